@@ -1,0 +1,85 @@
+"""Grade any policy by sampling, including one that uses history or memory."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from sdsp_baselines._limit import Limit, limit
+from sdsp_baselines._player import Player
+from sdsp_baselines._refinement import MAX_KNOTS, MAX_SIZE, check_problem, why_too_large
+from sdsp_baselines._solve import Solution, optimum
+from sdsp_gym import Problem
+from sdsp_gym._checks import Array, whole
+from sdsp_gym._sampler import draw
+
+BLOCK = 8192
+MAX_EPISODES = 10**9
+MAX_SEED = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Estimates with their standard errors.
+
+    `reference` says what regret is measured against: "optimum"; "limit" past the exact solver's size limit; or
+    "none", with NaN for regret, where the large-n limit does not apply either.
+    """
+
+    value: float
+    stderr: float
+    regret: float
+    regret_stderr: float
+    episodes: int
+    reference: str
+
+
+@lru_cache(maxsize=8)
+def reference(problem: Problem) -> Solution | Limit | None:
+    """The best available account of optimal play."""
+    if not why_too_large(problem):
+        return optimum(problem)
+    if problem.size > MAX_SIZE and not problem.arrival.atoms.size and problem.arrival.knots.size <= MAX_KNOTS:
+        return limit(problem.arrival, problem.wait)
+    return None
+
+
+def advantage(best: Solution | Limit, time: Array, count: Array) -> Array:
+    """a - R: what accepting gains over rejecting, when play is optimal afterward."""
+    if isinstance(best, Limit):
+        return best.accept_value(time) - best.reject_value(time)
+    return best.advantage(time, count)
+
+
+def simulate(
+    problem: Problem, policy: Any, episodes: int = 100_000, seed: int = 0, *, observation: str | None = None
+) -> Simulation:
+    """Play `episodes` episodes, the same ones for the same seed whatever the policy, so comparisons are paired.
+
+    Regret is the mean sum of |a - R| over the decisions on which the policy leaves the optimum, which varies far
+    less than wins do. Accept probabilities are averaged over, not sampled. Other arguments are as for `evaluate`.
+    """
+    player = Player(check_problem(problem), policy, observation)
+    episodes, seed = whole("episodes", episodes, 2, MAX_EPISODES), whole("seed", seed, 0, MAX_SEED)
+    best = reference(problem)
+    rng = np.random.default_rng(seed)
+    sums, squares = np.zeros(2), np.zeros(2)
+    for done in range(0, episodes, BLOCK):
+        block = draw(problem, rng, min(BLOCK, episodes - done))
+        chance = player.play(block)
+        reach = np.ones(chance.size)
+        for step in range(1, block.lengths.max()):
+            at = block.starts[block.lengths > step] + step
+            reach[at] = reach[at - 1] * (1 - chance[at - 1])
+        edge = advantage(best, block.time, block.count) * (block.count > 0) if best else math.nan
+        scores = np.add.reduceat(reach * [chance * block.best, np.maximum(edge, 0) - chance * edge], block.starts, axis=1)
+        sums += scores.sum(axis=1)
+        squares += (scores**2).sum(axis=1)
+    value, regret = (sums / episodes).tolist()
+    stderr, regret_stderr = np.sqrt(np.maximum(squares - sums**2 / episodes, 0) / (episodes * (episodes - 1))).tolist()
+    kind = "none" if best is None else "limit" if isinstance(best, Limit) else "optimum"
+    return Simulation(value, stderr, regret, regret_stderr, episodes, kind)
