@@ -54,7 +54,9 @@ def timeline(problem: Problem, episodes: Episodes, scene: Scene) -> Timeline:
         else:
             fate = "later" if i > current else "rejected" if i in rejected else "overtaken"
         until = float(records.departure[i] if scene.ended else min(records.departure[i], now))
-        stays.append(Stay(int(records.place[i]), float(records.arrival[i]), until, fate, scene.ended and i == members[-1]))
+        stays.append(
+            Stay(int(records.place[i]), float(records.arrival[i]), until, fate, scene.ended and i == members[-1])
+        )
 
     won = bool(scene.accepted and episodes.best[at]) if scene.ended else None
     if not count:

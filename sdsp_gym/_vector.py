@@ -123,7 +123,13 @@ class SDSPVectorEnv(Configured, VectorEnv):
             observations, times, counts = self._batch.read()
         if self.render_mode == "human":
             self.render()
-        return observations, won.astype(np.float64), terminated, truncated, _info(times, counts, self._everyone) | result
+        return (
+            observations,
+            won.astype(np.float64),
+            terminated,
+            truncated,
+            _info(times, counts, self._everyone) | result,
+        )
 
     def render(self) -> Any:
         if self._source is None:

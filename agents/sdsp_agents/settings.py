@@ -1,5 +1,64 @@
-OWN = ("tuned","steps","n_envs","net_arch","activation","decay","time_gain","count_gain","history_gain","input_penalty","betas","sharpness")
-C=dict(tuned=True,sharpness=0,net_arch=[32,32],activation="tanh",decay=True,time_gain=2,count_gain=6,history_gain=2,input_penalty=0,gamma=1.0,learning_rate=3e-3)
-TUNED={"ppo":dict(C,steps=6_000_000,n_envs=4096,n_steps=8,batch_size=4096,n_epochs=2,gae_lambda=0.5,ent_coef=0.003),
-"dqn":dict(C,steps=6_000_000,n_envs=2048,batch_size=4096,train_freq=1,gradient_steps=1,target_update_interval=40000,buffer_size=6_000_000,learning_starts=20000,exploration_fraction=0.2,exploration_final_eps=0.6),
-"a2c":dict(C,steps=6_000_000,n_envs=1024,n_steps=4,gae_lambda=0.5,ent_coef=0.003,use_rms_prop=False,normalize_advantage=True)}
+"""Every training setting. Override any of them with `sdsp train --set name=value`.
+
+Names are Stable-Baselines3's own, except for those in `OWN`. The values were tuned on seeds 100 and up.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+_SHARED: dict[str, Any] = {
+    "steps": 6_000_000,  # the last 1e-4 of regret lies in rare near-ties, which only many samples resolve
+    "gamma": 1.0,  # the problem is undiscounted
+    "learning_rate": 3e-3,
+    "decay": True,  # the learning rate falls linearly to 0, which averages out the noise of 0/1 rewards
+    "net_arch": [32, 32],
+    "activation": "tanh",
+    # Inputs are centred and multiplied by these gains. The best action changes much faster in k than in t.
+    "time_gain": 2.0,
+    "count_gain": 6.0,
+    "history_gain": 2.0,
+    "focus": 2.0,  # how much steeper in t the first layer starts where arrivals are dense; 0 for not at all
+    "input_penalty": 0.0,  # a group lasso on the inputs, which drives the weights of useless ones to zero
+}
+
+TUNED: dict[str, dict[str, Any]] = {
+    "ppo": {
+        **_SHARED,
+        "n_envs": 4096,
+        "n_steps": 8,
+        "batch_size": 4096,
+        "n_epochs": 2,
+        "gae_lambda": 0.5,  # lean on the critic, which is far less noisy than the reward
+        "ent_coef": 0.003,  # keeps both actions in use near the boundary
+    },
+    "dqn": {
+        **_SHARED,
+        "activation": "relu",
+        "focus": 1.3,
+        "n_envs": 2048,
+        "batch_size": 4096,
+        "train_freq": 1,
+        "gradient_steps": 1,
+        "target_update_interval": 40_000,
+        "buffer_size": 6_000_000,
+        "learning_starts": 20_000,
+        "exploration_fraction": 0.2,
+        "exploration_final_eps": 0.6,  # the values of both actions are needed, and exploring costs nothing here
+    },
+    "a2c": {
+        **_SHARED,
+        "n_envs": 1024,
+        "n_steps": 4,
+        "gae_lambda": 0.5,
+        "ent_coef": 0.003,
+        "use_rms_prop": False,
+        "normalize_advantage": True,
+    },
+}
+
+# `--sb3-defaults` passes nothing to the algorithm. These only record the network that it then builds.
+_STOCK: dict[str, Any] = {"steps": 50_000, "n_envs": 1, "net_arch": [64, 64], "activation": "tanh"}
+SB3_DEFAULTS = {"ppo": _STOCK, "dqn": {**_STOCK, "activation": "relu"}, "a2c": _STOCK}
+
+OWN = frozenset(_SHARED.keys() - {"gamma", "learning_rate"} | {"n_envs"})

@@ -1,6 +1,6 @@
 """The optimum as the number of candidates grows: one time threshold.
 
-    P(t) = E[ 1{A > t} max(1 - P(D) / F(D), 0) ]        the threshold solves P(t) = F(t); the value is P(0)
+P(t) = E[ 1{A > t} max(1 - P(D) / F(D), 0) ]        the threshold solves P(t) = F(t); the value is P(0)
 """
 
 from __future__ import annotations

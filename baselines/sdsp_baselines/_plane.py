@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betainc, pdtr
 
+from sdsp_baselines._limit import Limit
 from sdsp_baselines._player import Player
 from sdsp_baselines._simulate import advantage, reference
 from sdsp_gym import Problem
@@ -36,6 +37,11 @@ class Plane:
     is_even: Array  # (times,): the evenly spaced times, over which unweighted counts run
     sample: Episodes
     history: Array
+
+    @property
+    def is_limit(self) -> bool:
+        """Whether `advantage` comes from the large-n limit."""
+        return isinstance(reference(self.problem), Limit)
 
     def states(self) -> tuple[Array, Array]:
         return np.repeat(self.times, self.counts.size), np.tile(self.counts, self.times.size)

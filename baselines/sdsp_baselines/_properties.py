@@ -90,8 +90,14 @@ def monotone(grid: Plane, player: Player, chance: Array, direction: str, toleran
         at = orient(np.arange(time.size).reshape(chance.shape))[row, columns]
         history = grid.typical_history(time[at], count[at]) if player.mode == "history" else None
         example = _pair(time[at], count[at], history, chance.ravel()[at])
-    note = "more willing with more seen" if direction == "k" else f"{'more' if direction == 'later' else 'less'} willing later"
-    return Property(_verdict(share, tolerance), note, share, round(flips(even, np.ones(even.shape))), even.size, example)
+    note = (
+        "more willing with more seen"
+        if direction == "k"
+        else f"{'more' if direction == 'later' else 'less'} willing later"
+    )
+    return Property(
+        _verdict(share, tolerance), note, share, round(flips(even, np.ones(even.shape))), even.size, example
+    )
 
 
 def direction_in_time(grid: Plane, edge: Array | None) -> str | None:

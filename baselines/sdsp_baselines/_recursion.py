@@ -1,7 +1,7 @@
 """The backward recursion, for the optimum and for any policy pi. docs/theory.md derives it.
 
-    g(d, j) = pi(d, j) (a(d, j) - R(d, j)) / j                 for the optimum, pi = 1 where a > R
-    R(t, k) = intensity(t, k) E[ 1{A > t} g(D, K + 1) ]        K: the count of the others at D, given k at t
+g(d, j) = pi(d, j) (a(d, j) - R(d, j)) / j                 for the optimum, pi = 1 where a > R
+R(t, k) = intensity(t, k) E[ 1{A > t} g(D, K + 1) ]        K: the count of the others at D, given k at t
 """
 
 from __future__ import annotations

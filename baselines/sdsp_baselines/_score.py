@@ -29,7 +29,9 @@ class Score:
 def score(problem: Problem, policy: Any, observation: str | None = None, *, quick: bool = False) -> Score:
     """`quick` is for learning curves, which need only one or two digits of regret."""
     try:
-        exact = evaluate(problem, policy, observation=observation, tolerance=1e-4 if quick else 1e-5, progress=not quick)
+        exact = evaluate(
+            problem, policy, observation=observation, tolerance=1e-4 if quick else 1e-5, progress=not quick
+        )
         return Score(exact.value, exact.regret, exact.error, "exact")
     except (NotBivariateError, TooLargeError):
         run = simulate(problem, policy, EPISODES // 20 if quick else EPISODES, observation=observation)
@@ -47,5 +49,8 @@ def baseline_scores(problem: Problem) -> dict[str, tuple[str, Score]]:
     best = reference(problem)
     for key, rule in baselines(problem).items():
         is_optimum = key == "optimal" and best is not None
-        scores[key] = rule.name, Score(best.value, 0.0, best.error, "exact") if best and is_optimum else score(problem, rule)
+        scores[key] = (
+            rule.name,
+            Score(best.value, 0.0, best.error, "exact") if best and is_optimum else score(problem, rule),
+        )
     return scores

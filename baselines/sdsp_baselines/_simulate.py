@@ -76,7 +76,9 @@ def simulate(
             at = block.starts[block.lengths > step] + step
             reach[at] = reach[at - 1] * (1 - chance[at - 1])
         edge = advantage(best, block.time, block.count) * (block.count > 0) if best else math.nan
-        scores = np.add.reduceat(reach * [chance * block.best, np.maximum(edge, 0) - chance * edge], block.starts, axis=1)
+        scores = np.add.reduceat(
+            reach * [chance * block.best, np.maximum(edge, 0) - chance * edge], block.starts, axis=1
+        )
         sums += scores.sum(axis=1)
         squares += (scores**2).sum(axis=1)
     value, regret = (sums / episodes).tolist()

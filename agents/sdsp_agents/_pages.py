@@ -1,0 +1,33 @@
+"""Self-contained HTML pages. Every value is escaped, and pictures are embedded."""
+
+from __future__ import annotations
+
+import base64
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from sdsp_agents import _words
+from sdsp_agents._drawing import as_png, draw_curves, new_figure
+
+_TEMPLATES = Environment(
+    loader=PackageLoader("sdsp_agents"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters["png"] = lambda content: f"data:image/png;base64,{base64.b64encode(content).decode()}"
+
+
+def page(template: str, **values: Any) -> bytes:
+    return _TEMPLATES.get_template(template).render(**values).encode(errors="replace")
+
+
+def run_page(result: dict[str, Any], picture: bytes) -> bytes:
+    curve = None
+    if "curve" in result:
+        figure, (axes,) = new_figure(8, 4)
+        draw_curves(axes, [result], marker="o", markersize=3.5, linewidth=1.8)
+        curve = as_png(figure)
+    return page("run.html", result=result, picture=picture, curve=curve, words=_words)

@@ -1,0 +1,67 @@
+"""What `sdsp solve` reports."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sdsp_agents._files import FORMAT
+from sdsp_agents._job import env_id
+from sdsp_agents._words import HEADINGS, as_table, score_row, small, title, wrapped
+from sdsp_baselines._boundary import accept_bands
+from sdsp_baselines._player import Player
+from sdsp_baselines._score import baseline_scores
+from sdsp_baselines._solve import Solution
+
+MOST_ROWS = 16
+
+
+def solution_result(solution: Solution) -> dict[str, Any]:
+    problem = solution.problem
+    scores = baseline_scores(problem)
+    return {
+        "format": FORMAT,
+        "kind": "solution",
+        "env": env_id(problem),
+        "problem": problem.to_dict(),
+        "problem_text": str(problem),
+        "value": solution.value,
+        "error": solution.error,
+        "boundary": [band._asdict() for band in accept_bands(solution)],
+        "baselines": [
+            {"key": key, "name": name, **vars(score)} for key, (name, score) in scores.items() if key != "optimal"
+        ],
+    }
+
+
+def _band_row(band: dict[str, Any]) -> tuple[str, str]:
+    least, most, times = band["least"], band["most"], band["times"]
+    counts = f"{least} or more" if most is None else str(least) if least == most else f"{least} to {most}"
+    spans = " and ".join(f"from time {start:g} to {end:g}" for start, end in times)
+    return counts, "never" if not times else "at any time" if times == [(0, 1)] else spans
+
+
+def solution_text(result: dict[str, Any]) -> str:
+    bands = result["boundary"]
+    shown = np.unique(np.linspace(0, len(bands) - 1, MOST_ROWS).round().astype(int))
+    boundary = as_table(("with k seen", "accept"), [_band_row(bands[i]) for i in shown], left=2)
+    if shown.size < len(bands):
+        boundary += f"\n({shown.size} of {len(bands)} rows; --json writes them all)"
+    scores = sorted(result["baselines"], key=lambda entry: -entry["value"])
+    digits = int(np.clip(np.ceil(-np.log10(result["error"])), 6, 10))
+    return "\n\n".join(
+        [
+            wrapped(title(result)),
+            f"Optimal success probability: {result['value']:.{digits}f} (error at most {small(result['error'])})",
+            boundary,
+            as_table(HEADINGS, [score_row(entry["name"], entry) for entry in scores]),
+        ]
+    )
+
+
+def solution_picture(solution: Solution, result: dict[str, Any]) -> bytes:
+    from sdsp_agents._policy_figure import plane_picture  # Matplotlib is slow to import
+
+    heading = f"The optimal policy: success probability {solution.value:.5f}"
+    return plane_picture(Player(solution.problem, solution.policy, None), heading, title(result), "optimum")

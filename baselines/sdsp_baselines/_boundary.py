@@ -1,0 +1,50 @@
+"""The optimal policy as a table: with k seen, the times at which to accept."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdsp_baselines._solve import Solution
+from sdsp_gym._observations import most_candidates
+
+SCAN = 400
+BISECTIONS = 24
+DIGITS = 4
+
+
+class Band(NamedTuple):
+    """With `least` to `most` candidates seen, accept in these closed intervals of time. `most=None` has no end."""
+
+    least: int
+    most: int | None
+    times: list[tuple[float, float]]
+
+
+def accept_bands(solution: Solution) -> list[Band]:
+    problem = solution.problem
+    even = np.linspace(0, 1, SCAN + 1)
+    times = np.union1d(even, np.clip(problem.arrival.ppf(even), 0, 1))
+    if problem.n and not problem.arrival.atoms.size:
+        # Once all have come only k = n occurs, so whatever holds just before is shown as holding to the end.
+        times = times[problem.arrival.cdf(times) < 1]
+    counts = np.arange(1, most_candidates(problem) + 1)
+    accepts = np.array([solution.advantage(time, counts) > 0 for time in times])
+
+    row, step = np.nonzero(accepts.T[:, 1:] != accepts.T[:, :-1])
+    left, right = times[step], times[step + 1]
+    for _ in range(BISECTIONS):
+        middle = (left + right) / 2
+        same = (solution.advantage(middle, counts[row]) > 0) == accepts[step, row]
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+
+    bands: list[Band] = []
+    for i, count in enumerate(counts.tolist()):
+        ends = [0.0] * int(accepts[0, i]) + right[row == i].round(DIGITS).tolist() + [1.0] * int(accepts[-1, i])
+        spans = list(zip(ends[::2], ends[1::2], strict=True))
+        if bands and bands[-1].times == spans:
+            bands[-1] = bands[-1]._replace(most=count)
+        else:
+            bands.append(Band(count, count, spans))
+    return bands if problem.n else [*bands[:-1], bands[-1]._replace(most=None)]
