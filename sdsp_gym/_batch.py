@@ -24,6 +24,9 @@ class Batch:
     def __init__(self, problem: Problem, observation: str, slots: int, *, scenes: bool) -> None:
         self.problem, self.observation = problem, observation
         self.slots = whole("num_envs", slots, 1, MAX_ENVS)
+        # Freeing one large array teaches glibc to keep freed memory. Otherwise it hands back each block's scratch
+        # arrays, and faulting them in again takes a third of the time.
+        np.empty(2**21)
         self.cursor = np.zeros(self.slots, dtype=np.intp)
         self._block = Block(0, 0, 0)
         self._carried: Tape | None = None

@@ -18,6 +18,7 @@ import numpy as np
 
 from sdsp_gym._checks import Array
 from sdsp_gym._problem import Problem, departure
+from sdsp_gym._variates import binomial, gamma
 
 Flags = TypeVar("Flags", bool, Array)
 
@@ -72,7 +73,8 @@ class Episodes:
 
 def draw(problem: Problem, rng: np.random.Generator, episodes: int) -> Episodes:
     totals = np.full(episodes, problem.n) if problem.n else rng.poisson(problem.size, episodes)
-    episode, place, between, quantile, next_quantile = _records(rng, np.maximum(totals, 1))
+    episode, before, gap, quantile, next_quantile = _records(rng, np.maximum(totals, 1))
+    place = before.astype(np.int64) + 1
 
     arrival = problem.arrival.ppf(quantile)
     wait = problem.wait.sample(rng, quantile.size)
@@ -86,14 +88,14 @@ def draw(problem: Problem, rng: np.random.Generator, episodes: int) -> Episodes:
     decides = seen < next_quantile
     decides[-episodes:] = True
     record = decides.nonzero()[0]
-    record = record[np.argsort(episode[record], kind="stable")]
-    count = place[record]
+    record = record.take(np.argsort(episode.take(record), kind="stable"))
+    count = place.take(record)
     if problem.wait.high > 0 or problem.arrival.atoms.size:
-        low = quantile[record]
-        share = (seen[record] - low) / np.maximum(next_quantile[record] - low, 1e-300)
-        count += _binomial(rng, between[record], share)
+        low = quantile.take(record)
+        share = (seen.take(record) - low) / np.maximum(next_quantile.take(record) - low, 1e-300)
+        count += binomial(rng, gap.take(record).astype(np.int64) - 1, share)
 
-    time, last = leaves[record], record >= quantile.size - episodes
+    time, last = leaves.take(record), record >= quantile.size - episodes
     ends = last.nonzero()[0]
     if not problem.n:  # An episode with no candidate was drawn with one. It shows t = 1, k = 0.
         time[ends[totals == 0]], count[ends[totals == 0]] = 1.0, 0
@@ -102,7 +104,7 @@ def draw(problem: Problem, rng: np.random.Generator, episodes: int) -> Episodes:
 
 
 def _records(rng: np.random.Generator, totals: Array) -> tuple[Array, Array, Array, Array, Array]:
-    """Steps 1 and 2. For each record: episode, place, candidates before the next record, quantile, next quantile.
+    """Steps 1 and 2. For each record: episode, candidates ahead, places to the next record, quantile, next quantile.
 
     Level 0 holds each episode's best, level 1 the record before him, and so on. The result lists the deepest
     level first, so it ends with the best of every episode.
@@ -110,36 +112,29 @@ def _records(rng: np.random.Generator, totals: Array) -> tuple[Array, Array, Arr
     # 16-bit episode numbers let NumPy use a radix sort.
     owners = np.arange(totals.size, dtype=np.uint16 if totals.size <= 2**16 else np.int64)
     ahead = totals.astype(float)
-    episodes, places, gaps, parents = [], [], [], []
+    episodes, befores, aheads, parents = [], [], [], []
     while ahead.size:
         before = np.floor(rng.random(ahead.size) * ahead)
         more = (before > 0).nonzero()[0]
         episodes.append(owners)
-        places.append(before)
-        gaps.append(ahead - before)
+        befores.append(before)
+        aheads.append(ahead)
         parents.append(more)
-        owners, ahead = owners[more], before[more]
+        owners, ahead = owners.take(more), before.take(more)
+    episode, before, gap = (np.concatenate(levels[::-1]) for levels in (episodes, befores, aheads))
+    gap -= before
 
-    sums: list[Array] = []
-    next_sums: list[Array] = []
-    below = np.empty(0)
-    for gap, more in zip(reversed(gaps), reversed(parents), strict=True):
-        own = rng.standard_exponential(gap.size) if more.size < gap.size else np.empty(gap.size)
-        own[more] = below
-        below = own + rng.standard_gamma(gap)
-        sums.append(own)
-        next_sums.append(below)
-
-    episode = np.concatenate(episodes[::-1])
+    # Every episode's first record has place 1, so S there is one exponential. The others add the gaps up from it.
+    first = rng.standard_exponential(totals.size)
+    own, following = first.take(episode), gamma(rng, gap)
+    start, below = 0, np.empty(0)
+    for level, more in zip(reversed(episodes), reversed(parents), strict=True):
+        here = own[start : start + level.size]
+        here[more] = below
+        below = following[start : start + level.size]
+        below += here
+        start += level.size
     whole = below.take(episode)
-    place = np.concatenate(places[::-1]).astype(np.int64) + 1
-    between = np.concatenate(gaps[::-1]).astype(np.int64) - 1
-    return episode, place, between, np.concatenate(sums) / whole, np.concatenate(next_sums) / whole
-
-
-def _binomial(rng: np.random.Generator, trials: Array, chance: Array) -> Array:
-    """Binomial draws that skip the many certain cases, since each real draw is slow."""
-    result = trials * (chance >= 1)
-    open_ = ((trials > 0) & (chance > 0) & (chance < 1)).nonzero()[0]
-    result[open_] = rng.binomial(trials[open_], chance[open_])
-    return result
+    own /= whole
+    following /= whole
+    return episode, before, gap, own, following

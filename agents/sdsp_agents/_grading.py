@@ -119,7 +119,7 @@ def _plain(found: Any) -> dict[str, Any]:
 def _steps(times: Array, boundary: Array) -> dict[str, list[Any]]:
     """A step function by its changes: from `times[i]` on, the least count accepted is `counts[i]`, or there is none."""
     counts = np.nan_to_num(boundary, nan=-1).astype(int)
-    changes = np.flatnonzero(np.diff(counts, prepend=-2))
+    changes = np.flatnonzero(np.diff(counts[times < 1], prepend=-2))
     return {
         "times": times[changes].round(5).tolist(),
         "counts": [k if k >= 0 else None for k in counts[changes].tolist()],

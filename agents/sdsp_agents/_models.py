@@ -71,7 +71,8 @@ class Model:
         if len(candidates) != 1:
             raise InputError(
                 f"{path} was trained under VecNormalize, and {'several files' if candidates else 'no file'} beside it "
-                "could hold the statistics. Pass --vec-normalize FILE, or --vec-normalize none if only rewards were scaled."
+                "could hold the statistics. Pass --vec-normalize FILE, or --vec-normalize none if it scaled only "
+                "rewards."
             )
         return candidates[0]
 

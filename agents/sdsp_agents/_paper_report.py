@@ -59,8 +59,8 @@ def _sections(found: dict[str, Any]) -> list[Section]:
         ),
         Section(
             "One time threshold becomes optimal",
-            f"With waits {large['wait']}, the large-n threshold is {large['threshold']:.5f} and succeeds with probability "
-            f"{large['value']:.5f}. The paper proves that its regret tends to 0, and prints no figures.",
+            f"With waits {large['wait']}, the large-n threshold is {large['threshold']:.5f} and succeeds with "
+            f"probability {large['value']:.5f}. The paper proves that its regret tends to 0, and prints no figures.",
             ("size", "optimum", "threshold's success", "regret", "error"),
             convergence,
             1,

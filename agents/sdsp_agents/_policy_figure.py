@@ -52,6 +52,8 @@ def plane_picture(player: Player, heading: str, detail: str, who: str) -> bytes:
     if edge is not None:
         rows = (edge > 0).argmax(axis=1)
         lower = np.where((edge > 0).any(axis=1), counts[rows], counts[-1])
+        if player.problem.n:  # at t = 1 only k = n occurs
+            lower[-1] = lower[-2]
         draw_boundary(axes, {"times": list(times[:-1]), "counts": list(lower)}, color=INK, linewidth=2)
         legend.append(Line2D([], [], color=INK, linewidth=2, label=name))
 

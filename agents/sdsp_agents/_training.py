@@ -29,7 +29,7 @@ from sdsp_baselines._score import score
 from sdsp_gym import Problem
 from sdsp_gym._checks import InputError
 
-# SB3 draws from global generators, so two runs at once in one process, as on a threaded worker, would change each other.
+# SB3 draws from global generators, so two runs at once in one process (a threaded worker) would change each other.
 _ONE_AT_A_TIME = threading.Lock()
 
 
@@ -99,7 +99,6 @@ def run_job(
             network = learner.network()
             models = {MODEL: learner.export(), WEIGHTS: pack_weights(network)}
             save(models)
-        del learner  # frees the replay buffer
 
         result = assess(job.problem, network, None).result | job.to_dict()
         curve.add(steps, result["value"], result["regret"])

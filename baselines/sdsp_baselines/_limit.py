@@ -22,7 +22,7 @@ from sdsp_gym._distributions import Distribution
 
 @dataclass(frozen=True)
 class Limit:
-    """Accept after `threshold`, and succeed with probability `value`. The value and F(threshold) are good to `error`."""
+    """Accept after `threshold`, and succeed with probability `value`. It and F(threshold) are good to `error`."""
 
     threshold: float
     value: float
