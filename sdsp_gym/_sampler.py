@@ -121,8 +121,8 @@ def _records(rng: np.random.Generator, totals: Array) -> tuple[Array, Array, Arr
         aheads.append(ahead)
         parents.append(more)
         owners, ahead = owners.take(more), before.take(more)
-    episode, before, gap = (np.concatenate(levels[::-1]) for levels in (episodes, befores, aheads))
-    gap -= before
+    episode, before = np.concatenate(episodes[::-1]), np.concatenate(befores[::-1])
+    gap = np.concatenate(aheads[::-1]) - before
 
     # Every episode's first record has place 1, so S there is one exponential. The others add the gaps up from it.
     first = rng.standard_exponential(totals.size)

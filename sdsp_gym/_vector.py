@@ -76,6 +76,8 @@ class SDSPVectorEnv(Configured, VectorEnv):
     ) -> tuple[Array, Info]:
         refuse_options(options, ("reset_mask",))
         mask = self._reset_mask(options)
+        if np.shape(seed) == (1,) == (self.num_envs,):  # one slot plays the single environment's episodes
+            (seed,) = seed  # type: ignore[misc]
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         elif seed is not None and (entropy := self._entropy(seed)):
@@ -110,7 +112,7 @@ class SDSPVectorEnv(Configured, VectorEnv):
         ended = done.nonzero()[0]
 
         observations, times, counts = self._batch.read()
-        result = {"is_success": won, "_is_success": terminated.copy()} if ended.size else {}
+        result: Info = {"is_success": won, "_is_success": terminated.copy()} if terminated.any() else {}
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = ended
         elif ended.size:

@@ -64,8 +64,9 @@ class Job:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Job:
-        fields = {name: stored[name] for name in cls.__dataclass_fields__}
-        return cls(**fields | {"problem": Problem(**stored["problem"])})
+        fields: dict[str, Any] = {name: stored[name] for name in cls.__dataclass_fields__}
+        fields["problem"] = Problem(**stored["problem"])
+        return cls(**fields)
 
     @property
     def variant(self) -> str:

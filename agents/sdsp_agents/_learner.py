@@ -38,7 +38,7 @@ class _BatchDQN(DQN):
         actions = np.where(coin < rate, coin < rate / 2, greedy)
         return actions, actions
 
-    def _store_transition(self, replay_buffer: Any, action: Array, new_obs: Any, *rest: Any) -> None:  # type: ignore[override]
+    def _store_transition(self, replay_buffer: Any, action: Array, new_obs: Any, *rest: Any) -> None:
         # Episodes are never truncated, so the observation after an end is never used and need not be looked up.
         replay_buffer.add(self._last_obs, new_obs, action, *rest)
         self._last_obs = new_obs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from sdsp_agents._drawing import BLUE, GREEN, ORANGE, as_png, new_figure
@@ -17,7 +18,7 @@ class Section(NamedTuple):
     heading: str
     text: str
     headings: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
     left: int
 
 

@@ -82,6 +82,6 @@ def penalise_inputs(policy: BasePolicy, strength: float) -> None:
         step = strength * optimizer.param_groups[0]["lr"]
         with torch.no_grad():
             for weight in layers:
-                weight *= (1 - step / weight.norm(dim=0).clamp_min(1e-12)).clamp_min(0)
+                weight.mul_((1 - step / weight.norm(dim=0).clamp_min(1e-12)).clamp_min(0))
 
     policy.optimizer.register_step_post_hook(shrink)

@@ -8,17 +8,17 @@ from __future__ import annotations
 from typing import Any
 
 _SHARED: dict[str, Any] = {
-    "steps": 6_000_000,  # the last 1e-4 of regret lies in rare near-ties, which only many samples resolve
+    "steps": 8_000_000,  # the last 1e-4 of regret lies in rare near-ties, which only many samples resolve
     "gamma": 1.0,  # the problem is undiscounted
     "learning_rate": 3e-3,
     "decay": True,  # the learning rate falls linearly to 0, which averages out the noise of 0/1 rewards
     "net_arch": [32, 32],
-    "activation": "tanh",
+    "activation": "silu",
     # Inputs are centred and multiplied by these gains. The best action changes much faster in k than in t.
     "time_gain": 2.0,
     "count_gain": 6.0,
     "history_gain": 2.0,
-    "focus": 2.0,  # how much steeper in t the first layer starts where arrivals are dense; 0 for not at all
+    "focus": 1.6,  # how much steeper in t the first layer starts where arrivals are dense; 0 for not at all
     "input_penalty": 0.0,  # a group lasso on the inputs, which drives the weights of useless ones to zero
 }
 
@@ -27,13 +27,14 @@ TUNED: dict[str, dict[str, Any]] = {
         **_SHARED,
         "n_envs": 4096,
         "n_steps": 8,
-        "batch_size": 4096,
-        "n_epochs": 2,
+        "batch_size": 2048,
+        "n_epochs": 1,
         "gae_lambda": 0.5,  # lean on the critic, which is far less noisy than the reward
-        "ent_coef": 0.003,  # keeps both actions in use near the boundary
+        "ent_coef": 0.006,  # keeps both actions in use near the boundary
     },
     "dqn": {
         **_SHARED,
+        "learning_rate": 1.5e-3,
         "activation": "relu",
         "focus": 1.3,
         "n_envs": 2048,
@@ -41,7 +42,7 @@ TUNED: dict[str, dict[str, Any]] = {
         "train_freq": 1,
         "gradient_steps": 1,
         "target_update_interval": 40_000,
-        "buffer_size": 6_000_000,
+        "buffer_size": 8_000_000,
         "learning_starts": 20_000,
         "exploration_fraction": 0.2,
         "exploration_final_eps": 0.6,  # the values of both actions are needed, and exploring costs nothing here
@@ -51,7 +52,7 @@ TUNED: dict[str, dict[str, Any]] = {
         "n_envs": 1024,
         "n_steps": 4,
         "gae_lambda": 0.5,
-        "ent_coef": 0.003,
+        "ent_coef": 0.006,
         "use_rms_prop": False,
         "normalize_advantage": True,
     },

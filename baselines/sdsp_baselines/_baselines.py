@@ -103,7 +103,7 @@ def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
     def accept_all(grid: Grid, cells: range, low: Array, high: Array) -> list[tuple[Array, Array]]:
         return [(np.ones(high[c] - low[c]), np.ones(high[c + 1] - low[c + 1])) for c in cells]
 
-    with progress_bar("Pricing thresholds", True) as begin:
+    with progress_bar("Pricing thresholds") as begin:
         result = sweep(counts, Waits(problem.wait), grid, parts, accept_all, begin(grid))
     weight = np.r_[result.leaving[:, 0], 0] + np.r_[0, result.leaving[:, 1]]
     by_node, by_count = np.zeros(grid.cells + 1), np.zeros(counts.top)

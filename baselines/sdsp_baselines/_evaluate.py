@@ -13,7 +13,7 @@ from sdsp_baselines._departures import Waits
 from sdsp_baselines._grid import Grid, Grids
 from sdsp_baselines._player import Player
 from sdsp_baselines._recursion import sweep
-from sdsp_baselines._refinement import check_size, check_tolerance, progress_bar, refine
+from sdsp_baselines._refinement import check_size, check_tolerance, progress_bar, refine, showing_progress
 from sdsp_baselines._solve import TOLERANCE, optimum
 from sdsp_baselines._switches import find_switches, ragged
 from sdsp_gym import Problem
@@ -51,12 +51,17 @@ def evaluate(
     check_size(problem)
     tolerance = check_tolerance(tolerance)
     player = Player(problem, policy, observation)
-    _check_bivariate(player)
+    with showing_progress(progress):
+        _check_bivariate(player)
+        return _evaluate(problem, player, tolerance)
+
+
+def _evaluate(problem: Problem, player: Player, tolerance: float) -> Evaluation:
     best = optimum(problem, tolerance / 4)
     counts, waits = Counts(problem), Waits(problem.wait)
     cuts, points, complete = find_switches(player, counts, tolerance)
     grids = Grids(problem.arrival, problem.wait, problem.size, cuts=cuts, points=points, split_gaps=True)
-    with progress_bar("Evaluating", progress) as begin:
+    with progress_bar("Evaluating") as begin:
 
         def measure(grid: Grid, parts: int) -> float:
             return sweep(counts, waits, grid, parts, partial(_at_cell_ends, player), begin(grid)).value

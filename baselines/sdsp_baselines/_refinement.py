@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,9 +65,23 @@ def check_size(problem: Any) -> None:
         )
 
 
+_SHOWING = ContextVar("showing progress", default=True)
+
+
 @contextmanager
-def progress_bar(task: str, show: bool) -> Iterator[Callable[[Grid], Tick]]:
+def showing_progress(show: bool) -> Iterator[None]:
+    """With `show=False`, no bar appears for anything computed inside."""
+    token = _SHOWING.set(show and _SHOWING.get())
+    try:
+        yield
+    finally:
+        _SHOWING.reset(token)
+
+
+@contextmanager
+def progress_bar(task: str, show: bool = True) -> Iterator[Callable[[Grid], Tick]]:
     """Yields a function to call before each pass. Nothing shows for quick work."""
+    show = show and _SHOWING.get()
     shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
     with tqdm(total=1, delay=QUIET_SECONDS, mininterval=0.5, leave=False, disable=not show, bar_format=shape) as bar:
 

@@ -60,9 +60,11 @@ class Rule:
 
     def _features(self, observations: Array) -> tuple[str, ...]:
         width = observations.shape[-1] if observations.ndim else 0
-        modes = [mode for mode, names in FEATURES.items() if len(names) == width and self._observation in (None, mode)]
+        modes = [mode for mode, names in FEATURES.items() if len(names) == width]
+        if width == 1 and self._observation in modes:
+            modes = [self._observation]
         if not modes:
-            raise InputError(f"An observation of shape {observations.shape} is not one that {self!r} expects.")
+            raise InputError(f"No observation mode has shape {observations.shape}. Pass the environment's own.")
         if len(modes) > 1 and self._needs:
             shown = self._needs[0]
             self.observing(shown)

@@ -162,7 +162,7 @@ def _tabulate(counts: Counts, result: Sweep, depth: int) -> tuple[Array, Array]:
             table[-1] = 1 - np.arange(problem.n + 1) / problem.n
         else:
             # The last few cells are coarse beside what is left of the horizon, so R is held from before them.
-            settled = min(np.searchsorted(quantiles, 1 - 0.5 ** (DEEPEST - 10), side="right"), nodes.size - 1)
+            settled = min(int(np.searchsorted(quantiles, 1 - 0.5 ** (DEEPEST - 10), side="right")), nodes.size - 1)
             table[settled:] = table[settled - 1]
     return quantiles, table
 

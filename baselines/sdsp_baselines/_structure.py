@@ -100,7 +100,9 @@ def check_structure(
     return Structure(
         not reasons,
         tuple(reasons),
-        *properties.values(),
+        bivariate=properties["bivariate"],
+        monotone_in_k=properties["monotone in k"],
+        monotone_in_t=in_t,
         value=grade.value,
         regret=grade.regret,
         error=grade.error,

@@ -1,0 +1,39 @@
+"""Backward induction over whole histories, in exact fractions. It assumes none of the paper's theorems."""
+
+from collections import defaultdict
+from fractions import Fraction
+from itertools import product
+from math import prod
+
+
+def induct(n, arrivals, waits):
+    """`arrivals` and `waits` map times to weights. Returns the optimum, and (t, k, accept, reject) for each history
+    in which the best so far is leaving. The chooser knows all that has happened, and may hire anyone present.
+    """
+    kinds = [
+        ((a, min(a + w, 1)), Fraction(p * q, sum(arrivals.values()) * sum(waits.values())))
+        for (a, p), (w, q) in product(arrivals.items(), waits.items())
+    ]
+    # A world lists each candidate's (arrival, departure), best first.
+    worlds = [([stay for stay, _ in picks], prod(p for _, p in picks)) for picks in product(kinds, repeat=n)]
+    times = sorted({time for stay, _ in kinds for time in stay})
+    states = []
+
+    def value(possible, step):
+        if step == len(times):
+            return 0
+        now, histories, total = times[step], defaultdict(list), 0
+        for stays, chance in possible:
+            seen = tuple((a, d if d <= now else None) for a, d in stays if a <= now)
+            histories[seen].append((stays, chance))
+        for seen, alike in histories.items():
+            mass, reject = sum(chance for _, chance in alike), value(alike, step + 1)
+            # Hiring anyone but the best so far wins nothing. He wins if the best of all has come.
+            is_present = bool(seen) and seen[0][1] in (None, now)
+            accept = sum(chance for stays, chance in alike if stays[0][0] <= now) if is_present else 0
+            if seen and seen[0][1] == now:
+                states.append((now, len(seen), accept / mass, reject / mass))
+            total += max(accept, reject)
+        return total
+
+    return value(worlds, 0), states

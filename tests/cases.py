@@ -1,0 +1,49 @@
+"""Problems that several test modules share."""
+
+import json
+from pathlib import Path
+
+import gymnasium as gym
+from hypothesis import strategies as st
+
+from sdsp_gym import Problem
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+REFERENCE = json.loads((DATA / "reference-values.json").read_text())
+IDS = ["SDSP-v0", "SDSP-Classic-v0", "SDSP-Window-v0", "SDSP-Burst-v0", "SDSP-Poisson-v0", "SDSP-Large-v0"]
+MODES = ["state", "history", "time", "count"]
+
+
+def problem_of(env_id):
+    return gym.make(env_id).unwrapped.problem
+
+
+def decimals(low, high):
+    """Twentieths, so that sums of times often coincide."""
+    return st.integers(round(20 * low), round(20 * high)).map(lambda i: i / 20)
+
+
+@st.composite
+def piecewise(draw, *, atoms):
+    edges = sorted(draw(st.lists(decimals(0, 1), min_size=2, max_size=5, unique=not atoms)))
+    weights = draw(st.lists(st.integers(0, 4), min_size=len(edges) - 1, max_size=len(edges) - 1).filter(any))
+    return f"piecewise(edges={edges}, weights={weights})"
+
+
+discrete = st.lists(decimals(0, 1), min_size=1, max_size=4).map(lambda values: f"discrete(values={values})")
+continuous_arrivals = st.one_of(
+    st.just("uniform"),
+    piecewise(atoms=False),
+    st.tuples(*[st.sampled_from([0.5, 1, 2, 5])] * 2).map(lambda shapes: f"beta{shapes}"),
+)
+arrivals = st.one_of(continuous_arrivals, piecewise(atoms=True), discrete)
+waits = st.one_of(
+    st.sampled_from([0.01, 1, 5, 30, 1000]).map(lambda rate: f"exponential(rate={rate})"),
+    decimals(0, 1.1).map(lambda x: f"fixed({x})"),
+    piecewise(atoms=True),
+    discrete,
+    st.just("lognorm(s=1, scale=0.1)"),
+)
+sizes = st.one_of(st.integers(1, 25).map(lambda n: {"n": n}), decimals(0.05, 12).map(lambda mean: {"poisson": mean}))
+problems = st.builds(lambda size, arrival, wait: Problem(**size, arrival=arrival, wait=wait), sizes, arrivals, waits)
