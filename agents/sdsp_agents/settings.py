@@ -15,7 +15,7 @@ _SHARED: dict[str, Any] = {
     "net_arch": [32, 32],
     "activation": "silu",
     # Inputs are centred and multiplied by these gains. The best action changes much faster in k than in t.
-    "time_gain": 2.0,
+    "time_gain": 3.0,
     "count_gain": 6.0,
     "history_gain": 2.0,
     "focus": 1.6,  # how much steeper in t the first layer starts where arrivals are dense; 0 for not at all
@@ -25,17 +25,18 @@ _SHARED: dict[str, Any] = {
 TUNED: dict[str, dict[str, Any]] = {
     "ppo": {
         **_SHARED,
-        "n_envs": 4096,
-        "n_steps": 8,
+        "n_envs": 2048,
+        "n_steps": 4,
         "batch_size": 2048,
         "n_epochs": 1,
-        "gae_lambda": 0.5,  # lean on the critic, which is far less noisy than the reward
+        "gae_lambda": 0.2,  # lean on the critic: at 0.5, noise often locks the agent into a rule on the count alone
         "ent_coef": 0.006,  # keeps both actions in use near the boundary
     },
     "dqn": {
         **_SHARED,
         "learning_rate": 1.5e-3,
         "activation": "relu",
+        "time_gain": 2.0,
         "focus": 1.3,
         "n_envs": 2048,
         "batch_size": 4096,
@@ -51,7 +52,7 @@ TUNED: dict[str, dict[str, Any]] = {
         **_SHARED,
         "n_envs": 1024,
         "n_steps": 4,
-        "gae_lambda": 0.5,
+        "gae_lambda": 0.2,
         "ent_coef": 0.006,
         "use_rms_prop": False,
         "normalize_advantage": True,

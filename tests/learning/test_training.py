@@ -99,7 +99,7 @@ def test_sb3_defaults_are_untouched(algo):
 @pytest.mark.parametrize("algo", TUNED)
 def test_every_setting_can_be_overridden_and_reaches_sb3(algo):
     assert Job.new(PROBLEM, algo, overrides=TUNED[algo]).settings == TUNED[algo]
-    extra = dict.fromkeys(CHECKS[algo].keys() - TUNED[algo].keys(), 0.25)
+    extra = dict.fromkeys(CHECKS[algo].keys() - TUNED[algo].keys() - {"normalize_advantage"}, 0.25)
     learner = Learner(Job.new(PROBLEM, algo, overrides={**extra, "steps": 100, "gamma": 0.5, "net_arch": [3]}))
     saved = type(learner.model).load(io.BytesIO(learner.export()))
     assert (saved.gamma, saved.max_grad_norm, saved.policy.net_arch) == (0.5, 0.25, [3])

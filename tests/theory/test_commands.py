@@ -68,10 +68,12 @@ def test_results_are_never_overwritten(sdsp, command, monkeypatch):
 def test_without_torch_only_training_is_missing(tmp_path):
     code = f"""
 import sys
-sys.modules.update(torch=None, stable_baselines3=None, distributed=None)
+from sdsp_agents import _extras
+_extras.find_spec = lambda name: None
 from sdsp_agents.cli import main
 assert main(["grade", {str(DATA / "format-1" / "run")!r}, "--out", "graded"]) == 0
 assert main(["train"]) == main(["sweep"]) == 2
+assert not {{"torch", "stable_baselines3", "distributed"}} & set(sys.modules)
 """
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert done.stderr.count("sdsp-gym[train]") == 2

@@ -1,0 +1,73 @@
+"""What the benchmarks share: the clock, the table, and the peer that draws every candidate."""
+
+from __future__ import annotations
+
+import os
+import platform
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def compare(name: str, ours: Callable[[], float], peer: Callable[[], float], target: str, rounds: int = 7) -> None:
+    """Measure both in turn, so that drift hits them alike. Prints medians, and the range of the ratio."""
+    pairs = [(ours(), peer()) for _ in range(rounds)]
+    ratios = [one / other for one, other in pairs]
+    one, other = map(statistics.median, zip(*pairs, strict=True))
+    ratio = f"{statistics.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})"
+    print(f"| {name} | {one:.3g} | {other:.3g} | {ratio} | {target} |", flush=True)
+
+
+def heading(*columns: str) -> None:
+    print(f"\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    names = [line for line in info.read_text().splitlines() if line.startswith("model name")] if info.exists() else []
+    processor = names[0].partition(": ")[2] if names else platform.processor()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
+
+
+def in_new_process(*arguments: str) -> tuple[float, float, str]:
+    """Run Python. Returns wall seconds, peak memory in MB, and the output."""
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as process:
+        output = process.stdout.read() if process.stdout else ""
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"python {' '.join(arguments)} failed")
+    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), output
+
+
+def draw_every_candidate(n: int, rate: float, episodes: int) -> float:
+    """The success of a count rule by plain vectorised simulation, in blocks that fit the processor's cache."""
+    rng, wins = np.random.default_rng(0), 0
+    block = max(50_000 // n, 1)
+    for done in range(0, episodes, block):
+        shape = (min(block, episodes - done), n)
+        rows = np.arange(shape[0])[:, None]
+        arrival = np.sort(rng.random(shape), axis=1)
+        leaves = np.minimum(arrival + rng.exponential(1 / rate, shape), 1)
+        quality = rng.random(shape)
+        best_so_far = np.maximum.accumulate(quality, axis=1)
+        episode, who = (quality == best_so_far).nonzero()  # only records are looked up
+        seen = np.searchsorted((arrival + 2 * rows).ravel(), leaves[episode, who] + 2 * episode, "right") - n * episode
+        accepts = (best_so_far[episode, seen - 1] == quality[episode, who]) & (seen >= n / 2)
+        episode, who = episode[accepts], who[accepts]
+        first = np.diff(episode, prepend=-1) > 0
+        wins += np.count_nonzero(quality[episode, who][first] == best_so_far[episode[first], -1])
+    return wins / episodes
