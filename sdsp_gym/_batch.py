@@ -13,7 +13,7 @@ from sdsp_gym._scene import Scene
 from sdsp_gym._stream import Block, Tape
 
 MAX_ENVS = 2**18
-LARGEST_BLOCK = 8192  # larger blocks fall out of the processor's cache
+LARGEST_BLOCK = 16384  # larger blocks fall out of the processor's cache
 
 
 class Batch:

@@ -18,11 +18,23 @@ def gamma(rng: np.random.Generator, shape: Array) -> Array:
     """Marsaglia and Tsang's method, for shapes of 1 or more. NumPy redraws the few that are rejected."""
     if shape.size < FEW:
         return rng.standard_gamma(shape)
+    # Accept d v, with v = (1 + x / sqrt(9 d))^3, if log(U) < x^2 / 2 + d (1 - v + log(v)). In place, to stay in cache.
     d = shape - 1 / 3
     x = rng.standard_normal(shape.size)
-    root = np.maximum(1 + x / np.sqrt(9 * d), 1e-100)
-    v = root * root * root
-    rejected = (np.log(1 - rng.random(shape.size)) >= 0.5 * x * x + d * (1 - v + np.log(v))).nonzero()[0]
+    root = np.sqrt(9 * d)
+    np.divide(x, root, out=root)
+    root += 1
+    np.maximum(root, 1e-10, out=root)
+    v = root * root
+    v *= root
+    bound = np.log(v, out=root)
+    bound += 1
+    bound -= v
+    bound *= d
+    x *= x
+    x *= 0.5
+    bound += x
+    rejected = (rng.random(out=x) >= np.exp(bound, out=bound)).nonzero()[0]
     v *= d
     v[rejected] = rng.standard_gamma(shape.take(rejected))
     return v

@@ -6,7 +6,7 @@ from sdsp_agents._plans import Plan, grid
 from sdsp_gym import Problem
 from sdsp_gym._presets import PRESETS, preset_problem
 
-INPUT_PENALTY = 0.3
+INPUT_PENALTY = 0.45
 
 
 def study(seeds: list[int]) -> Plan:
@@ -14,7 +14,6 @@ def study(seeds: list[int]) -> Plan:
     two = [preset_problem("SDSP-v0"), preset_problem("SDSP-Poisson-v0")]
     # No setting was ever tuned on these.
     nearby = [
-        Problem(n=35, wait="exponential(rate=3)"),
         Problem(n=14, arrival="beta(3, 2)", wait="lognorm(s=1, scale=0.1)"),
         Problem(n=8, arrival="piecewise(edges=[0, 0.3, 0.33, 1], weights=[0.35, 0.35, 0.3])", wait="fixed(0.04)"),
         Problem(poisson=16, wait="uniform(low=0, high=0.3)"),
@@ -26,6 +25,6 @@ def study(seeds: list[int]) -> Plan:
         | grid(nearby, main, ["state"], seeds)
         | grid(two, main, ["history"], seeds)
         | grid(two, main, ["history"], seeds, overrides={"input_penalty": INPUT_PENALTY})
-        | grid(two, main, ["time", "count"], seeds)
-        | grid(two, [*main, "a2c"], ["state"], seeds, sb3_defaults=True)
+        | grid(two, ["ppo"], ["time", "count"], seeds)
+        | grid(two, main, ["state"], seeds, sb3_defaults=True)
     )

@@ -30,7 +30,7 @@ TUNED: dict[str, dict[str, Any]] = {
         "batch_size": 2048,
         "n_epochs": 1,
         "gae_lambda": 0.2,  # lean on the critic: at 0.5, noise often locks the agent into a rule on the count alone
-        "ent_coef": 0.006,  # keeps both actions in use near the boundary
+        "ent_coef": 0.01,  # keeps both actions in use near the boundary; at 0.006 a burst is often missed
     },
     "dqn": {
         **_SHARED,
@@ -53,7 +53,7 @@ TUNED: dict[str, dict[str, Any]] = {
         "n_envs": 1024,
         "n_steps": 4,
         "gae_lambda": 0.2,
-        "ent_coef": 0.006,
+        "ent_coef": 0.01,
         "use_rms_prop": False,
         "normalize_advantage": True,
     },
