@@ -30,7 +30,7 @@ TUNED: dict[str, dict[str, Any]] = {
         "batch_size": 2048,
         "n_epochs": 1,
         "gae_lambda": 0.2,  # lean on the critic: at 0.5, noise often locks the agent into a rule on the count alone
-        "ent_coef": 0.01,  # keeps both actions in use near the boundary; at 0.006 a burst is often missed
+        "ent_coef": 0.03,  # keeps both actions in use near the boundary; with less, a burst is often missed
     },
     "dqn": {
         **_SHARED,
