@@ -79,7 +79,7 @@ def _grade(flags: Namespace) -> int:
 
 
 def _solve(flags: Namespace) -> int:
-    from sdsp_agents._solving import solution_picture, solution_result, solution_text
+    from sdsp_agents._solving import is_replaceable, solution_picture, solution_result, solution_text
     from sdsp_baselines._refinement import check_tolerance
     from sdsp_baselines._solve import optimum
 
@@ -87,8 +87,8 @@ def _solve(flags: Namespace) -> int:
     if flags.plot and (flags.plot.suffix.lower() != ".png" or flags.plot == flags.json):
         raise InputError(f"--plot writes a PNG. Give it a name of its own that ends in .png, not {flags.plot}.")
     for path in (flags.plot, None if to_screen else flags.json):
-        if path and path.exists():
-            raise InputError(f"{path} already exists. Choose another name, or remove it.")
+        if path and path.exists() and not is_replaceable(path):
+            raise InputError(f"{path} already exists, and `sdsp solve` did not write it. Choose another name.")
         if path:
             check_writable(path.parent)
     solution = optimum(problem, check_tolerance(flags.tolerance))
@@ -123,7 +123,7 @@ def _seeds(texts: list[str]) -> list[int]:
 
 def _sweep(flags: Namespace) -> int:
     from sdsp_agents._plans import PLAN, Plan, grid
-    from sdsp_agents._study import study
+    from sdsp_agents._study import SEEDS, study
     from sdsp_agents._summary import summary_text
     from sdsp_agents._sweep import sweep
     from sdsp_agents._training import with_steps
@@ -136,7 +136,7 @@ def _sweep(flags: Namespace) -> int:
     if flags.study:
         if given:
             raise InputError(f"--study has its own problems and settings. Leave out --{given[0]}.")
-        plan = study(seeds)
+        plan = study(seeds if flags.seeds else SEEDS)
     elif given or flags.seeds or not (flags.out / PLAN).exists():
         plan = grid(
             [_problem(flags, env) for env in _listed(flags.env or ["SDSP-v0"])],

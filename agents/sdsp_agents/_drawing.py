@@ -31,9 +31,9 @@ def new_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, l
     return figure, panels
 
 
-def as_png(figure: Figure, dpi: int = 130) -> bytes:
+def as_png(figure: Figure, dpi: int = 130, software: str | None = None) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", metadata={"Software": software})
     return buffer.getvalue()
 
 

@@ -26,7 +26,7 @@ def policy_picture(player: Player, result: dict[str, Any]) -> bytes:
     return plane_picture(player, heading, detail, "agent")
 
 
-def plane_picture(player: Player, heading: str, detail: str, who: str) -> bytes:
+def plane_picture(player: Player, heading: str, detail: str, who: str, software: str | None = None) -> bytes:
     grid = plane(player.problem)
     chance, edge = grid.of(player), grid.advantage()
     figure, (axes,) = new_figure(8, 5)
@@ -74,4 +74,4 @@ def plane_picture(player: Player, heading: str, detail: str, who: str) -> bytes:
         columnspacing=1.2,
         handlelength=1.4,
     )
-    return as_png(figure)
+    return as_png(figure, software=software)

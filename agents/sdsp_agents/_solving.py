@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,16 @@ from sdsp_baselines._score import baseline_scores
 from sdsp_baselines._solve import Solution
 
 MOST_ROWS = 16
+MARK = "sdsp solve"
+
+
+def is_replaceable(path: Path) -> bool:
+    """Whether a file is empty, or an earlier output of this command, which costs nothing to lose."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(128)
+    return not start or b'"kind": "solution"' in start or b"Software\0" + MARK.encode() in start
 
 
 def solution_result(solution: Solution) -> dict[str, Any]:
@@ -64,4 +75,4 @@ def solution_picture(solution: Solution, result: dict[str, Any]) -> bytes:
     from sdsp_agents._policy_figure import plane_picture  # Matplotlib is slow to import
 
     heading = f"The optimal policy: success probability {solution.value:.5f}"
-    return plane_picture(Player(solution.problem, solution.policy, None), heading, title(result), "optimum")
+    return plane_picture(Player(solution.problem, solution.policy, None), heading, title(result), "optimum", MARK)

@@ -6,6 +6,7 @@ from sdsp_agents._plans import Plan, grid
 from sdsp_gym import Problem
 from sdsp_gym._presets import PRESETS, preset_problem
 
+SEEDS = [5, 6, 7, 8, 9]  # no setting was chosen with these in view
 INPUT_PENALTY = 0.45
 
 

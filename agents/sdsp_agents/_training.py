@@ -4,33 +4,28 @@ from __future__ import annotations
 
 import os
 import signal
+import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
+from sdsp_agents._curve import Curve
 from sdsp_agents._extras import require
 from sdsp_agents._files import claim, unused, write_files
 from sdsp_agents._grading import assess, report_files
 from sdsp_agents._job import Job, env_id
-from sdsp_agents._network import Network
 from sdsp_agents._runs import FILES, MODEL, WEIGHTS, Run, checksum, load_run, pack_weights
-from sdsp_agents._words import small
-from sdsp_baselines import ToleranceWarning
 from sdsp_baselines._player import Player
-from sdsp_baselines._refinement import why_too_large
-from sdsp_baselines._score import score
 from sdsp_gym import Problem
 from sdsp_gym._checks import InputError
 
 # SB3 draws from global generators, so two runs at once in one process (a threaded worker) would change each other.
 _ONE_AT_A_TIME = threading.Lock()
+PATIENCE = 5.0
 
 
 def train(
@@ -83,22 +78,22 @@ def run_job(
     """`save` gets the model before grading starts, so that no later failure can lose it."""
     from sdsp_agents._learner import Learner
 
-    with _ONE_AT_A_TIME:
-        started = time.perf_counter()
-        with _stop_request(interruptible) as stop:
-            learner = Learner(job, log)
-            with _Curve(job, learner.network, progress) as curve:
+    with _ONE_AT_A_TIME, _stop_request(interruptible) as stop:
+        started, learner = time.perf_counter(), Learner(job, log)
+        with Curve(job, learner.network, progress) as curve:
 
-                def watch(steps: int) -> bool:
-                    if curve.note(steps) and log:
-                        learner.model.logger.record("grade/regret", curve.points["regret"][-1])
-                    return not stop.is_set()
+            def watch(steps: int) -> bool:
+                if curve.note(steps) and log:
+                    learner.model.logger.record("grade/regret", curve.points["regret"][-1])
+                return not stop.is_set()
 
-                learner.learn(watch)
-            seconds, steps = time.perf_counter() - started, learner.model.num_timesteps
-            network = learner.network()
-            models = {MODEL: learner.export(), WEIGHTS: pack_weights(network)}
-            save(models)
+            learner.learn(watch)
+        seconds, steps = time.perf_counter() - started, learner.model.num_timesteps
+        network = learner.network()
+        models = {MODEL: learner.export(), WEIGHTS: pack_weights(network)}
+        save(models)
+        if stop.is_set() and progress:
+            print("Stopped. The model is saved, and is being graded.", file=sys.stderr)
 
         result = assess(job.problem, network, None).result | job.to_dict()
         curve.add(steps, result["value"], result["regret"])
@@ -113,57 +108,24 @@ def run_job(
         save(report_files(result, Player(job.problem, network, None)))
 
 
-class _Curve:
-    """Grades copies of the agent along the way, for the bar and the report. Nothing flows back to the learner."""
-
-    def __init__(self, job: Job, network: Callable[[], Network], progress: bool) -> None:
-        self.problem, self.network, self.total = job.problem, network, job.settings["steps"]
-        is_slow = not why_too_large(job.problem) and job.problem.size * job.problem.arrival.knots.size > 5000
-        self.interval = self.total / (4 if is_slow else 16)
-        self.due = 0.0
-        self.points: dict[str, list[Any]] = {"steps": [], "value": [], "regret": []}
-        shape = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} steps [{elapsed}<{remaining}{postfix}]"
-        self.bar = tqdm(
-            desc=job.algo.upper(),
-            total=self.total,
-            unit_scale=True,
-            mininterval=0.5,
-            bar_format=shape,
-            disable=not progress,
-        )
-
-    def __enter__(self) -> _Curve:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.bar.close()
-
-    def note(self, steps: int) -> bool:
-        """Whether a point was added."""
-        self.bar.update(min(steps, self.total) - self.bar.n)
-        if steps < self.due or steps >= self.total:
-            return False
-        self.due = (steps // self.interval + 1) * self.interval
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ToleranceWarning)
-            grade = score(self.problem, self.network(), quick=True)
-        self.add(steps, grade.value, grade.regret)
-        kind = "exact" if grade.method == "exact" else "simulated"
-        shown = f"success {grade.value:.3f}" if grade.regret is None else f"regret {small(grade.regret)}"
-        self.bar.set_postfix_str(f"{kind} {shown}")
-        return True
-
-    def add(self, steps: int, value: float, regret: float | None) -> None:
-        for column, entry in zip(self.points.values(), (steps, value, regret), strict=True):
-            column.append(entry)
-
-
 @contextmanager
 def _stop_request(listen: bool) -> Iterator[threading.Event]:
-    """Turn Ctrl-C, and the SIGTERM of a batch system, into a request to stop after the current step."""
-    stop = threading.Event()
+    """Turn Ctrl-C, and the SIGTERM of a batch system, into a request to stop training after the current step.
+
+    An impatient second press must not cost the grade, so it takes one after `PATIENCE` seconds to abort.
+    """
+    stop, first = threading.Event(), 0.0
+
+    def handle(*_: object) -> None:
+        nonlocal first
+        if not stop.is_set():
+            first = time.monotonic()
+            stop.set()
+        elif time.monotonic() > first + PATIENCE:
+            raise KeyboardInterrupt
+
     listen = listen and threading.current_thread() is threading.main_thread()
-    before = {kind: signal.signal(kind, lambda *_: stop.set()) for kind in (signal.SIGINT, signal.SIGTERM) if listen}
+    before = {kind: signal.signal(kind, handle) for kind in (signal.SIGINT, signal.SIGTERM) if listen}
     try:
         yield stop
     finally:

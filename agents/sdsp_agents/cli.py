@@ -95,7 +95,7 @@ def _parsers() -> tuple[_Parser, dict[str, _Parser]]:
     sweep = command("sweep", "Train every combination and report on them. Repeat the command to resume.")
     _add_problem(sweep, nargs="+", action="extend")
     _add_agent(sweep, nargs="+", action="extend")
-    sweep.add_argument("--seeds", nargs="+", action="extend", help="such as 0 1 2, or 0-4 (default)")
+    sweep.add_argument("--seeds", nargs="+", action="extend", help="such as 0 1 2, or 0-4 (default; the study has 5-9)")
     sweep.add_argument("--study", action="store_true", help="run the published study")
     sweep.add_argument("--out", type=_path, default=Path("sweeps/sweep"), metavar="DIR", help="default: sweeps/sweep")
     sweep.add_argument("--extend", action="store_true", help="add these runs to the sweep that --out holds")

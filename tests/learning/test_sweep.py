@@ -3,9 +3,10 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -77,31 +78,57 @@ def test_a_sweep_survives_a_lost_worker_ctrl_c_and_a_kill(undisturbed, tmp_path)
     assert summary(folder) == summary(undisturbed)
 
 
-def test_a_cluster_with_no_shared_folder_that_loses_a_worker(undisturbed, tmp_path):
-    dask, contact = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
+@contextmanager
+def cluster(folder, homes):
+    """A scheduler, and a worker in each of `homes`. Gives the address and the processes, the scheduler's first."""
+    dask, contact = [sys.executable, "-m", "dask"], folder / "scheduler.json"
     local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
-        stack.enter_context(
-            started([*dask, "scheduler", *local, "--port", 0, "--scheduler-file", contact], tmp_path / "s.log")
-        )
-        address = json.loads(
-            wait_for(lambda: contact.exists() and contact.read_text().endswith("}") and contact.read_text())
-        )["address"]
-        homes, workers = [tmp_path / name for name in "ab"], []
+        command = [*dask, "scheduler", *local, "--port", 0, "--scheduler-file", contact]
+        processes = [stack.enter_context(started(command, folder / "scheduler.log"))]
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
         for home in homes:
             home.mkdir()
             command = [*dask, "worker", address, *local, "--nthreads", 2, "--no-nanny"]
-            workers.append(stack.enter_context(started(command, home.with_suffix(".log"), cwd=home)))
+            processes.append(stack.enter_context(started(command, home.with_suffix(".log"), cwd=home)))
         with Client(address) as client:
-            client.wait_for_workers(2, timeout=200)
-        sweep = stack.enter_context(
-            started([*SDSP, *GRID, "--scheduler", address, "--out", "out"], tmp_path / "log", cwd=tmp_path)
-        )
+            wait_for(lambda: len(client.nthreads()) == len(homes))
+        yield address, processes
+
+
+def test_a_cluster_with_no_shared_folder_that_loses_a_worker(undisturbed, tmp_path):
+    homes, log = [tmp_path / name for name in "ab"], tmp_path / "log"
+    with (
+        cluster(tmp_path, homes) as (address, processes),
+        started([*SDSP, *GRID, "--scheduler", address, "--out", "out"], log, cwd=tmp_path) as sweep,
+    ):
         wait_for(lambda: finished(tmp_path / "out"))
-        workers[0].kill()
-        assert sweep.wait(400) == 0, (tmp_path / "log").read_text()
+        processes[1].kill()
+        assert sweep.wait(400) == 0, log.read_text()
     assert summary(tmp_path / "out") == summary(undisturbed)
     assert not [file for home in homes for file in home.iterdir()]
+
+
+def test_losing_the_scheduler_ends_the_sweep_with_a_message(tmp_path):
+    log = tmp_path / "log"
+    with (
+        cluster(tmp_path, []) as (address, (scheduler,)),
+        started([*SDSP, *GRID, "--scheduler", address, "--out", tmp_path / "out"], log) as sweep,
+    ):
+        wait_for(lambda: "0/6" in log.read_text(errors="replace"))
+        scheduler.kill()
+        assert sweep.wait(200) == 2
+    assert "no workers yet" in log.read_text()
+    assert "Lost the Dask scheduler" in log.read_text()
+
+
+def test_a_scheduler_that_does_not_answer(sdsp, tmp_path, monkeypatch):
+    monkeypatch.setattr("sdsp_agents._workers.CONNECT_SECONDS", 1)
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        status, _, errors = sdsp("sweep", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}", "--out", "out")
+    assert (status, "No Dask scheduler answers" in errors, list(tmp_path.iterdir())) == (2, True, [])
 
 
 def test_a_failed_run_is_reported_and_the_others_go_on(sdsp):

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 
 import gymnasium as gym
 import numpy as np
@@ -117,7 +118,9 @@ def test_an_interrupted_run_is_graded_and_marked(kind, tmp_path):
         wait_for(lambda: "exact regret" in log.read_text(errors="replace"))
         rival = subprocess.run([*SDSP, "train", "--out", tmp_path / "run"], capture_output=True, text=True)
         assert "Another process is writing" in rival.stderr
-        os.killpg(process.pid, kind)
+        for _ in range(2):  # an impatient second press changes nothing
+            os.killpg(process.pid, kind)
+            time.sleep(0.3)
         assert process.wait(200) == 130
     run = load_run(tmp_path / "run")
     assert run.result["cut_short"]

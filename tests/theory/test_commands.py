@@ -91,6 +91,7 @@ def test_solve(sdsp):
     ]
     assert "from time 0 to 0.262" in output
     assert Image.open("out/best.png").format == "PNG"
+    assert sdsp("solve", "--n", 3, "--json", "out/best.json", "--plot", "out/best.png")[0] == 0  # its own files
 
 
 def test_solve_prints_json_and_open_ended_counts(sdsp):
