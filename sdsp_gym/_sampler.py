@@ -110,7 +110,7 @@ def _records(rng: np.random.Generator, totals: Array) -> tuple[Array, Array, Arr
     level first, so it ends with the best of every episode.
     """
     # 16-bit episode numbers let NumPy use a radix sort.
-    owners = np.arange(totals.size, dtype=np.uint16 if totals.size <= 2**16 else np.int64)
+    owners: Array = np.arange(totals.size, dtype=np.uint16 if totals.size <= 2**16 else np.int64)
     ahead = totals.astype(float)
     episodes, befores, aheads, parents = [], [], [], []
     while ahead.size:

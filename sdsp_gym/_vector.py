@@ -76,8 +76,8 @@ class SDSPVectorEnv(Configured, VectorEnv):
     ) -> tuple[Array, Info]:
         refuse_options(options, ("reset_mask",))
         mask = self._reset_mask(options)
-        if np.shape(seed) == (1,) == (self.num_envs,):  # one slot plays the single environment's episodes
-            (seed,) = seed  # type: ignore[misc]
+        if isinstance(seed, Sequence) and len(seed) == self.num_envs == 1:
+            seed = seed[0]  # one slot plays the single environment's episodes
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         elif seed is not None and (entropy := self._entropy(seed)):

@@ -77,7 +77,7 @@ def check_writable(folder: Path) -> None:
 def claim(folder: Path, taken_by: Iterable[str] = ()) -> Iterator[Path]:
     """Hold a folder against other processes. It is refused if it has any of the files `taken_by`."""
     check_writable(folder)
-    is_new = not folder.exists()
+    made = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / LOCK, blocking=False)
     try:
@@ -93,9 +93,9 @@ def claim(folder: Path, taken_by: Iterable[str] = ()) -> Iterator[Path]:
         with suppress(OSError):
             (folder / LOCK).unlink()
         lock.release()
-        if is_new:
-            with suppress(OSError):
-                folder.rmdir()  # only if nothing was written
+        with suppress(OSError):
+            for path in made:
+                path.rmdir()  # only if nothing was written
 
 
 def unused(folder: Path) -> Path:

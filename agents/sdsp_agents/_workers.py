@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -90,6 +91,8 @@ def cluster_workers(address: str) -> Iterator[Executor]:
     """Dask reruns the work of a lost worker elsewhere by itself."""
     from distributed import Client
 
+    # Its client logs a traceback for each failed attempt to reconnect. The sweep says in one line what happened.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -120,6 +120,7 @@ def test_losing_the_scheduler_ends_the_sweep_with_a_message(tmp_path):
         scheduler.kill()
         assert sweep.wait(200) == 2
     assert "no workers yet" in log.read_text()
+    assert "Traceback" not in log.read_text()
     assert "Lost the Dask scheduler" in log.read_text()
 
 
