@@ -10,10 +10,11 @@ import numpy as np
 from sdsp_agents._files import FORMAT
 from sdsp_agents._job import env_id
 from sdsp_agents._words import HEADINGS, as_table, score_row, small, title, wrapped
-from sdsp_baselines._boundary import accept_bands
+from sdsp_baselines._boundary import DIGITS, accept_bands
 from sdsp_baselines._player import Player
 from sdsp_baselines._score import baseline_scores
 from sdsp_baselines._solve import Solution
+from sdsp_gym import Problem
 
 MOST_ROWS = 16
 MARK = "sdsp solve"
@@ -46,17 +47,18 @@ def solution_result(solution: Solution) -> dict[str, Any]:
     }
 
 
-def _band_row(band: dict[str, Any]) -> tuple[str, str]:
+def _band_row(band: dict[str, Any], atoms: set[float]) -> tuple[str, str]:
     least, most, times = band["least"], band["most"], band["times"]
     counts = f"{least} or more" if most is None else str(least) if least == most else f"{least} to {most}"
-    spans = " and ".join(f"from time {start:g} to {end:g}" for start, end in times)
+    spans = " and ".join(f"from time {start:g} to {'just before ' * (end in atoms)}{end:g}" for start, end in times)
     return counts, "never" if not times else "at any time" if times == [(0, 1)] else spans
 
 
 def solution_text(result: dict[str, Any]) -> str:
     bands = result["boundary"]
+    atoms = set(Problem(**result["problem"]).arrival.atoms.round(DIGITS).tolist()) - {1.0}
     shown = np.unique(np.linspace(0, len(bands) - 1, MOST_ROWS).round().astype(int))
-    boundary = as_table(("with k seen", "accept"), [_band_row(bands[i]) for i in shown], left=2)
+    boundary = as_table(("with k seen", "accept"), [_band_row(bands[i], atoms) for i in shown], left=2)
     if shown.size < len(bands):
         boundary += f"\n({shown.size} of {len(bands)} rows; --json writes them all)"
     scores = sorted(result["baselines"], key=lambda entry: -entry["value"])

@@ -15,7 +15,10 @@ DIGITS = 4
 
 
 class Band(NamedTuple):
-    """With `least` to `most` candidates seen, accept in these closed intervals of time. `most=None` has no end."""
+    """With `least` to `most` candidates seen, accept at these times. `most=None` has no end.
+
+    An interval includes its start, and its end only if that is 1.
+    """
 
     least: int
     most: int | None

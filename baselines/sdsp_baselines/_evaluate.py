@@ -69,7 +69,8 @@ def _evaluate(problem: Problem, player: Player, tolerance: float) -> Evaluation:
         allowed = tolerance - min(best.error, tolerance / 4)
         estimate, error, _ = refine(measure, grids, allowed, problem.size, smooth=complete)
     value = float(np.clip(estimate, 0, 1))
-    return Evaluation(value, max(best.value - value, 0.0), error + best.error)
+    regret = best.value - value
+    return Evaluation(value, regret if regret > 1e-14 else 0.0, error + best.error)
 
 
 def _check_bivariate(player: Player) -> None:

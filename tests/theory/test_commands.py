@@ -100,6 +100,11 @@ def test_solve_prints_json_and_open_ended_counts(sdsp):
     assert bands[0]["times"][0][0] > bands[1]["times"][0][0]  # more willing later, and with more seen
 
 
+def test_solve_says_on_which_side_of_a_point_mass_to_accept(sdsp):
+    output = sdsp("solve", "--n", 6, "--arrival", "discrete([0, 0.3, 0.7, 1])", "--wait", "discrete([0, 0.3])")[1]
+    assert "from time 0 to just before 0.7" in output
+
+
 def test_paper(sdsp):
     status, output, _ = sdsp("paper", "--out", "out")
     found = json.loads(Path("out/paper.json").read_text())
