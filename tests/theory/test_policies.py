@@ -118,7 +118,8 @@ def test_the_regret_estimate_is_tight_and_its_error_honest():
 
 def test_simulations_with_one_seed_are_paired():
     one, other = (simulate(PROBLEM, lambda t, k, x=x: t > x, seed=4) for x in (0.45, 0.4501))
-    assert 0 < abs(one.value - other.value) < one.stderr / 10
+    assert abs(one.value - other.value) < one.stderr / 10
+    assert 0 < abs(one.regret - other.regret) < one.regret_stderr / 10
 
 
 @pytest.mark.parametrize(
