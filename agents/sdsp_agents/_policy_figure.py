@@ -37,7 +37,8 @@ def plane_picture(player: Player, heading: str, detail: str, who: str, software:
     times, counts = between(grid.times, 0, 1.008), between(grid.counts, 0.5, grid.counts[-1] + 0.5)
     colours = 1 - chance.T[..., None] * (1 - np.array(to_rgb(PALE)))
     legend: list[Any] = [Patch(color=PALE, label=f"{who} accepts"), Patch(fc="white", ec="#b8bfca", label="rejects")]
-    if edge is not None and (wrong := (edge != 0) & ((edge > 0) != (chance > 0.5))).any():
+    # The large-n threshold speaks only of states that occur, so it cannot mark the rest of the plane wrong.
+    if edge is not None and not grid.is_limit and (wrong := (edge != 0) & ((edge > 0) != (chance > 0.5))).any():
         # Each kind of mistake has its own colour, so that the accept region stays readable.
         for mistakes, colour, name in (
             (chance > 0.5, WRONG, "accepts wrongly"),

@@ -95,7 +95,8 @@ def check_structure(
     if edge is not None:
         differs = np.abs(chance - optimal) * (edge != 0)
         disagreement = float((grid.weight * differs).sum())
-        distance = float(grid.weight.sum(axis=1) @ differs @ np.diff(grid.counts, prepend=0))
+        if not grid.is_limit:  # a time threshold has no boundary in k
+            distance = float(grid.weight.sum(axis=1) @ differs @ np.diff(grid.counts, prepend=0))
     rivals = baseline_scores(problem) if grade.method in ("exact", "simulated") and edge is not None else {}
     return Structure(
         not reasons,

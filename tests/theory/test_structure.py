@@ -118,7 +118,7 @@ def test_past_the_size_limit_the_limit_stands_in():
         True,
         None,
     )
-    assert found.recovered
+    assert (found.recovered, found.boundary_distance) == (True, None)
 
 
 @given(st.lists(st.tuples(st.booleans(), st.integers(0, 9)), min_size=1, max_size=7))
