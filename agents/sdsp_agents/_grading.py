@@ -17,7 +17,7 @@ from sdsp_agents._runs import FILES, PICTURE, PROPERTIES, REPORT, RESULT, Run
 from sdsp_agents._words import grade_text
 from sdsp_baselines._player import Player
 from sdsp_baselines._refinement import check_problem, why_too_large
-from sdsp_baselines._score import baseline_scores
+from sdsp_baselines._score import baseline_entries
 from sdsp_baselines._simulate import reference
 from sdsp_baselines._structure import Structure, check_structure
 from sdsp_gym import Problem
@@ -49,9 +49,9 @@ def grade(
     player = Player(check_problem(problem), policy, observation)
     _check_bounds(player)
     if out is None:
-        return assess(problem, policy, observation)
+        return assess(player)
     with claim(Path(out), FILES) as folder:
-        graded = assess(problem, policy, observation)
+        graded = assess(player)
         if isinstance(policy, Run) and policy.problem == problem:  # its report keeps the learning curve
             graded.result.update(policy.result | graded.result)
         write_files(folder, report_files(graded.result, player))
@@ -70,8 +70,9 @@ def _check_bounds(player: Player) -> None:
         )
 
 
-def assess(problem: Problem, policy: Any, observation: str | None) -> Grade:
-    structure = check_structure(problem, policy, observation=observation)
+def assess(player: Player) -> Grade:
+    problem = player.problem
+    structure = check_structure(problem, player.policy, observation=player.mode)
     best = reference(problem)
     scalars = ("recovered", "max_regret", "max_share", "boundary_distance", "disagreement")
     result = {
@@ -82,16 +83,14 @@ def assess(problem: Problem, policy: Any, observation: str | None) -> Grade:
             key: part if part is None or key in ("n", "poisson") else str(part) for key, part in vars(problem).items()
         },
         "problem_text": str(problem),
-        "observation": Player(problem, policy, observation).mode,
+        "observation": player.mode,
         "value": structure.value,
         "optimal_value": best.value if best else None,
         "regret": structure.regret,
         "error": structure.error,
         "method": structure.method,
         "too_large": why_too_large(problem),
-        "baselines": [
-            {"key": key, "name": name, **vars(score)} for key, (name, score) in baseline_scores(problem).items()
-        ],
+        "baselines": baseline_entries(problem),
         "structure": {
             **{name: getattr(structure, name) for name in (*scalars, "beats_count_rule", "beats_time_rule")},
             "reasons": list(structure.reasons),

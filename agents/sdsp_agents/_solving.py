@@ -12,7 +12,7 @@ from sdsp_agents._job import env_id
 from sdsp_agents._words import HEADINGS, as_table, score_row, small, title, wrapped
 from sdsp_baselines._boundary import DIGITS, accept_bands
 from sdsp_baselines._player import Player
-from sdsp_baselines._score import baseline_scores
+from sdsp_baselines._score import baseline_entries
 from sdsp_baselines._solve import Solution
 from sdsp_gym import Problem
 
@@ -31,7 +31,6 @@ def is_replaceable(path: Path) -> bool:
 
 def solution_result(solution: Solution) -> dict[str, Any]:
     problem = solution.problem
-    scores = baseline_scores(problem)
     return {
         "format": FORMAT,
         "kind": "solution",
@@ -41,9 +40,7 @@ def solution_result(solution: Solution) -> dict[str, Any]:
         "value": solution.value,
         "error": solution.error,
         "boundary": [band._asdict() for band in accept_bands(solution)],
-        "baselines": [
-            {"key": key, "name": name, **vars(score)} for key, (name, score) in scores.items() if key != "optimal"
-        ],
+        "baselines": [entry for entry in baseline_entries(problem) if entry["key"] != "optimal"],
     }
 
 

@@ -109,7 +109,8 @@ def summary_text(summary: dict[str, Any]) -> str:
     shown = (0, 1, 2, 3, 4, 6, 10)
     rows: dict[str, list[list[str]]] = {}
     for cell in summary["cells"]:
-        rows.setdefault(cell["problem"], []).append([cell_row(cell)[i] for i in shown])
+        row = cell_row(cell)
+        rows.setdefault(cell["problem"], []).append([row[i] for i in shown])
     headings = [HEADINGS[i] for i in shown]
     return "\n\n".join(f"{problem}\n{as_table(headings, table, left=3)}" for problem, table in rows.items())
 

@@ -18,6 +18,7 @@ from sdsp_agents._extras import require
 from sdsp_agents._files import claim, unused, write_files
 from sdsp_agents._grading import assess, report_files
 from sdsp_agents._job import Job, env_id
+from sdsp_agents._plans import PLAN
 from sdsp_agents._runs import FILES, MODEL, WEIGHTS, Run, checksum, load_run, pack_weights
 from sdsp_baselines._player import Player
 from sdsp_gym import Problem
@@ -55,7 +56,7 @@ def train(
     if tensorboard:
         require("tensorboard", "Logging to TensorBoard")
     folder = unused(Path("runs", f"{env_id(problem) or 'custom'}-{algo}-seed{job.seed}")) if out is None else Path(out)
-    with claim(folder, (*FILES, "sweep.json")):
+    with claim(folder, (*FILES, PLAN)):
         log = str(folder / "tensorboard") if tensorboard else None
         run_job(job, partial(write_files, folder), log=log, progress=progress, interruptible=True)
     return load_run(folder)
@@ -95,7 +96,8 @@ def run_job(
         if stop.is_set() and progress:
             print("Stopped. The model is saved, and is being graded.", file=sys.stderr)
 
-        result = assess(job.problem, network, None).result | job.to_dict()
+        player = Player(job.problem, network, None)
+        result = assess(player).result | job.to_dict()
         curve.add(steps, result["value"], result["regret"])
         result |= {
             "kind": "run",
@@ -105,7 +107,7 @@ def run_job(
             "curve": curve.points,
             "sha256": {name: checksum(content) for name, content in models.items()},
         }
-        save(report_files(result, Player(job.problem, network, None)))
+        save(report_files(result, player))
 
 
 @contextmanager

@@ -36,6 +36,7 @@ class SDSPVecEnv(VecEnv):
         self._accept = np.zeros(self.num_envs, dtype=bool)
         self._lengths = np.zeros(self.num_envs, dtype=np.int64)
         self._started: float | None = None
+        self._added: set[str] = set()
 
     def reset(self) -> Array:
         seeds, options = self._seeds, self._options
@@ -93,11 +94,11 @@ class SDSPVecEnv(VecEnv):
         return [getattr(self._env, name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if hasattr(self._env, attr_name) and attr_name not in vars(self).get("_added", ()):
+        if hasattr(self._env, attr_name) and attr_name not in self._added:
             raise InputError(f"{attr_name!r} is fixed when the environment is made. Make a new SDSPVecEnv.")
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("The copies share one set of attributes. Leave out `indices`.")
-        vars(self).setdefault("_added", set()).add(attr_name)
+        self._added.add(attr_name)
         setattr(self._env, attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:

@@ -10,9 +10,9 @@ import numpy as np
 from sdsp_baselines._counts import Counts, accept_value
 from sdsp_baselines._departures import Waits
 from sdsp_baselines._grid import NONE, Grid, Grids
-from sdsp_baselines._limit import after, limit
+from sdsp_baselines._limit import after, has_limit, limit
 from sdsp_baselines._recursion import sweep
-from sdsp_baselines._refinement import MAX_KNOTS, check_problem, progress_bar, why_too_large
+from sdsp_baselines._refinement import check_problem, progress_bar, why_too_large
 from sdsp_baselines._rule import Rule
 from sdsp_baselines._solve import optimum
 from sdsp_baselines._switches import departure_atoms
@@ -47,7 +47,7 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
 
     if exact and len(shown) > 1:
         rules["optimal"] = optimum(problem).policy.observing(observation)
-    if not problem.arrival.atoms.size and problem.arrival.knots.size <= MAX_KNOTS:
+    if has_limit(problem):
         time = limit(problem.arrival, problem.wait).threshold
         add("limit", f"large-n time threshold (t > {time:.4f})", partial(after, time), "time")
     if exact:

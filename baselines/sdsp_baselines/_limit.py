@@ -47,6 +47,11 @@ def after(threshold: float, time: Array, count: Array) -> Array:
     return np.asarray(time > threshold)
 
 
+def has_limit(problem: Problem) -> bool:
+    """Whether `limit` takes these arrivals."""
+    return not problem.arrival.atoms.size and problem.arrival.knots.size <= MAX_KNOTS
+
+
 def limit(arrival: Any = "uniform", wait: Any = "exponential(rate=5)", *, tolerance: float = 1e-6) -> Limit:
     """The paper's single threshold, for known n and Poisson arrivals alike. Arrivals must have no point masses."""
     tolerance = check_tolerance(tolerance)

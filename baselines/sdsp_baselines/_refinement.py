@@ -99,7 +99,7 @@ def refine(
 ) -> Estimate:
     """Richardson extrapolation of `measure(grid, parts)`, whose error is of second order if `smooth`."""
     most_cells = 12_000 * min(1.0, (100 / size) ** 0.25)
-    rounding = 1e-11 + 2e-12 * size  # log-factorials lose digits as they grow
+    rounding = rounding_error(size)
     values: list[Array] = []
     parts, coarser = 1, grids.base
     while True:
@@ -113,6 +113,10 @@ def refine(
             warn_missed(tolerance, error)
             return Estimate(value, error, parts)
         parts, coarser = 2 * parts, grid
+
+
+def rounding_error(size: float) -> float:
+    return 1e-11 + 2e-12 * size  # log-factorials lose digits as they grow
 
 
 def warn_missed(tolerance: float, error: float) -> None:

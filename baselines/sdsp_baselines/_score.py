@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -36,7 +35,7 @@ def score(problem: Problem, policy: Any, observation: str | None = None, *, quic
     except (NotBivariateError, TooLargeError):
         run = simulate(problem, policy, EPISODES // 20 if quick else EPISODES, observation=observation)
     best = reference(problem)
-    if best is None or math.isnan(run.regret):
+    if best is None:
         return Score(run.value, None, run.stderr, "simulated")
     method = "simulated" if run.reference == "optimum" else "simulated against the large-n limit"
     return Score(best.value - run.regret, run.regret, run.regret_stderr, method)
@@ -54,3 +53,8 @@ def baseline_scores(problem: Problem) -> dict[str, tuple[str, Score]]:
             Score(best.value, 0.0, best.error, "exact") if best and is_optimum else score(problem, rule),
         )
     return scores
+
+
+def baseline_entries(problem: Problem) -> list[dict[str, Any]]:
+    """The same, as stored files hold them."""
+    return [{"key": key, "name": name, **vars(found)} for key, (name, found) in baseline_scores(problem).items()]

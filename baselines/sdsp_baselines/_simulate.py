@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_baselines._limit import Limit, limit
+from sdsp_baselines._limit import Limit, has_limit, limit
 from sdsp_baselines._player import Player
-from sdsp_baselines._refinement import MAX_KNOTS, MAX_SIZE, check_problem, why_too_large
+from sdsp_baselines._refinement import MAX_SIZE, check_problem, why_too_large
 from sdsp_baselines._solve import Solution, optimum
 from sdsp_gym import Problem
 from sdsp_gym._checks import Array, whole
@@ -43,7 +43,7 @@ def reference(problem: Problem) -> Solution | Limit | None:
     """The best available account of optimal play."""
     if not why_too_large(problem):
         return optimum(problem)
-    if problem.size > MAX_SIZE and not problem.arrival.atoms.size and problem.arrival.knots.size <= MAX_KNOTS:
+    if problem.size > MAX_SIZE and has_limit(problem):
         return limit(problem.arrival, problem.wait)
     return None
 

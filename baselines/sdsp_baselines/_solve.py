@@ -13,7 +13,7 @@ from sdsp_baselines._counts import Counts, accept_value
 from sdsp_baselines._departures import Waits
 from sdsp_baselines._grid import DEEPEST, Grid, Grids
 from sdsp_baselines._recursion import Sweep, sweep
-from sdsp_baselines._refinement import check_size, check_tolerance, progress_bar, refine, warn_missed
+from sdsp_baselines._refinement import check_size, check_tolerance, progress_bar, refine, rounding_error, warn_missed
 from sdsp_baselines._rule import Rule, check_states
 from sdsp_gym import Problem
 from sdsp_gym._checks import Array
@@ -114,15 +114,17 @@ def solve(problem: Problem, *, tolerance: float = TOLERANCE, progress: bool = Tr
     return Solution(problem, float(np.clip(value, 0, 1)), error, parts if tolerance < TOLERANCE else 1, progress)
 
 
-@lru_cache(maxsize=16)
 def optimum(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
     """`solve`, remembered: grading asks for the same optimum many times."""
-    return solve(problem, tolerance=tolerance)
+    return _remembered(problem, tolerance=tolerance)  # one spelling, since the cache keys on how it is called
+
+
+_remembered = lru_cache(maxsize=16)(solve)
 
 
 def _exact(problem: Problem, value: float, tolerance: float, progress: bool) -> Solution:
     """A solution with no error but rounding."""
-    error = 1e-11 + 2e-12 * problem.size
+    error = rounding_error(problem.size)
     if error > tolerance:
         warn_missed(tolerance, error)
     return Solution(problem, min(value, 1.0), error, 1, progress)
