@@ -13,6 +13,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 benchmarks: .venv/.train
 	for name in environment solver training; do $(BIN)/python benchmarks/$$name.py || exit; done

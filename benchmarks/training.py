@@ -7,8 +7,7 @@ import time
 from functools import partial
 
 from common import compare, heading, in_new_process, machine, seconds
-from sdsp_agents._job import Job
-from sdsp_agents._learner import Learner
+from sdsp_agents.learners import new_job, new_learner
 from sdsp_gym import Problem
 
 STOCK = """
@@ -26,7 +25,7 @@ def sdsp(*arguments: str) -> float:
 
 
 def environment_share() -> float:
-    learner, spent = Learner(Job.new(Problem(n=20))), []
+    learner, spent = new_learner(new_job(Problem(n=20))), []
     step = learner.env.step
 
     def timed(actions: object) -> object:

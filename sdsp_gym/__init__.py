@@ -2,12 +2,10 @@
 
 from importlib.metadata import version
 
-from sdsp_gym._env import SDSPEnv
-from sdsp_gym._presets import register
-from sdsp_gym._problem import Problem
-from sdsp_gym._vector import SDSPVectorEnv
+from sdsp_gym.envs import SDSPEnv, SDSPVectorEnv, register
+from sdsp_gym.problem import InputError, Problem
 
-__all__ = ["Problem", "SDSPEnv", "SDSPVectorEnv"]
+__all__ = ["InputError", "Problem", "SDSPEnv", "SDSPVectorEnv"]
 __version__ = version("sdsp-gym")
 
 register()

@@ -6,15 +6,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sdsp_agents._grading import grade
-    from sdsp_agents._runs import load_run
-    from sdsp_agents._training import train
-    from sdsp_agents._vec_env import SDSPVecEnv as SDSPVecEnv
+    from sdsp_agents.learners.sb3.vec_env import SDSPVecEnv as SDSPVecEnv
+    from sdsp_agents.runs import grade, load_run, train
 
 # SDSPVecEnv is public too, but left out here so that `import *` works without torch.
 __all__ = ["grade", "load_run", "train"]
 
-_HOMES = {"grade": "_grading", "load_run": "_runs", "train": "_training", "SDSPVecEnv": "_vec_env"}
+_HOMES = {"grade": "runs", "load_run": "runs", "train": "runs", "SDSPVecEnv": "learners.sb3.vec_env"}
 
 
 def __getattr__(name: str) -> Any:
@@ -22,7 +20,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name == "SDSPVecEnv":
-        import_module("sdsp_agents._extras").require("train", "SDSPVecEnv")
+        import_module("sdsp_agents.learners").require("train", "SDSPVecEnv")
     return getattr(import_module(f"sdsp_agents.{_HOMES[name]}"), name)
 
 

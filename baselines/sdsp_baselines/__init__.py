@@ -1,14 +1,8 @@
 """The exact optimum, the paper's baselines, and the tools that grade any policy against them."""
 
-from sdsp_baselines._baselines import baselines
-from sdsp_baselines._closed_forms import no_waiting_success, threshold_success
-from sdsp_baselines._evaluate import evaluate
-from sdsp_baselines._limit import limit
-from sdsp_baselines._refinement import ToleranceWarning
-from sdsp_baselines._simulate import simulate
-from sdsp_baselines._solve import solve
-from sdsp_baselines._structure import check_structure
-from sdsp_baselines._wrapper import RegretInfo
+from sdsp_baselines.grading import RegretInfo, check_structure, simulate
+from sdsp_baselines.policies import baselines, evaluate
+from sdsp_baselines.solver import ToleranceWarning, limit, no_waiting_success, solve, threshold_success
 
 __all__ = [
     "RegretInfo",
@@ -22,3 +16,6 @@ __all__ = [
     "solve",
     "threshold_success",
 ]
+
+# Gymnasium stores a wrapper in an EnvSpec by its module. This one will not move.
+RegretInfo.__module__ = __name__

@@ -1,54 +1,5 @@
-"""Exact regret in `info`, for those who bring their own trainer."""
+"""The entry point by which `EnvSpec`s stored with the first release name `RegretInfo`."""
 
-from __future__ import annotations
+from sdsp_baselines.grading import RegretInfo
 
-from typing import Any, SupportsFloat
-
-import gymnasium as gym
-
-from sdsp_baselines._refinement import check_size
-from sdsp_baselines._solve import optimum
-from sdsp_gym import SDSPEnv
-from sdsp_gym._checks import InputError
-
-
-class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
-    """Adds the optimum's view to `info`. Observations and rewards do not change. Log it; do not learn from it.
-
-    | key | when | meaning |
-    |---|---|---|
-    | `optimal_action` | reset, step | the optimum's action for the observation returned with it |
-    | `regret` | step | the success probability that the action just taken gave up |
-    | `episode_regret` | last step | the episode's sum, whose mean over episodes is the policy's regret |
-    """
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        if not isinstance(getattr(env, "unwrapped", None), SDSPEnv):
-            raise InputError(
-                "RegretInfo wraps one environment from gym.make('SDSP-v0'). For many, use "
-                "gym.make_vec('SDSP-v0', 8, vectorization_mode='sync', wrappers=[RegretInfo])."
-            )
-        gym.utils.RecordConstructorArgs.__init__(self)
-        gym.Wrapper.__init__(self, env)
-        self._problem = env.get_wrapper_attr("problem")
-        check_size(self._problem)
-        self._edge = self._total = 0.0
-
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        self._total = 0.0
-        return observation, info | self._judge(info)
-
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        regret = max(0.0, -self._edge if action else self._edge)
-        self._total += regret
-        info = info | {"regret": regret} | self._judge(info)
-        if terminated or truncated:
-            info["episode_regret"] = self._total
-        return observation, reward, terminated, truncated, info
-
-    def _judge(self, info: dict[str, Any]) -> dict[str, int]:
-        # The solution is looked up, not kept, so that copies of the environment stay small.
-        self._edge = float(optimum(self._problem).advantage(info["time"], info["count"]))
-        return {"optimal_action": int(self._edge > 0)}
+__all__ = ["RegretInfo"]

@@ -1,0 +1,53 @@
+"""The flags that several subcommands share, and the exit statuses."""
+
+from __future__ import annotations
+
+import argparse
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from sdsp_agents.learners import ALGORITHMS
+from sdsp_gym.episodes import FEATURES
+from sdsp_gym.problem import FIELDS, PRESETS, Problem, preset_problem, with_parts
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def as_number(text: str) -> int | float | str:
+    """Anything else passes as text, for the check that knows the range to refuse."""
+    for kind in (int, float):
+        try:
+            return kind(text)
+        except ValueError:
+            continue
+    return text
+
+
+def as_path(text: str) -> Path:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text).expanduser()
+
+
+def add_problem(parser: ArgumentParser, **env: Any) -> None:
+    group = parser.add_argument_group("problem", "An id, with any of its parts replaced.")
+    group.add_argument("--env", metavar="ID", help=f"{', '.join(PRESETS)} (default: SDSP-v0)", **env)
+    for name, about in FIELDS.items():
+        kind = str if about["metavar"] == "DIST" else as_number
+        group.add_argument(f"--{name}", type=kind, metavar=about["metavar"], help=about["meaning"])
+
+
+def problem_from(flags: Namespace, env: str | None, trained_on: Problem | None = None) -> Problem:
+    """The id's problem, or else the one a model was trained on, with the parts that the flags replace."""
+    if env is not None or trained_on is None:
+        trained_on = preset_problem("SDSP-v0" if env is None else env)
+    return with_parts(trained_on, **{name: getattr(flags, name) for name in FIELDS})
+
+
+def add_agent(parser: ArgumentParser, **many: Any) -> None:
+    parser.add_argument("--algo", help=f"{', '.join(ALGORITHMS)} (default: ppo)", **many)
+    parser.add_argument("--observation", metavar="MODE", help=f"{', '.join(FEATURES)} (default: state)", **many)
+    parser.add_argument("--steps", type=as_number, help="decisions to train on")
+    parser.add_argument("--set", action="extend", nargs="+", metavar="NAME=VALUE", help="override settings")
+    parser.add_argument("--sb3-defaults", action="store_true", help="use SB3's own settings, not the tuned ones")

@@ -1,0 +1,48 @@
+"""`sdsp grade`."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+from sdsp_agents.cli.flags import add_problem, as_path, problem_from
+from sdsp_gym.problem import FIELDS, InputError, Problem
+
+SUMMARY = "Grade a run folder, or any SB3 model that you trust (they are pickles)."
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    parser.add_argument("path", type=as_path, metavar="PATH", help="a run folder or a model's zip file")
+    add_problem(parser)
+    parser.add_argument("--observation", metavar="MODE", help="what the model observes, if its shape does not tell")
+    parser.add_argument(
+        "--vec-normalize", metavar="FILE", help="its VecNormalize file, or none (default: look beside it)"
+    )
+    parser.add_argument("--out", type=as_path, metavar="DIR", help="the report's folder (default: a new one in runs/)")
+
+
+def run(flags: Namespace) -> int:
+    from sdsp_agents.runs import RESULT, grade, load_run, open_model, unused
+
+    path: Path = flags.path.parent if flags.path.name == RESULT else flags.path
+    if not path.exists() and Path(f"{path}.zip").exists():  # as SB3's load does
+        path = Path(f"{path}.zip")
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Give a run folder or an SB3 model's zip file.")
+    policy: Any
+    if path.is_dir():
+        if flags.vec_normalize is not None:
+            raise InputError("A run folder's agent takes raw observations. Leave out --vec-normalize.")
+        policy = load_run(path)
+        problem = problem_from(flags, flags.env, policy.problem)
+    else:
+        policy = open_model(path, flags.vec_normalize)
+        problem = problem_from(flags, flags.env, Problem(**policy.sdsp_problem) if policy.sdsp_problem else None)
+        if not policy.sdsp_problem and all(getattr(flags, key) is None for key in ("env", *FIELDS)):
+            print("The model does not record its problem, so it is graded on SDSP-v0. Name another with --env.")
+        if policy.statistics:
+            print(f"Normalising observations with {policy.statistics}.")
+    out = flags.out or unused(Path("runs", f"{path.resolve().stem}-grade"))
+    print(f"{grade(problem, policy, observation=flags.observation, out=out)}\n\nReport: {out / 'report.html'}")
+    return 0

@@ -1,0 +1,28 @@
+"""The algorithms, their settings and their networks. Nothing here can reach the solver.
+
+Importing this folder loads no torch: an algorithm imports it when it is built.
+"""
+
+from sdsp_agents.learners.algorithms import ALGORITHMS, algorithm_label, new_job, new_learner
+from sdsp_agents.learners.extras import MissingExtraError, require, versions
+from sdsp_agents.learners.job import Job
+from sdsp_agents.learners.network import Network
+from sdsp_agents.learners.overrides import parse_assignments, with_steps
+from sdsp_agents.learners.settings import OWN, SB3_DEFAULTS, TUNED
+
+__all__ = [
+    "ALGORITHMS",
+    "OWN",
+    "SB3_DEFAULTS",
+    "TUNED",
+    "Job",
+    "MissingExtraError",
+    "Network",
+    "algorithm_label",
+    "new_job",
+    "new_learner",
+    "parse_assignments",
+    "require",
+    "versions",
+    "with_steps",
+]

@@ -1,0 +1,86 @@
+"""The one list of algorithms. The flags, the checks, training and sweeps all follow it."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from sdsp_agents.learners.budgets import shrink_batches
+from sdsp_agents.learners.job import Job, Learner
+from sdsp_agents.learners.overrides import A2C_CHECKS, DQN_CHECKS, PPO_CHECKS, Check, check_rollout
+from sdsp_agents.learners.settings import SB3_DEFAULTS, TUNED
+from sdsp_gym.episodes import FEATURES
+from sdsp_gym.problem import Problem, check_problem, check_seed, one_of
+
+Settings = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """Its settings are `TUNED[name]` and, if it has any, `SB3_DEFAULTS[name]`. `Network` reads its weights back.
+
+    Attributes:
+        label: its name in reports.
+        saved_as: the Stable-Baselines3 class whose `load` opens its model.zip.
+        build: makes a learner from a job, the name `saved_as` and a folder for TensorBoard logs, or None.
+        checks: for each setting that can be overridden, the check of its value.
+        fit_budget: changes the tuned settings to suit a number of steps.
+        check_together: refuses settings that clash.
+    """
+
+    label: str
+    saved_as: str
+    build: Callable[[Job, str, str | None], Learner]
+    checks: dict[str, Check]
+    fit_budget: Callable[[Settings, int], None]
+    check_together: Callable[[Settings], None] = lambda settings: None
+
+
+def _sb3(job: Job, saved_as: str, log: str | None) -> Learner:
+    from sdsp_agents.learners.sb3.learner import SB3Learner
+
+    return SB3Learner(job, saved_as, log)
+
+
+ALGORITHMS = {
+    "ppo": Algorithm("PPO", "PPO", _sb3, PPO_CHECKS, shrink_batches, partial(check_rollout, 2048)),
+    "dqn": Algorithm("DQN", "DQN", _sb3, DQN_CHECKS, shrink_batches),
+    "a2c": Algorithm("A2C", "A2C", _sb3, A2C_CHECKS, shrink_batches, partial(check_rollout, 5)),
+}
+
+
+def algorithm_label(name: str) -> str:
+    return ALGORITHMS[name].label if name in ALGORITHMS else name
+
+
+def new_job(
+    problem: Problem,
+    algo: str = "ppo",
+    observation: str = "state",
+    seed: int = 0,
+    *,
+    sb3_defaults: bool = False,
+    overrides: Settings | None = None,
+) -> Job:
+    """Checks everything before any work starts."""
+    check_problem(problem).to_dict()
+    algo, observation = one_of("algorithm", algo, ALGORITHMS), one_of("observation", observation, FEATURES)
+    kind = ALGORITHMS[algo]
+    overrides = {
+        name: kind.checks[one_of(f"{kind.label} setting", name, kind.checks)](name, value)
+        for name, value in (overrides or {}).items()
+    }
+    settings = copy.deepcopy((SB3_DEFAULTS if sb3_defaults else TUNED)[algo])
+    if not sb3_defaults:
+        kind.fit_budget(settings, overrides.get("steps", settings["steps"]))
+    settings |= overrides
+    kind.check_together(settings)
+    return Job(problem, algo, observation, check_seed(seed), bool(sb3_defaults), overrides, settings)
+
+
+def new_learner(job: Job, log: str | None = None) -> Learner:
+    kind = ALGORITHMS[one_of("algorithm", job.algo, ALGORITHMS)]
+    return kind.build(job, kind.saved_as, log)

@@ -1,0 +1,57 @@
+"""One training run, fully described, and what any learner of it offers."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from sdsp_agents.learners.network import Network
+from sdsp_gym.problem import Problem
+
+
+@dataclass(frozen=True)
+class Job:
+    """`settings` is complete: the tuned ones or SB3's defaults, with the user's `overrides` already applied."""
+
+    problem: Problem
+    algo: str
+    observation: str
+    seed: int
+    sb3_defaults: bool
+    overrides: dict[str, Any]
+    settings: dict[str, Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"problem": self.problem.to_dict()}
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> Job:
+        fields: dict[str, Any] = {name: stored[name] for name in cls.__dataclass_fields__}
+        fields["problem"] = Problem(**stored["problem"])
+        return cls(**fields)
+
+    @property
+    def variant(self) -> str:
+        """The settings in words, such as "tuned, ent_coef=0.01"."""
+        changes = [f"{name}={value}" for name, value in sorted(self.overrides.items())]
+        return ", ".join(["SB3 defaults" if self.sb3_defaults else "tuned", *changes])
+
+
+class Learner(Protocol):
+    """One agent in training. The solver is out of its reach: a watcher gets copies and can only stop it."""
+
+    @property
+    def steps_done(self) -> int: ...
+
+    def learn(self, watch: Callable[[int], bool]) -> None:
+        """`watch(steps so far)` is called after every step, and stops training by returning False."""
+
+    def network(self) -> Network:
+        """A copy of the agent as it is now."""
+
+    def export(self) -> bytes:
+        """The contents of model.zip."""
+
+    def record(self, name: str, value: float | None) -> None:
+        """Add a figure to the TensorBoard log."""

@@ -1,0 +1,151 @@
+"""Train one Stable-Baselines3 agent."""
+
+from __future__ import annotations
+
+import inspect
+import io
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import stable_baselines3
+import torch
+from stable_baselines3 import DQN
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.utils import LinearSchedule
+
+from sdsp_agents.learners.job import Job
+from sdsp_agents.learners.network import Network
+from sdsp_agents.learners.sb3.input_scaling import Inputs, Scaled, penalise_inputs
+from sdsp_agents.learners.sb3.vec_env import QuietVecEnv, SDSPVecEnv
+from sdsp_agents.learners.settings import OWN
+from sdsp_gym.problem import Array, InputError
+
+LAYERS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
+DIVERGED = "Training diverged: the weights are no longer finite. Lower learning_rate."
+
+
+class _BatchDQN(DQN):
+    """DQN whose environments explore independently. SB3 tosses one coin for all, and samples in a Python loop."""
+
+    def _sample_action(self, learning_starts: int, action_noise: Any = None, n_envs: int = 1) -> tuple[Array, Array]:
+        greedy = self.policy.predict(self._last_obs, deterministic=True)[0]  # type: ignore[arg-type]
+        rate = 1.0 if self.num_timesteps < learning_starts else self.exploration_rate
+        coin = torch.rand(n_envs).numpy()
+        actions = np.where(coin < rate, coin < rate / 2, greedy)
+        return actions, actions
+
+    def _store_transition(self, replay_buffer: Any, action: Array, new_obs: Any, *rest: Any) -> None:
+        # Episodes are never truncated, so the observation after an end is never used and need not be looked up.
+        replay_buffer.add(self._last_obs, new_obs, action, *rest)
+        self._last_obs = new_obs
+
+
+class _NoStatistics:
+    """Skips SB3's loop over every info in search of episode statistics, when no log would show them."""
+
+    def _update_info_buffer(self, infos: Any, dones: Any = None) -> None:
+        pass
+
+
+class _Watch(BaseCallback):
+    def __init__(self, watch: Callable[[int], bool]) -> None:
+        super().__init__()
+        self.watch = watch
+
+    def _on_step(self) -> bool:
+        return self.watch(self.num_timesteps)
+
+
+class SB3Learner:
+    """Inputs are centred and scaled while learning. The scaling is then folded into the first layer, so what is saved
+    is a stock `MlpPolicy` that takes the environment's own observations and loads without this package.
+
+    SB3 draws from the global generators of NumPy and torch, so only one learner may work at a time in a process.
+    """
+
+    def __init__(self, job: Job, kind: str, log: str | None) -> None:
+        self.job, self.kind, self.log = job, getattr(stable_baselines3, kind), log
+        self.inputs = Inputs(job.problem, job.observation, job.settings)
+        adapter = SDSPVecEnv if job.sb3_defaults or log else QuietVecEnv
+        self.env = adapter(num_envs=job.settings["n_envs"], observation=job.observation, **vars(job.problem))
+        with _quick_torch():
+            self.model = self._build(learning=True)
+
+    @property
+    def steps_done(self) -> int:
+        return self.model.num_timesteps
+
+    def record(self, name: str, value: float | None) -> None:
+        self.model.logger.record(name, value)
+
+    def learn(self, watch: Callable[[int], bool]) -> None:
+        steps = self.job.settings["steps"]
+        self.model.set_logger(configure(self.log, ["tensorboard"]) if self.log else Logger(None, []))
+        # DQN counts its interval in episodes, the others in rollouts.
+        interval: Any = None if not self.log else max(steps // 400, 1) if self.kind is DQN else 1
+        try:
+            with _quick_torch():
+                self.model.learn(steps, _Watch(watch), log_interval=interval)
+        except RuntimeError:
+            self.network()  # names the cause, if it is divergence
+            raise
+        finally:
+            self.model.logger.close()
+
+    def network(self) -> Network:
+        if not all(weight.isfinite().all() for weight in self.model.policy.parameters()):
+            raise InputError(DIVERGED)
+        return Network(self.inputs.folded(self.model.policy), self.job.settings["activation"], self.job.observation)
+
+    def export(self) -> bytes:
+        weights = {name: torch.from_numpy(array) for name, array in self.network().weights.items()}
+        model = self._build(learning=False)
+        model.policy.load_state_dict(weights)
+        model.num_timesteps = self.model.num_timesteps
+        vars(model).update(sdsp_observation=self.job.observation, sdsp_problem=self.job.problem.to_dict())
+        if isinstance(model, DQN):
+            model.exploration_rate = model.exploration_final_eps
+        buffer = io.BytesIO()
+        model.save(buffer)
+        return buffer.getvalue()
+
+    def _build(self, *, learning: bool) -> BaseAlgorithm:
+        job, settings, kind = self.job, self.job.settings, self.kind
+        arguments = {name: value for name, value in settings.items() if name not in OWN}
+        policy = {"net_arch": settings["net_arch"], "activation_fn": LAYERS[settings["activation"]]}
+        if settings.get("decay"):
+            start = settings.get("learning_rate", inspect.signature(kind).parameters["learning_rate"].default)
+            arguments["learning_rate"] = LinearSchedule(start, 0.0, 1.0)
+        if learning:
+            policy["features_extractor_class"] = Scaled
+            policy["features_extractor_kwargs"] = {"centre": self.inputs.centre, "gain": self.inputs.gain}
+        if learning and not job.sb3_defaults:
+            policy["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
+            if kind is DQN:
+                kind, arguments["replay_buffer_kwargs"] = _BatchDQN, {"handle_timeout_termination": False}
+            if not self.log:
+                kind = type(kind.__name__, (_NoStatistics, kind), {})
+        model = kind("MlpPolicy", self.env, policy_kwargs=policy, seed=job.seed, device="cpu", **arguments)
+        if learning and settings.get("focus"):
+            self.inputs.focus(model.policy, settings["focus"], job.seed)
+        if learning and settings.get("input_penalty"):
+            penalise_inputs(model.policy, settings["input_penalty"])
+        return model
+
+
+@contextmanager
+def _quick_torch() -> Iterator[None]:
+    """One thread is quickest for networks this small, and gives the same numbers whatever the core count."""
+    distribution = torch.distributions.Distribution
+    threads, validating = torch.get_num_threads(), distribution._validate_args
+    torch.set_num_threads(1)
+    distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+        distribution.set_default_validate_args(validating)

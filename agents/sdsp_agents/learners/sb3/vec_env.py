@@ -1,0 +1,129 @@
+"""The environment as a Stable-Baselines3 `VecEnv`."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+
+from sdsp_gym.envs import SDSPVectorEnv, batch_of, refuse_options
+from sdsp_gym.problem import Array, InputError, Problem
+
+Info = dict[str, Any]
+
+
+class SDSPVecEnv(VecEnv):
+    """`num_envs` copies of an id, for Stable-Baselines3. Other arguments are those of `gym.make`.
+
+    A finished episode's info has `terminal_observation`, `is_success` and, as from SB3's `Monitor`, `episode`.
+    """
+
+    def __init__(self, env_id: str = "SDSP-v0", num_envs: int = 1, **kwargs: Any) -> None:
+        if "autoreset_mode" in kwargs or "max_episode_steps" in kwargs:
+            raise InputError("SDSPVecEnv always resets in the same step and never truncates. Leave that argument out.")
+        self._env = SDSPVectorEnv(num_envs, preset=env_id, **kwargs)
+        self._batch = batch_of(self._env)
+        self.problem: Problem = self._env.problem
+        super().__init__(self._env.num_envs, self._env.single_observation_space, self._env.single_action_space)
+        self.metadata["render_fps"] = self._env.metadata["render_fps"]
+        self._accept = np.zeros(self.num_envs, dtype=bool)
+        self._lengths = np.zeros(self.num_envs, dtype=np.int64)
+        self._started: float | None = None
+        self._added: set[str] = set()
+
+    def reset(self) -> Array:
+        seeds, options = self._seeds, self._options
+        self._reset_options()
+        for option in options:
+            refuse_options(option)
+        self._reset_seeds()
+        observations, info = self._env.reset(seed=seeds)
+        self.reset_infos = _infos(info["time"], info["count"])
+        self._lengths[:] = 0
+        self._started = time.time()
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        if self._started is None:
+            raise ResetNeeded("No episode is running. Call reset() before step().")
+        self._accept = self._batch.check(actions)
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[Info]]:
+        won, done = self._batch.advance(self._accept)
+        ended = done.nonzero()[0]
+        infos = self._describe(won, ended)
+        self._batch.restart(ended)
+        observations, times, counts = self._batch.read()
+        self._note_resets(ended, times, counts)
+        if self.render_mode == "human":
+            self._env.render()
+        return observations, won.astype(np.float32), done, infos
+
+    def _describe(self, won: Array, ended: Array) -> list[Info]:
+        observations, times, counts = self._batch.read()
+        infos = _infos(times, counts)
+        self._lengths += 1
+        elapsed = round(time.time() - (self._started or 0.0), 6)
+        finished = zip(ended.tolist(), won[ended].tolist(), self._lengths[ended].tolist(), strict=True)
+        for (slot, success, length), observation in zip(finished, observations[ended], strict=True):
+            info = infos[slot]
+            info["is_success"], info["TimeLimit.truncated"], info["terminal_observation"] = success, False, observation
+            info["episode"] = {"r": float(success), "l": length, "t": elapsed}
+        self._lengths[ended] = 0
+        return infos
+
+    def _note_resets(self, ended: Array, times: Array, counts: Array) -> None:
+        for slot, info in zip(ended.tolist(), _infos(times[ended], counts[ended]), strict=True):
+            self.reset_infos[slot] = info
+
+    def close(self) -> None:
+        self._env.close()
+
+    def get_images(self) -> list[Array | None]:
+        return list(self._env.render()) if self.render_mode == "rgb_array" else [None] * self.num_envs
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        name = f"single_{attr_name}" if attr_name in ("observation_space", "action_space") else attr_name
+        return [getattr(self._env, name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if hasattr(self._env, attr_name) and attr_name not in self._added:
+            raise InputError(f"{attr_name!r} is fixed when the environment is made. Make a new SDSPVecEnv.")
+        if len(set(self._get_indices(indices))) != self.num_envs:
+            raise InputError("The copies share one set of attributes. Leave out `indices`.")
+        self._added.add(attr_name)
+        setattr(self._env, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(args[0] if args else kwargs["name"], indices)
+        if method_name != "render":
+            raise AttributeError(
+                f"SDSPVecEnv holds no separate environments to call {method_name!r} on. Use SB3's make_vec_env."
+            )
+        frames = self._env.render() or [None] * self.num_envs
+        return [frames[i] for i in self._get_indices(indices)]
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        # SB3 asks about Monitor to learn whether infos carry "episode". They do.
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+
+class QuietVecEnv(SDSPVecEnv):
+    """For `sdsp train`, whose learners read no info: a dict for each decision would cost more than the episodes."""
+
+    def _describe(self, won: Array, ended: Array) -> list[Info]:
+        return [{}] * self.num_envs
+
+    def _note_resets(self, ended: Array, times: Array, counts: Array) -> None:
+        pass
+
+
+def _infos(times: Array, counts: Array) -> list[Info]:
+    return [{"time": t, "count": k} for t, k in zip(times.tolist(), counts.tolist(), strict=True)]

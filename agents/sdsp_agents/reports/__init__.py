@@ -1,0 +1,34 @@
+"""Grades as text, figures and pages. Matplotlib is loaded only when a figure is drawn."""
+
+from sdsp_agents.reports.drawing import BLUE, INK, as_png, draw_boundary, draw_curves, label_plane, new_figure
+from sdsp_agents.reports.pages import page, run_page
+from sdsp_agents.reports.paper import PAPER_FILES, paper_files, paper_text
+from sdsp_agents.reports.policy_figure import policy_picture
+from sdsp_agents.reports.solution import MARK, solution_picture, solution_text
+from sdsp_agents.reports.subject import CurvePoints, Result, Training
+from sdsp_agents.reports.text import as_table, grade_text, small
+
+__all__ = [
+    "BLUE",
+    "INK",
+    "MARK",
+    "PAPER_FILES",
+    "CurvePoints",
+    "Result",
+    "Training",
+    "as_png",
+    "as_table",
+    "draw_boundary",
+    "draw_curves",
+    "grade_text",
+    "label_plane",
+    "new_figure",
+    "page",
+    "paper_files",
+    "paper_text",
+    "policy_picture",
+    "run_page",
+    "small",
+    "solution_picture",
+    "solution_text",
+]

@@ -1,0 +1,95 @@
+"""What all figures share. They use no pyplot, so they need no screen and leave the caller's plots alone."""
+
+from __future__ import annotations
+
+import io
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sdsp_agents.reports.subject import Result
+from sdsp_baselines.grading import Steps
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+INK, GREY, BLUE, PALE, ORANGE, GREEN = "#1c2430", "#6b7482", "#1f6fc4", "#cfe3f7", "#e07b1a", "#00795a"
+FLOOR = 1e-6  # regret below this is within the solver's error, and is drawn here
+BASELINES = {
+    "limit": "large-n threshold",
+    "time": "best time rule",
+    "count": "best count rule",
+    "classical": "n/e rule",
+    "first": "accept first",
+    "random": "random",
+}
+
+
+def new_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
+    from matplotlib.figure import Figure  # slow to import
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    panels = [figure.add_subplot(1, columns, i + 1) for i in range(columns)]
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, panels
+
+
+def as_png(figure: Figure, dpi: int = 130, software: str | None = None) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", metadata={"Software": software})
+    return buffer.getvalue()
+
+
+def set_title(axes: Axes, heading: str, detail: str = "") -> None:
+    lines = [heading, *textwrap.wrap(detail, 95, max_lines=2)]
+    axes.set_title("\n".join(lines), loc="left", fontsize=10.5, parse_math=False)
+
+
+def label_plane(axes: Axes, low: float, high: float) -> None:
+    axes.set(xlim=(0, 1.008), ylim=(low, high), xlabel="time t", ylabel="candidates seen k")
+    axes.locator_params("y", integer=True, min_n_ticks=1, nbins=10, steps=None)
+
+
+def draw_boundary(axes: Axes, steps: Steps, shift: float = 0.0, **style: Any) -> None:
+    counts = np.array(steps.counts, dtype=float) + shift
+    axes.plot([*steps.times, 1.0], [*counts, counts[-1]], drawstyle="steps-post", **style)
+
+
+def draw_curves(axes: Axes, results: list[Result], **style: Any) -> None:
+    """Regret against steps for runs on one problem, with the baselines as lines. With no optimum, success instead."""
+    from matplotlib.ticker import EngFormatter
+
+    measure = "value" if results[0].grade.regret is None else "regret"
+    for curve in (result.training.curve for result in results if result.training):
+        axes.plot(curve.steps, np.maximum(getattr(curve, measure), FLOOR), color=BLUE, **style)
+    if measure == "regret":
+        axes.set(yscale="log", ylim=(0.7 * FLOOR, 1.5), ylabel="regret (drawn at 1e-6 if lower)")
+    else:
+        axes.set(ylim=(0, 1.05), ylabel="success probability")
+    axes.set(xlabel="training steps", xlim=(0, None))
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+
+    # Labels stand right of the plot, pushed apart where lines crowd.
+    entries = [entry for entry in results[0].grade.baselines if entry.key in BASELINES]
+    levels = sorted((max(getattr(entry, measure), FLOOR), BASELINES[entry.key]) for entry in entries)
+    to_share = axes.transScale + axes.transLimits
+    gap = 0.17 / axes.figure.get_figheight() / 0.75  # type: ignore[union-attr]
+    heights = [float(to_share.transform((0, level))[1]) for level, _ in levels]
+    for i in range(1, len(heights)):
+        heights[i] = max(heights[i], heights[i - 1] + gap)
+    for i, ((level, name), height) in enumerate(zip(levels, heights, strict=True)):
+        axes.axhline(level, color=GREY, linewidth=0.7, linestyle="--", zorder=1)
+        axes.annotate(
+            name,
+            (1, level),
+            (1.05, min(height, 1 - gap * (len(levels) - 1 - i))),
+            xycoords=("axes fraction", "data"),
+            textcoords="axes fraction",
+            va="center",
+            fontsize=8.5,
+            color=GREY,
+            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (0, 0.5), "shrinkB": 0},
+        )

@@ -1,0 +1,113 @@
+"""A grade in plain words and tables, for the terminal and the pages alike."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from sdsp_agents.learners import algorithm_label
+from sdsp_agents.reports.subject import Result
+from sdsp_baselines.grading import About, Property, Score
+
+WIDTH = 110
+HEADINGS = ("policy", "success", "regret", "error")
+NAMES = {"bivariate": "Depends on t and k only", "monotone_in_k": "Monotone in k", "monotone_in_t": "Monotone in t"}
+
+
+def as_table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """The first `left` columns are set left, and the others right."""
+    widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
+    lines = [
+        "  ".join(f"{cell:{'<' if i < left else '>'}{widths[i]}}" for i, cell in enumerate(row)).rstrip()
+        for row in (headings, ["-" * width for width in widths], *rows)
+    ]
+    return "\n".join(lines)
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+
+
+def small(x: float | None) -> str:
+    return "unknown" if x is None else f"{x:.1e}" if x else "0"
+
+
+def score_row(name: str, score: Score) -> tuple[str, ...]:
+    error = small(score.error) + ("" if score.method == "exact" else " (s.e.)")
+    regret = f"{score.regret:.2e}" if score.regret else small(score.regret)
+    return name, f"{score.value:.6f}", regret, error
+
+
+def agent_name(result: Result) -> str:
+    return f"agent ({algorithm_label(result.training.job.algo)})" if result.training else "agent"
+
+
+def score_rows(result: Result) -> list[tuple[str, ...]]:
+    """The baselines and the agent, best first."""
+    scores: list[tuple[bool, str, Score]] = [(one.key != "optimal", one.name, one) for one in result.grade.baselines]
+    scores.append((True, agent_name(result), result.grade))
+    return [score_row(name, found) for _, name, found in sorted(scores, key=lambda row: (row[0], -row[2].value))]
+
+
+def title(about: About) -> str:
+    return f"{about.env}: {about.problem_text}" if about.env else about.problem_text
+
+
+def notes(result: Result) -> list[str]:
+    """What a reader must know before trusting the table."""
+    found, grade, training = [], result.grade, result.training
+    if training and training.cut_short:
+        found.append(
+            f"Training was cut short after {training.steps_done:,} of {training.job.settings['steps']:,} steps."
+        )
+    if grade.too_large:
+        against = "regret is measured against the large-n limit"
+        if grade.regret is None:
+            against = "regret is unknown, since the large-n limit does not apply either"
+        found.append(f"{grade.too_large} So policies are simulated, and {against}. Errors are standard errors.")
+    elif grade.method != "exact":
+        found.append("The agent is no fixed function of (t, k), so it is simulated. Its error is a standard error.")
+    return found
+
+
+def _state(state: dict[str, Any]) -> str:
+    action = {1.0: "accepts", 0.0: "rejects"}.get(state["accept"], f"accepts with chance {state['accept']:.3g}")
+    facts = [
+        f"{key} = {x:.4g}" if isinstance(x, float) else f"{key} = {x}" for key, x in state.items() if key != "accept"
+    ]
+    return f"{action} at {', '.join(facts)}"
+
+
+def _explain(found: Property) -> str:
+    if found.verdict == "not applicable":
+        return f"{found.note.capitalize()}."
+    text = f"Tested: {found.note}. "
+    if not found.example or found.share is None:
+        return f"{text}No state breaks it."
+    text += f"{100 * found.share:.3g}% of decisions" if found.share >= 1e-7 else "No decision that occurs"
+    text += f" must flip ({found.states:,} of {found.total:,} states, unweighted)."
+    return f"{text} It {_state(found.example[0])}, but {_state(found.example[1])}."
+
+
+def verdicts(result: Result) -> list[tuple[str, str, str]]:
+    """(question, answer, explanation), ending with whether the structure was recovered."""
+    structure = result.grade.structure
+    rows = [(NAMES[key], found.verdict, _explain(found)) for key, found in structure.properties.items()]
+    for variable, beats in (("count", structure.beats_count_rule), ("time", structure.beats_time_rule)):
+        if beats is not None:
+            rows.append((f"Beats the best rule on the {variable} alone", "yes" if beats else "no", ""))
+    if structure.boundary_distance is not None and structure.disagreement is not None:
+        differs = f"It differs from the optimum on {100 * structure.disagreement:.2g}% of decisions."
+        rows.append(("Mean distance from the optimal boundary", f"{structure.boundary_distance:.3g} in k", differs))
+    if structure.recovered:
+        answer, why = "yes", f"nothing is violated, and regret is at most {small(structure.max_regret)}"
+    else:
+        answer, why = "no", "; ".join(structure.reasons)
+    return [*rows, ("Recovered the optimum's structure", answer, f"{why[0].upper()}{why[1:]}.")]
+
+
+def grade_text(result: Result) -> str:
+    said = [wrapped(f"{question}: {answer}. {why}".rstrip(), "    ") for question, answer, why in verdicts(result)]
+    table = as_table(HEADINGS, score_rows(result))
+    return "\n\n".join([wrapped(title(result.grade)), *map(wrapped, notes(result)), table, "\n".join(said)])

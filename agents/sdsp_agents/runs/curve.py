@@ -1,0 +1,60 @@
+"""The learning curve and the progress bar."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+
+from tqdm import tqdm
+
+from sdsp_agents.learners import Job, Network, algorithm_label
+from sdsp_agents.reports import CurvePoints, small
+from sdsp_baselines.grading import Score, score
+from sdsp_baselines.policies import Player
+from sdsp_baselines.solver import ToleranceWarning, why_too_large
+
+
+class Curve:
+    """Grades copies of the agent along the way, for the bar and the report. Nothing flows back to the learner."""
+
+    def __init__(self, job: Job, network: Callable[[], Network], progress: bool) -> None:
+        self.problem, self.network, self.total = job.problem, network, job.settings["steps"]
+        is_slow = not why_too_large(job.problem) and job.problem.size * job.problem.arrival.knots.size > 5000
+        self.interval = self.total / (4 if is_slow else 16)
+        self.due = 0.0
+        self.points = CurvePoints([], [], [])
+        shape = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} steps [{elapsed}<{remaining}{postfix}]"
+        self.bar = tqdm(
+            desc=algorithm_label(job.algo),
+            total=self.total,
+            unit_scale=True,
+            mininterval=0.5,
+            bar_format=shape,
+            disable=not progress,
+        )
+
+    def __enter__(self) -> Curve:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.bar.close()
+
+    def note(self, steps: int) -> bool:
+        """Whether a point was added."""
+        self.bar.update(min(steps, self.total) - self.bar.n)
+        if steps < self.due or steps >= self.total:
+            return False
+        self.due = (steps // self.interval + 1) * self.interval
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ToleranceWarning)
+            grade = score(Player(self.problem, self.network()), quick=True)
+        self.add(steps, grade)
+        kind = "exact" if grade.method == "exact" else "simulated"
+        shown = f"success {grade.value:.3f}" if grade.regret is None else f"regret {small(grade.regret)}"
+        self.bar.set_postfix_str(f"{kind} {shown}")
+        return True
+
+    def add(self, steps: int, grade: Score) -> None:
+        self.points.steps.append(steps)
+        self.points.value.append(grade.value)
+        self.points.regret.append(grade.regret)

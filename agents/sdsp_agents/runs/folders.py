@@ -1,0 +1,93 @@
+"""Run folders: what they hold, and reading them back with no unpickling."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import os
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdsp_agents.learners import Network, require
+from sdsp_agents.reports import Result
+from sdsp_agents.runs.results import run_from_dict
+from sdsp_agents.runs.storage import damaged, read_stored
+from sdsp_gym.problem import Array, InputError, Problem
+
+MODEL, WEIGHTS, PICTURE, REPORT, RESULT = FILES = "model.zip", "weights.npz", "policy.png", "report.html", "result.json"
+
+
+@dataclass(frozen=True)
+class Run:
+    """A run folder: its `problem`, and `result` from result.json. It is also the trained policy, and needs no torch."""
+
+    folder: Path
+    problem: Problem
+    result: dict[str, Any]
+    _network: Network
+    _record: Result
+
+    @property
+    def sdsp_observation(self) -> str:
+        return self._network.sdsp_observation
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Array, None]:
+        """The deterministic action for one observation or a batch, as in Stable-Baselines3."""
+        return self._network.predict(observation)
+
+    def __repr__(self) -> str:
+        return f"<run in {self.folder}>"
+
+
+def record_of(run: Run) -> Result:
+    """`run.result` as a typed record."""
+    return run._record
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def pack_weights(network: Network) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, **network.weights)  # type: ignore[arg-type]
+    return buffer.getvalue()
+
+
+def load_run(folder: str | os.PathLike[str]) -> Run:
+    """Open what `sdsp train` wrote. Nothing is unpickled, so a stranger's folder is safe to open."""
+    folder = Path(folder)
+    if not (folder / RESULT).is_file():
+        if (folder / MODEL).is_file():
+            raise InputError(f"{folder} has no {RESULT}. To grade its model: sdsp grade {folder / MODEL}")
+        raise InputError(f"{folder} is not a run folder: it has no {RESULT}. Give the --out folder of `sdsp train`.")
+    result = read_stored(folder / RESULT, "run")
+    record, training = run_from_dict(result, folder / RESULT)
+    job = training.job
+
+    if not (folder / WEIGHTS).is_file():
+        raise damaged(folder / WEIGHTS, "it is missing")
+    for name in (WEIGHTS, MODEL):  # model.zip may have been left out, being a pickle
+        if (folder / name).exists() and checksum((folder / name).read_bytes()) != training.sha256.get(name):
+            hint = f" (if it was replaced on purpose: sdsp grade {folder / name})" if name == MODEL else ""
+            raise damaged(folder / name, f"it is not the file that {RESULT} describes{hint}")
+    try:
+        with np.load(folder / WEIGHTS, allow_pickle=False) as arrays:
+            policy = Network(dict(arrays), job.settings["activation"], job.observation)
+    except (ValueError, KeyError, OSError, zipfile.BadZipFile) as error:
+        raise damaged(folder, f"{WEIGHTS} does not fit {RESULT}: {error}".rstrip(".")) from None
+    return Run(folder, job.problem, result, policy, record)
+
+
+def open_model(path: Path, statistics: str | None) -> Any:
+    """An SB3 model's zip file, as a policy."""
+    require("train", "Opening an SB3 model")
+    from sdsp_agents.runs.sb3_models import Model
+
+    return Model(path, statistics)

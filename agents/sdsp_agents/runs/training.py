@@ -1,0 +1,119 @@
+"""Train an agent, grade it and write its run folder."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from sdsp_agents.learners import Job, new_job, new_learner, require, versions, with_steps
+from sdsp_agents.reports import Result, Training
+from sdsp_agents.runs.curve import Curve
+from sdsp_agents.runs.folders import FILES, MODEL, WEIGHTS, Run, checksum, load_run, pack_weights
+from sdsp_agents.runs.grading import report_files
+from sdsp_agents.runs.storage import PLAN, claim, unused, write_files
+from sdsp_baselines.grading import assess
+from sdsp_baselines.policies import Player
+from sdsp_gym.problem import Problem, env_id
+
+# SB3 draws from global generators, so two runs at once in one process (a threaded worker) would change each other.
+_ONE_AT_A_TIME = threading.Lock()
+PATIENCE = 5.0
+
+
+def train(
+    problem: Problem,
+    algo: str = "ppo",
+    *,
+    observation: str = "state",
+    seed: int = 0,
+    steps: int | None = None,
+    settings: dict[str, Any] | None = None,
+    sb3_defaults: bool = False,
+    out: str | os.PathLike[str] | None = None,
+    tensorboard: bool = False,
+    progress: bool = True,
+) -> Run:
+    """What `sdsp train` does. Ctrl-C ends training early, and the run is still graded and marked as cut short.
+
+    Args:
+        algo: "ppo", "dqn" or "a2c".
+        settings: overrides of the tuned settings, or of SB3's own with `sb3_defaults`.
+        out: the run folder; by default a new one under runs/. One that holds results is refused.
+        tensorboard: also write TensorBoard logs to the folder.
+    """
+    overrides = with_steps(settings, steps)
+    job = new_job(problem, algo, observation, seed, sb3_defaults=sb3_defaults, overrides=overrides)
+    require("train", "Training")
+    if tensorboard:
+        require("tensorboard", "Logging to TensorBoard")
+    folder = unused(Path("runs", f"{env_id(problem) or 'custom'}-{algo}-seed{job.seed}")) if out is None else Path(out)
+    with claim(folder, (*FILES, PLAN)):
+        log = str(folder / "tensorboard") if tensorboard else None
+        run_job(job, partial(write_files, folder), log=log, progress=progress, interruptible=True)
+    return load_run(folder)
+
+
+def run_job(
+    job: Job,
+    save: Callable[[dict[str, bytes]], None],
+    *,
+    log: str | None = None,
+    progress: bool = False,
+    interruptible: bool = False,
+) -> None:
+    """`save` gets the model before grading starts, so that no later failure can lose it."""
+    with _ONE_AT_A_TIME, _stop_request(interruptible) as stop:
+        started, learner = time.perf_counter(), new_learner(job, log)
+        with Curve(job, learner.network, progress) as curve:
+
+            def watch(steps: int) -> bool:
+                if curve.note(steps) and log:
+                    learner.record("grade/regret", curve.points.regret[-1])
+                return not stop.is_set()
+
+            learner.learn(watch)
+        seconds, steps = time.perf_counter() - started, learner.steps_done
+        network = learner.network()
+        models = {MODEL: learner.export(), WEIGHTS: pack_weights(network)}
+        save(models)
+        if stop.is_set() and progress:
+            print("Stopped. The model is saved, and is being graded.", file=sys.stderr)
+
+        found = assess(Player(job.problem, network))
+        curve.add(steps, found.record)
+        sums = {name: checksum(content) for name, content in models.items()}
+        training = Training(job, steps, steps < job.settings["steps"], round(seconds, 2), curve.points, sums)
+        save(report_files(Result(found.record, versions(), training), found.survey, "run"))
+
+
+@contextmanager
+def _stop_request(listen: bool) -> Iterator[threading.Event]:
+    """Turn Ctrl-C, and the SIGTERM of a batch system, into a request to stop training after the current step.
+
+    An impatient second press must not cost the grade, so it takes one after `PATIENCE` seconds to abort.
+    """
+    stop, first = threading.Event(), 0.0
+
+    def handle(*_: object) -> None:
+        nonlocal first
+        if not stop.is_set():
+            first = time.monotonic()
+            stop.set()
+        elif time.monotonic() > first + PATIENCE:
+            raise KeyboardInterrupt
+
+    listen = listen and threading.current_thread() is threading.main_thread()
+    before = {kind: signal.signal(kind, handle) for kind in (signal.SIGINT, signal.SIGTERM) if listen}
+    try:
+        yield stop
+    finally:
+        for kind, handler in before.items():
+            signal.signal(kind, handler)

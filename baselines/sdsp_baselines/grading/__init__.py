@@ -1,0 +1,42 @@
+"""Judging a policy: simulation, the structure check, the grade as a record, and the paper's results."""
+
+from sdsp_baselines.grading.paper import EPSILON, N, recompute
+from sdsp_baselines.grading.properties import Property
+from sdsp_baselines.grading.records import (
+    PROPERTIES,
+    About,
+    Assessment,
+    GradeRecord,
+    SolutionRecord,
+    Steps,
+    assess,
+    solution_record,
+)
+from sdsp_baselines.grading.regret_info import RegretInfo
+from sdsp_baselines.grading.scores import Score, score
+from sdsp_baselines.grading.simulation import simulate
+from sdsp_baselines.grading.states import Survey, survey
+from sdsp_baselines.grading.structure import Structure, check_structure
+
+__all__ = [
+    "EPSILON",
+    "PROPERTIES",
+    "About",
+    "Assessment",
+    "GradeRecord",
+    "N",
+    "Property",
+    "RegretInfo",
+    "Score",
+    "SolutionRecord",
+    "Steps",
+    "Structure",
+    "Survey",
+    "assess",
+    "check_structure",
+    "recompute",
+    "score",
+    "simulate",
+    "solution_record",
+    "survey",
+]

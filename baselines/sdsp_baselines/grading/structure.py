@@ -1,0 +1,127 @@
+"""Did a policy recover the structure of the optimum?"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from sdsp_baselines.grading.properties import Property, bivariate, direction_in_time, monotone
+from sdsp_baselines.grading.scores import Score, baseline_scores, score
+from sdsp_baselines.grading.states import Survey, least_accepted, survey
+from sdsp_baselines.policies import Player
+from sdsp_gym.problem import Array, Problem, check_problem, number
+
+MAX_REGRET = 2e-4
+MAX_SHARE = 1e-3
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The result of `check_structure`.
+
+    Attributes:
+        recovered: no property is violated and regret is at most `max_regret`.
+        reasons: why not, in words; empty if recovered.
+        value, regret, error, method: the policy's grade. With method "exact", `error` is a bound. Otherwise the
+            policy was simulated and it is a standard error. Regret is None if no optimum or limit is available.
+        times, boundary, optimal_boundary: the least k accepted at each time; NaN where none is.
+        boundary_distance: the mean number of counts on which the policy and the optimum differ, over the times at
+            which decisions fall.
+        disagreement: the share of decisions on which they differ.
+        beats_count_rule, beats_time_rule: better than the best threshold on that variable, by more than the errors.
+    """
+
+    recovered: bool
+    reasons: tuple[str, ...]
+    bivariate: Property
+    monotone_in_k: Property
+    monotone_in_t: Property
+    value: float
+    regret: float | None
+    error: float
+    method: str
+    max_regret: float
+    max_share: float
+    boundary_distance: float | None
+    disagreement: float | None
+    beats_count_rule: bool | None
+    beats_time_rule: bool | None
+    times: Array = field(repr=False, compare=False)
+    boundary: Array = field(repr=False, compare=False)
+    optimal_boundary: Array = field(repr=False, compare=False)
+
+
+def check_structure(
+    problem: Problem,
+    policy: Any,
+    *,
+    observation: str | None = None,
+    max_regret: float = MAX_REGRET,
+    max_share: float = MAX_SHARE,
+) -> Structure:
+    """Test a policy for the optimum's three properties, and for being near enough to it that they mean something.
+
+    Args:
+        policy, observation: as for `evaluate`. Policies with history or memory are simulated.
+        max_regret: the most regret that counts as recovered.
+        max_share: a property holds if at most this share of decisions must flip to make it exact.
+    """
+    player = Player(check_problem(problem), policy, observation)
+    max_regret, max_share = number("max_regret", max_regret, 0, 1), number("max_share", max_share, 0, 1)
+    return judge(player, score(player), survey(player), max_regret, max_share)
+
+
+def judge(
+    player: Player, grade: Score, seen: Survey, max_regret: float = MAX_REGRET, max_share: float = MAX_SHARE
+) -> Structure:
+    problem, grid, chance, edge = player.problem, seen.plane, seen.chance, seen.plane.advantage
+
+    if direction := direction_in_time(grid, edge):
+        in_t = monotone(grid, player, chance, direction, max_share)
+    else:
+        in_t = Property("not applicable", "the optimum " + ("is unknown" if edge is None else "has no direction in t"))
+    properties = {
+        "bivariate": bivariate(grid, player, max_share),
+        "monotone in k": monotone(grid, player, chance, "k", max_share),
+        "monotone in t": in_t,
+    }
+    reasons = [f"not {name}" for name, found in properties.items() if found.verdict == "violated"]
+    if grade.regret is None:
+        reasons.append("regret is unknown")
+    elif grade.regret > max_regret:
+        reasons.append(f"regret {grade.regret:.2e} is above {max_regret:.2e}")
+
+    distance = disagreement = None
+    optimal = np.zeros(chance.shape, dtype=bool) if edge is None else edge > 0
+    if edge is not None:
+        differs = np.abs(chance - optimal) * (edge != 0)
+        disagreement = float((grid.weight * differs).sum())
+        if not grid.is_limit:  # a time threshold has no boundary in k
+            distance = float(grid.weight.sum(axis=1) @ differs @ np.diff(grid.counts, prepend=0))
+    rivals = baseline_scores(problem) if grade.method in ("exact", "simulated") and edge is not None else {}
+    return Structure(
+        not reasons,
+        tuple(reasons),
+        bivariate=properties["bivariate"],
+        monotone_in_k=properties["monotone in k"],
+        monotone_in_t=in_t,
+        value=grade.value,
+        regret=grade.regret,
+        error=grade.error,
+        method=grade.method,
+        max_regret=max_regret,
+        max_share=max_share,
+        boundary_distance=distance,
+        disagreement=disagreement,
+        beats_count_rule=_beats(grade, rivals["count"]) if rivals else None,
+        beats_time_rule=_beats(grade, rivals["time"]) if rivals else None,
+        times=grid.times.copy(),
+        boundary=least_accepted(grid.counts, chance > 0.5),
+        optimal_boundary=least_accepted(grid.counts, optimal),
+    )
+
+
+def _beats(grade: Score, rival: Score) -> bool:
+    return grade.value - rival.value > grade.error * (1 if grade.method == "exact" else 3) + rival.error

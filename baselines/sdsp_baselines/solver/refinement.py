@@ -1,0 +1,141 @@
+"""Halve the grid until the answer is good to a tolerance, and say how good it is."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from sdsp_baselines.solver.grid import Grid, Grids
+from sdsp_gym.problem import Array, InputError, Problem, check_problem, number
+
+MAX_SIZE = 10_000
+MAX_KNOTS = 5_000
+MAX_KNOTS_TIMES_SIZE = 5_000_000
+MANY_CELLS = 400
+QUIET_SECONDS = 2.0
+
+Tick = Callable[[int], object]
+
+
+class TooLargeError(InputError):
+    """The problem is past the exact solver's size limit."""
+
+
+class ToleranceWarning(RuntimeWarning):
+    """The finest grid did not reach the tolerance. The result's `error` is what it did reach."""
+
+
+class Estimate(NamedTuple):
+    value: Array
+    error: float
+    parts: int
+
+
+def check_tolerance(tolerance: Any) -> float:
+    return number("tolerance", tolerance, 1e-15, 1)
+
+
+def why_too_large(problem: Problem) -> str | None:
+    knots = problem.arrival.knots.size
+    if problem.size > MAX_SIZE:
+        return f"The exact solver takes up to {MAX_SIZE:,} candidates, not {problem.size:,.0f}."
+    if knots > MAX_KNOTS or knots * problem.size > MAX_KNOTS_TIMES_SIZE:
+        most = min(MAX_KNOTS, int(MAX_KNOTS_TIMES_SIZE / problem.size))
+        return f"At this size the exact solver takes up to {most:,} different arrival times or edges, not {knots:,}."
+    return None
+
+
+def check_size(problem: Any) -> None:
+    if reason := why_too_large(check_problem(problem)):
+        raise TooLargeError(
+            f"{reason} Use limit(arrival, wait) for the large-n optimum and simulate(problem, policy) for a policy."
+        )
+
+
+_SHOWING = ContextVar("showing progress", default=True)
+
+
+@contextmanager
+def showing_progress(show: bool) -> Iterator[None]:
+    """With `show=False`, no bar appears for anything computed inside."""
+    token = _SHOWING.set(show and _SHOWING.get())
+    try:
+        yield
+    finally:
+        _SHOWING.reset(token)
+
+
+@contextmanager
+def progress_bar(task: str, show: bool = True) -> Iterator[Callable[[Grid], Tick]]:
+    """Yields a function to call before each pass. Nothing shows for quick work."""
+    show = show and _SHOWING.get()
+    shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+    with tqdm(total=1, delay=QUIET_SECONDS, mininterval=0.5, leave=False, disable=not show, bar_format=shape) as bar:
+
+        def begin(grid: Grid) -> Tick:
+            bar.n = bar.last_print_n = 0
+            bar.total, bar.miniters = grid.cells, 1
+            bar.set_description_str(f"{task}, grid of {grid.cells:,}", refresh=False)
+            return bar.update
+
+        yield begin
+
+
+def refine(
+    measure: Callable[[Grid, int], Any], grids: Grids, tolerance: float, size: float, *, smooth: bool = True
+) -> Estimate:
+    """Richardson extrapolation of `measure(grid, parts)`, whose error is of second order if `smooth`."""
+    most_cells = 12_000 * min(1.0, (100 / size) ** 0.25)
+    rounding = rounding_error(size)
+    values: list[Array] = []
+    parts, coarser = 1, grids.base
+    while True:
+        grid = grids.refined(parts)
+        values.append(np.asarray(measure(grid, parts)))
+        value, error = _extrapolate(values, smooth, grid.cells > MANY_CELLS)
+        error += _unseen(coarser, grid) + rounding
+        if error <= tolerance:
+            return Estimate(value, error, parts)
+        if np.isfinite(error) and (2 * grid.cells > most_cells or error < 2 * rounding or parts >= 512):
+            warn_missed(tolerance, error)
+            return Estimate(value, error, parts)
+        parts, coarser = 2 * parts, grid
+
+
+def rounding_error(size: float) -> float:
+    return 1e-11 + 2e-12 * size  # log-factorials lose digits as they grow
+
+
+def warn_missed(tolerance: float, error: float) -> None:
+    message = f"Could not reach the tolerance {tolerance:.1e}: the result is good to {error:.1e}, as `error` says."
+    warnings.warn(message, ToleranceWarning, stacklevel=4)
+
+
+def _extrapolate(values: list[Array], smooth: bool, many_cells: bool) -> tuple[Array, float]:
+    """The best estimate and a bound on its miss.
+
+    One change between grids can be small by luck, since kinks fall at random within cells. So the bound also uses
+    the change before it, scaled down by the order of convergence, and a safety factor.
+    """
+    if not np.isfinite(values[-1]).all():
+        raise InputError("The recursion met a value that is not finite. Check the distributions' cdf and ppf.")
+    if len(values) < (2 if many_cells else 3):
+        return values[-1], np.inf
+    raw = np.array(values).reshape(len(values), -1)
+    improved = raw[1:] + np.diff(raw, axis=0) / 3
+    changes = np.abs(np.diff(improved if smooth and len(values) > 3 else raw, axis=0)).max(axis=1)
+    earlier = changes[-2] / (4 if smooth else 1.5) if changes.size > 1 else 0.0
+    return improved[-1].reshape(values[-1].shape), 4 * float(max(changes[-1], earlier))
+
+
+def _unseen(coarser: Grid, grid: Grid) -> float:
+    """The trapezoid error of cells that the last refinement left whole, since no change reveals it."""
+    old = np.isin(grid.quantile, coarser.quantile)
+    whole = old[:-1] & old[1:] & ~grid.is_point
+    return float(np.sum(np.diff(grid.quantile)[whole] ** 3)) / 2

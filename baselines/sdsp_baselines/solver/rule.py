@@ -1,0 +1,95 @@
+"""A baseline: both a function of (t, k) and an object with Stable-Baselines3's `predict`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sdsp_gym.episodes import FEATURES
+from sdsp_gym.problem import SAME_TIME, Array, InputError, Problem, brief, nearest, one_of
+
+
+class Rule:
+    """`rule(t, k)` gives accept probabilities or booleans. `rule.predict(observations)` gives actions."""
+
+    def __init__(
+        self,
+        name: str,
+        function: Callable[[Array, Array], Array],
+        needs: tuple[str, ...],
+        problem: Problem | None,
+        observation: str | None = None,
+    ) -> None:
+        self.name = name
+        self._function, self._needs, self._problem, self._observation = function, needs, problem, observation
+        self._coin = np.random.default_rng(0)
+
+    def __call__(self, t: Any, k: Any) -> Any:
+        return self._function(*check_states(self._problem, t, k))[()]
+
+    def __repr__(self) -> str:
+        return f"<policy: {self.name}>"
+
+    def observing(self, observation: str) -> Rule:
+        """This rule for an environment with that `observation` mode. Only "time" and "count" need it."""
+        shown = FEATURES[one_of("observation", observation, FEATURES)]
+        for need in self._needs:
+            if need not in shown:
+                raise InputError(
+                    f"The policy '{self.name}' needs the {need}, which observation={observation!r} hides. "
+                    "Use observation='state' or 'history'."
+                )
+        return Rule(self.name, self._function, self._needs, self._problem, observation)
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Array, Any]:
+        """Actions for one observation or a batch. A random rule tosses its coin whatever `deterministic` says."""
+        observations = np.asarray(observation)
+        columns = dict(zip(self._features(observations), np.moveaxis(observations, -1, 0), strict=False))
+        shape = observations.shape[:-1]
+        time = self._exact_time(columns["time"]) if "time" in self._needs else np.zeros(shape)
+        count = np.ones(shape)
+        if "count" in self._needs and self._problem is not None:
+            count = np.rint(columns["count"].astype(float) * self._problem.size)
+        return np.asarray(self._coin.random(shape) < self(time, count)).astype(np.int64), state
+
+    def _features(self, observations: Array) -> tuple[str, ...]:
+        width = observations.shape[-1] if observations.ndim else 0
+        modes = [mode for mode, names in FEATURES.items() if len(names) == width]
+        if width == 1 and self._observation in modes:
+            modes = [self._observation]
+        if not modes:
+            raise InputError(f"No observation mode has shape {observations.shape}. Pass the environment's own.")
+        if len(modes) > 1 and self._needs:
+            shown = self._needs[0]
+            self.observing(shown)
+            raise InputError(
+                f"A single number could be the time or the count. Say which: policy.observing({shown!r}).predict(...)."
+            )
+        return FEATURES[modes[0]]
+
+    def _exact_time(self, observed: Array) -> Array:
+        """Undo float32: 0.7 is shown as 0.69999999, which would fall before a point mass at 0.7."""
+        time = observed.astype(float)
+        guesses = [np.round(time, 6)]
+        if self._problem is not None and self._problem.arrival.atoms.size:
+            guesses.append(nearest(time, self._problem.arrival.atoms))
+        for guess in guesses:
+            time = np.where(guess.astype(np.float32) == observed, guess, time)
+        return time
+
+
+def check_states(problem: Problem | None, t: Any, k: Any) -> tuple[Array, Array]:
+    """Float times and integer counts of one shape."""
+    time, count = np.broadcast_arrays(np.asarray(t, dtype=float), np.asarray(k))
+    if not ((time >= -SAME_TIME) & (time <= 1 + SAME_TIME)).all():
+        raise InputError(f"Times must lie in [0, 1]; got {brief(t)}. Pass raw values, not normalised ones.")
+    most = (problem.n if problem else None) or 2**53
+    is_whole = count.dtype.kind in "iu" or (count.dtype.kind == "f" and (count == np.floor(count)).all())
+    if not is_whole or not ((count >= 0) & (count <= most)).all():
+        span = f"from 0 to {most:,}" if most < 2**53 else "that are not negative"
+        raise InputError(f"Counts must be whole numbers {span} (k itself, not k / n); got {brief(k)}.")
+    return time, count.astype(np.int64, copy=False)

@@ -1,0 +1,61 @@
+"""The arguments that the single and the vector environment share."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from sdsp_gym.episodes import FEATURES
+from sdsp_gym.problem import FIELDS, Distribution, InputError, Problem, brief, one_of, preset_problem, suggest
+
+RENDER_MODES = ["human", "rgb_array", "ansi"]
+RENDER_FPS = 2
+
+
+class Configured:
+    """Checks the arguments, and keeps `spec` in a form that JSON can hold."""
+
+    problem: Problem
+    observation: str
+    render_mode: str | None
+    _spec: EnvSpec | None = None
+
+    def _configure(self, arguments: dict[str, Any]) -> None:
+        """`arguments` are the constructor's, by name."""
+        known, render_mode = [*FIELDS, "observation", "render_mode"], arguments["render_mode"]
+        for name in arguments["unknown"]:
+            raise TypeError(f"Unknown argument {name!r}.{suggest(name, known)} The arguments are: {', '.join(known)}.")
+        self.problem = preset_problem(arguments["preset"], **{name: arguments[name] for name in FIELDS})
+        self.observation = one_of("observation", arguments["observation"], FEATURES)
+        self.render_mode = None if render_mode is None else one_of("render_mode", render_mode, RENDER_MODES)
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        # Gymnasium stores the caller's arguments as given: arrays, SciPy objects, NumPy numbers and enums included.
+        if spec is not None:
+            spec = dataclasses.replace(spec, kwargs={key: self._plain(key, x) for key, x in spec.kwargs.items()})
+        self._spec = spec
+
+    def _plain(self, key: str, value: Any) -> Any:
+        law = getattr(self.problem, key) if key in FIELDS else None
+        if isinstance(law, Distribution) and value is not None and type(value) is not str:
+            return str(law) if law.has_text else value
+        if key == "autoreset_mode":
+            return getattr(value, "value", value)
+        return value.item() if isinstance(value, np.generic) else value
+
+
+def refuse_options(options: dict[str, Any] | None, known: tuple[str, ...] = ()) -> None:
+    for name in options or {}:
+        if name not in known:
+            raise InputError(
+                f"reset() has no option {brief(name)}.{suggest(name, known)} "
+                f"The problem is fixed when the environment is made: pass {', '.join(FIELDS)} to gym.make."
+            )

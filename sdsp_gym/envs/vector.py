@@ -1,0 +1,170 @@
+"""The native Gymnasium vector environment."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from sdsp_gym.envs.arguments import RENDER_FPS, RENDER_MODES, Configured, refuse_options
+from sdsp_gym.envs.rendering import Renderer
+from sdsp_gym.episodes import Batch, observation_space
+from sdsp_gym.problem import Array, InputError, brief, one_of, whole
+
+Info = dict[str, Any]
+
+
+class SDSPVectorEnv(Configured, VectorEnv):
+    """`num_envs` copies of `SDSPEnv`, stepped with array operations. `gym.make_vec` returns one.
+
+    It takes the arguments of `SDSPEnv`, and `autoreset_mode`: an `AutoresetMode` or its value. As with `gym.make`,
+    `max_episode_steps` truncates episodes and `disable_env_checker` changes no result.
+    All copies take their episodes from one stream, so one seed covers them all.
+    """
+
+    metadata = {  # noqa: RUF012 (Gymnasium's convention)
+        "render_modes": RENDER_MODES,
+        "render_fps": RENDER_FPS,
+        "autoreset_mode": AutoresetMode.NEXT_STEP,
+    }
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        n: int | None = None,
+        poisson: float | None = None,
+        arrival: Any = None,
+        wait: Any = None,
+        observation: str = "state",
+        render_mode: str | None = None,
+        preset: str = "SDSP-v0",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,
+        **unknown: Any,
+    ) -> None:
+        self._configure(locals())
+        if not isinstance(autoreset_mode, AutoresetMode):
+            autoreset_mode = AutoresetMode(one_of("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode)))
+        self.autoreset_mode = autoreset_mode
+        self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
+        self._step_limit = (
+            None if max_episode_steps in (None, -1) else whole("max_episode_steps", max_episode_steps, 1, 2**62)
+        )
+        self._batch = Batch(self.problem, observation, num_envs, scenes=render_mode is not None)
+        self.num_envs = self._batch.slots
+        self.single_observation_space = observation_space(self.problem, observation)
+        self.single_action_space = gym.spaces.Discrete(2)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._renderer = Renderer(self.problem, render_mode)
+        self._source: np.random.Generator | None = None
+        self._everyone = np.ones(self.num_envs, dtype=bool)
+        self._ended = np.empty(0, dtype=np.intp)
+        self._steps = np.zeros(self.num_envs if self._step_limit else 0, dtype=np.int64)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, Info]:
+        refuse_options(options, ("reset_mask",))
+        mask = self._reset_mask(options)
+        if isinstance(seed, Sequence) and len(seed) == self.num_envs == 1:
+            seed = seed[0]  # one slot plays the single environment's episodes
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+        elif seed is not None and (entropy := self._entropy(seed)):
+            self.np_random = np.random.default_rng(entropy)
+        if self._source is not self.np_random:
+            self._source = self.np_random
+            self._batch.seed(self._source)
+        self._restart(mask.nonzero()[0])
+        self._ended = self._ended[~mask[self._ended]]
+        observations, times, counts = self._batch.read()
+        if self.render_mode == "human":
+            self.render()
+        return observations, _info(times * mask, counts * mask, mask)
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
+        if self._source is None:
+            raise ResetNeeded("No episode is running. Call reset() before step().")
+        accept, idle = self._batch.check(actions), self._ended
+        if idle.size and self.autoreset_mode is AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"Autoreset is disabled and environments {brief(idle.tolist())} have ended. "
+                "Call reset(options={'reset_mask': terminated | truncated}) before step()."
+            )
+        won, terminated = self._batch.advance(accept)
+        if self._step_limit:
+            self._steps += 1
+        if idle.size:
+            won[idle] = terminated[idle] = False
+            self._restart(idle)
+        truncated = self._steps >= self._step_limit if self._step_limit else np.zeros(self.num_envs, dtype=bool)
+        done = terminated | truncated if self._step_limit else terminated
+        ended = done.nonzero()[0]
+
+        observations, times, counts = self._batch.read()
+        result: Info = {"is_success": won, "_is_success": terminated.copy()} if terminated.any() else {}
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
+            self._ended = ended
+        elif ended.size:
+            final = np.full(self.num_envs, None, dtype=object)
+            final[ended] = np.fromiter(observations[ended], dtype=object, count=ended.size)
+            final_info = _info(times * done, counts * done, done) | result
+            result = {"final_obs": final, "_final_obs": done.copy(), "final_info": final_info}
+            result["_final_info"] = done.copy()
+            self._restart(ended)
+            observations, times, counts = self._batch.read()
+        if self.render_mode == "human":
+            self.render()
+        return (
+            observations,
+            won.astype(np.float64),
+            terminated,
+            truncated,
+            _info(times, counts, self._everyone) | result,
+        )
+
+    def render(self) -> Any:
+        if self._source is None:
+            raise ResetNeeded("There is nothing to show yet. Call reset() before render().")
+        frames = self._renderer.render(self._batch.scenes())
+        return tuple(frames) if self.render_mode else None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self._renderer.close()
+
+    def _restart(self, slots: Array) -> None:
+        self._batch.restart(slots)
+        if self._step_limit:
+            self._steps[slots] = 0
+
+    def _reset_mask(self, options: dict[str, Any] | None) -> Array:
+        mask = np.asarray((options or {}).get("reset_mask", self._everyone))
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise InputError(f"reset_mask must be a boolean array of shape ({self.num_envs},); got {brief(mask)}.")
+        if self._source is None and not mask.all():
+            raise ResetNeeded("The first reset must cover every environment. Call reset() without reset_mask first.")
+        return mask
+
+    def _entropy(self, seeds: Any) -> list[int]:
+        if np.ndim(seeds) != 1 or len(seeds) != self.num_envs:
+            raise InputError(f"seed must be one integer or a list of {self.num_envs}; got {brief(seeds)}.")
+        given = [whole("seed", seed, 0, 2**128) for seed in seeds if seed is not None]
+        # SeedSequence ignores trailing zeros, so the length goes last to keep [1, 0] apart from 1.
+        return [*given, len(given)] if given else []
+
+
+def _info(times: Array, counts: Array, mask: Array) -> Info:
+    return {"time": times, "_time": mask.copy(), "count": counts, "_count": mask.copy()}
+
+
+def batch_of(env: SDSPVectorEnv) -> Batch:
+    """The episodes in play, for an adapter that steps them by another library's rules."""
+    return env._batch

@@ -1,0 +1,47 @@
+"""An endless, seeded supply of episodes, drawn a block at a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sdsp_gym.episodes.observations import observe
+from sdsp_gym.episodes.sampler import Episodes, draw
+from sdsp_gym.problem import Array, Problem
+
+# Blocks start small, so that reseeding is cheap, and grow until NumPy's cost per call no longer shows.
+FIRST_BLOCK = 8
+GROWTH = 4
+
+
+class Block(NamedTuple):
+    """All it takes to draw a block again. Copies and pickles of an environment store this, not the arrays."""
+
+    key: int
+    number: int
+    size: int
+
+    @classmethod
+    def before_first(cls, rng: np.random.Generator) -> Block:
+        return cls(int(rng.integers(2**63)), 0, 0)
+
+    def following(self, largest: int, needed: int = 0) -> Block:
+        return Block(self.key, self.number + 1, max(min(self.size * GROWTH, largest), FIRST_BLOCK, needed))
+
+    def episodes(self, problem: Problem) -> Episodes:
+        return draw(problem, np.random.Generator(np.random.SFC64([self.key, self.number])), self.size)
+
+
+class Tape(NamedTuple):
+    """What environments read at each decision. Every field has one row for each."""
+
+    observation: Array
+    time: Array
+    seen: Array
+    last: Array
+    best: Array
+
+    @classmethod
+    def of(cls, problem: Problem, mode: str, episodes: Episodes) -> Tape:
+        return cls(observe(problem, mode, episodes), episodes.time, episodes.count, episodes.last, episodes.best)

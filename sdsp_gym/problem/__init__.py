@@ -1,0 +1,32 @@
+"""What a problem is: its fields, its distributions, how both are read from text and data, and the registered ones."""
+
+from sdsp_gym.problem.checks import Array, InputError, brief, check_seed, number, one_of, suggest, whole
+from sdsp_gym.problem.definition import FIELDS, MAX_SIZE, Problem, check_problem, departure, described, with_parts
+from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, nearest, snap_to
+from sdsp_gym.problem.presets import PRESETS, env_id, preset_problem
+
+__all__ = [
+    "FIELDS",
+    "MAX_SIZE",
+    "PRESETS",
+    "SAME_TIME",
+    "Array",
+    "Distribution",
+    "InputError",
+    "Piecewise",
+    "Problem",
+    "brief",
+    "check_problem",
+    "check_seed",
+    "departure",
+    "described",
+    "env_id",
+    "nearest",
+    "number",
+    "one_of",
+    "preset_problem",
+    "snap_to",
+    "suggest",
+    "whole",
+    "with_parts",
+]

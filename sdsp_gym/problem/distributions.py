@@ -1,0 +1,164 @@
+"""Distributions of arrival and waiting times."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from sdsp_gym.problem.checks import Array
+
+# Point masses closer than this differ only by rounding, and are the same time.
+SAME_TIME = 1e-12
+
+
+class Distribution(ABC):
+    """A law on [low, high]. `str()` gives the text that parses back to it.
+
+    `atoms` holds its point masses and `knots` the times where its density jumps, both sorted.
+    """
+
+    text: str
+    low: float
+    high: float
+    atoms: Array = np.empty(0)
+    knots: Array = np.empty(0)
+    is_discrete = False
+    has_text = True
+
+    @abstractmethod
+    def cdf(self, x: Array) -> Array:
+        """P(X <= x)."""
+
+    @abstractmethod
+    def ppf(self, u: Array) -> Array:
+        """The least x with cdf(x) >= u."""
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self.ppf(rng.random(size))
+
+    def snap(self, x: Array) -> Array:
+        """Move times that miss a point mass only by rounding onto it."""
+        return snap_to(x, self.atoms)
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        return repr(self.text)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, str):
+            return self.text == other
+        return self is other or (isinstance(other, Distribution) and self.has_text and self.text == other.text)
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+
+def nearest(x: Array, points: Array) -> Array:
+    """For each x, the closest of the sorted, non-empty `points`."""
+    return points[np.searchsorted((points[1:] + points[:-1]) / 2, x)]
+
+
+def snap_to(x: Array, points: Array) -> Array:
+    if not points.size:
+        return x
+    closest = nearest(x, points)
+    return np.where(np.abs(closest - x) <= SAME_TIME, closest, x)
+
+
+class Piecewise(Distribution):
+    """Uniform on each of some sorted intervals. An interval of no length is a point mass."""
+
+    def __init__(self, text: str, starts: Array, ends: Array, weights: Array) -> None:
+        self.text = text
+        starts, ends, weights = starts[weights > 0], ends[weights > 0], weights[weights > 0]
+        is_atom = ends - starts <= SAME_TIME
+        repeats = is_atom[1:] & is_atom[:-1] & (np.diff(starts) <= SAME_TIME)
+        first = np.flatnonzero(np.r_[True, ~repeats])
+        self.starts, is_atom = starts[first], is_atom[first]
+        self.widths = np.where(is_atom, 0.0, ends[first] - self.starts)
+        totals = np.cumsum(np.add.reduceat(weights / weights.max(), first))
+        self.levels = np.r_[0.0, totals / totals[-1]]
+        self.ends = np.where(is_atom, self.starts, ends[first])
+        self.atoms = self.starts[is_atom]
+        self.knots = np.union1d(self.starts, self.ends)
+        self.low, self.high = float(self.knots[0]), float(self.knots[-1])
+        self.is_discrete = bool(is_atom.all())
+
+    def cdf(self, x: Array) -> Array:
+        if self.starts.size == 1 and not self.is_discrete:
+            return np.clip((x - self.low) / (self.high - self.low), 0.0, 1.0)
+        i = np.maximum(np.searchsorted(self.starts, x, side="right") - 1, 0)
+        share = np.maximum(x - self.starts[i], 0.0) / np.maximum(self.widths[i], SAME_TIME)
+        below, above = self.levels[i], self.levels[i + 1]
+        return np.where(x >= self.ends[i], above, below + share * (above - below))
+
+    def ppf(self, u: Array) -> Array:
+        if self.starts.size == 1:
+            return self.low + u * (self.high - self.low)
+        i = np.searchsorted(self.levels[1:-1], u)
+        share = (u - self.levels[i]) / np.maximum(self.levels[i + 1] - self.levels[i], 1e-300)
+        return self.starts[i] + share * self.widths[i]
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.full(size, self.low) if self.low == self.high else super().sample(rng, size)
+
+
+class Exponential(Distribution):
+    def __init__(self, rate: float) -> None:
+        self.text = f"exponential(rate={short(rate)})"
+        self.rate, self.low, self.high = rate, 0.0, np.inf
+
+    def cdf(self, x: Array) -> Array:
+        return -np.expm1(-self.rate * np.maximum(x, 0.0))
+
+    def ppf(self, u: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return -np.log1p(-u) / self.rate
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.exponential(1 / self.rate, size)
+
+
+class Continuous(Distribution):
+    """A frozen continuous SciPy distribution. One that scipy.stats does not name has no text form."""
+
+    def __init__(self, text: str, frozen: Any, *, has_text: bool = True) -> None:
+        self.text, self.frozen, self.has_text = text, frozen, has_text
+        self.low, self.high = (float(end) for end in frozen.support())
+        self.knots = np.array([end for end in (self.low, self.high) if np.isfinite(end)])
+
+    def cdf(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.frozen.cdf(x))
+
+    def ppf(self, u: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(self.frozen.ppf(u))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return np.asarray(self.frozen.rvs(size=size, random_state=rng), dtype=float)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A frozen distribution pickles to many kilobytes of docstring; its name and parameters are a few bytes.
+        if self.has_text:
+            return _named, (self.text, self.frozen.dist.name, self.frozen.kwds)
+        return _unnamed, (self.text, self.frozen)
+
+
+def _named(text: str, family: str, parameters: dict[str, float]) -> Continuous:
+    from scipy import stats
+
+    return Continuous(text, getattr(stats, family)(**parameters))
+
+
+def _unnamed(text: str, frozen: Any) -> Continuous:
+    return Continuous(text, frozen, has_text=False)
+
+
+def short(x: float) -> str:
+    """The shortest text that reads back as exactly x."""
+    return repr(float(x) + 0.0).removesuffix(".0")

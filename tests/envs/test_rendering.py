@@ -1,0 +1,74 @@
+import dataclasses
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from sdsp_gym import Problem
+from sdsp_gym.episodes.sampler import draw
+from sdsp_gym.episodes.scene import Scene, timeline
+
+
+@pytest.mark.parametrize("mode", ["rgb_array", "ansi", "human"])
+def test_rendering_leaves_the_episodes_alone(mode, capsys):
+    shown, plain = gym.make("SDSP-v0", render_mode=mode), gym.make("SDSP-v0")
+    assert shown.reset(seed=0)[1] == plain.reset(seed=0)[1]
+    for _ in range(30):
+        frame = shown.render()
+        _, _, ended, _, info = shown.step(0)
+        assert info == plain.step(0)[4]
+        if ended:
+            assert shown.reset()[1] == plain.reset()[1]
+    if mode == "rgb_array":
+        assert (frame.shape, frame.dtype, frame.min() < 100) == ((320, 640, 3), np.uint8, True)
+    else:
+        assert "is leaving. Accept?" in (frame or capsys.readouterr().out)
+
+
+def test_nothing_of_the_future_shows_before_the_end():
+    problem = Problem(n=30)
+    block = draw(problem, np.random.default_rng(0), 200)
+    for episode, start in enumerate(block.starts):
+        for step in range(block.lengths[episode]):
+            now, records = block.time[start + step], block.records
+            # Another future: other arrivals and departures after now, and another answer to "is he the best?".
+            moved = {
+                key: np.where(getattr(records, key) > now, 2.0, getattr(records, key))
+                for key in ("arrival", "departure")
+            }
+            other = dataclasses.replace(block, last=~block.last, records=dataclasses.replace(records, **moved))
+            scene = Scene(None, episode, step, False, False)
+            line = timeline(problem, block, scene)
+            assert line == timeline(problem, other, scene)
+            assert max(stay.until for stay in line.stays) == now
+
+
+@pytest.mark.parametrize("size", [{"n": 20}, {"poisson": 1}, {"n": 10**9}])
+def test_the_text_tells_the_state_and_the_outcome(size):
+    envs = gym.make_vec("SDSP-v0", 4, render_mode="ansi", **size)
+    _, info = envs.reset(seed=0)
+    for step in range(40):
+        _, reward, ended, _, info = envs.step(np.arange(4) + step % 4 > 3)
+        for slot, text in enumerate(envs.render()):
+            assert text.startswith(f"t = {info['time'][slot]:.3f}, seen {info['count'][slot]:,} of")
+            assert ("Won" in text, "Lost" in text) == (
+                reward[slot],
+                ended[slot] and not reward[slot] and info["count"][slot] > 0,
+            )
+
+
+@pytest.mark.parametrize("vector", [False, True])
+def test_record_video(vector, tmp_path):
+    pytest.importorskip("moviepy")
+    if vector and not hasattr(gym.wrappers.vector, "RecordVideo"):
+        pytest.skip("this Gymnasium has no vector RecordVideo")
+    folder = str(tmp_path / "videos")
+    if vector:
+        env = gym.wrappers.vector.RecordVideo(gym.make_vec("SDSP-Classic-v0", 2, render_mode="rgb_array"), folder)
+    else:
+        env = gym.wrappers.RecordVideo(gym.make("SDSP-Classic-v0", render_mode="rgb_array"), folder)
+    env.reset(seed=0)
+    while not np.any(env.step(np.zeros(2, dtype=int) if vector else 0)[2]):
+        pass
+    env.close()
+    assert next((tmp_path / "videos").glob("*.mp4")).stat().st_size > 2000

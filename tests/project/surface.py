@@ -1,0 +1,83 @@
+"""Describe the public surface, and play seeded episodes. tests/data/released.json holds this of the first release."""
+
+import argparse
+import dataclasses
+import inspect
+
+import gymnasium as gym
+import numpy as np
+
+import sdsp_agents
+import sdsp_baselines
+import sdsp_gym
+from sdsp_agents import settings
+
+
+def parameters(function):
+    found = inspect.signature(function).parameters.values()
+    return [[p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)] for p in found]
+
+
+def members(kind):
+    """The public methods, properties and fields that our own classes give it."""
+    own = [vars(base) for base in kind.__mro__ if base.__module__.startswith("sdsp_")]
+    found = {name: parameters(x) if inspect.isfunction(x) else None for part in own for name, x in part.items()}
+    found |= {field.name: None for field in dataclasses.fields(kind)} if dataclasses.is_dataclass(kind) else {}
+    return {name: x for name, x in found.items() if not name.startswith("_")}
+
+
+def names(run_folder):
+    """The signature of every exported name, and the members of every kind of object that they return."""
+    found = {}
+    for package in (sdsp_gym, sdsp_baselines, sdsp_agents):
+        for name in [*package.__all__, *["SDSPVecEnv"] * (package is sdsp_agents)]:
+            thing, path = getattr(package, name), f"{package.__name__}.{name}"
+            is_class = inspect.isclass(thing)
+            found[path] = None if is_class and issubclass(thing, Exception) else parameters(thing)
+            found |= {f"{path}.{member}": x for member, x in members(thing).items()} if is_class else {}
+    problem = sdsp_gym.Problem(n=3)
+    solution = sdsp_baselines.solve(problem)
+    graded = sdsp_agents.grade(problem, solution.policy)
+    returned = {
+        "solve()": solution,
+        "solve().policy": solution.policy,
+        "limit()": sdsp_baselines.limit(),
+        "evaluate()": sdsp_baselines.evaluate(problem, solution.policy),
+        "simulate()": sdsp_baselines.simulate(problem, solution.policy, 2),
+        "grade()": graded,
+        "check_structure()": graded.structure,
+        "check_structure().bivariate": graded.structure.bivariate,
+        "load_run()": sdsp_agents.load_run(run_folder),
+    }
+    for path, thing in returned.items():
+        found |= {f"{path}.{member}": x for member, x in members(type(thing)).items()}
+    keys = {"grade().result": graded.result, "grade().result.structure": graded.result["structure"]}
+    for algo in settings.TUNED:
+        keys |= {f"TUNED.{algo}": settings.TUNED[algo], f"SB3_DEFAULTS.{algo}": settings.SB3_DEFAULTS.get(algo, ())}
+    keys["OWN"] = sorted(settings.OWN)
+    return found | {f"{path}[{key}]": None for path, part in keys.items() for key in part}
+
+
+def flags(commands: dict[str, argparse.ArgumentParser]):
+    return {
+        f"{command} {flag}": repr(action.nargs)
+        for command, parser in commands.items()
+        for action in parser._actions
+        for flag in action.option_strings or [action.dest]
+    }
+
+
+def episodes(env_id):
+    """Sums over seeded play, in the single and the vector environment."""
+    env, envs = gym.make(env_id, observation="history"), gym.make_vec(env_id, 2000, observation="history")
+    env.reset(seed=1), envs.reset(seed=2)
+    single = vector = np.zeros(7)
+    for step in range(200):
+        observation, reward, ended, *_ = env.step(step % 3 == 0)
+        single = single + np.r_[observation, reward] * step
+        if ended:
+            env.reset()
+    for step in range(12):
+        observations, rewards, *_ = envs.step((np.arange(2000) + step) % 3 == 0)
+        vector = vector + np.arange(2000) @ np.c_[observations, rewards]
+    return [*single, *vector]

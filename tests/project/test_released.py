@@ -1,0 +1,56 @@
+"""What was released keeps working. Add to tests/data/released.json, and never take from it."""
+
+import inspect
+import json
+from importlib.metadata import entry_points
+
+import gymnasium as gym
+import pytest
+import surface
+from gymnasium.envs.registration import EnvSpec
+
+from cases import DATA
+from sdsp_agents.cli import main
+from sdsp_agents.cli.command import _parsers
+from sdsp_gym import Problem, SDSPEnv, SDSPVectorEnv
+from sdsp_gym.problem import FIELDS
+
+RELEASED = json.loads((DATA / "released.json").read_text())
+
+
+def test_every_name_and_signature_stands():
+    now = surface.names(DATA / "format-1" / "run")
+    assert not RELEASED["names"].keys() - now.keys()
+    for name, old in RELEASED["names"].items():
+        if old is None:
+            continue
+        positional = [entry for entry in old if entry[1] == "POSITIONAL_OR_KEYWORD"]
+        assert now[name][: len(positional)] == positional, name
+        assert not [entry for entry in old if entry not in now[name]], name
+        assert all(entry in old or entry[1].startswith("VAR_") for entry in now[name] if entry[2] == "required"), name
+
+
+def test_every_flag_stands():
+    assert RELEASED["flags"].items() <= surface.flags(_parsers()[1]).items()
+
+
+@pytest.mark.parametrize("env_id", RELEASED["specs"])
+def test_every_id_and_stored_spec_gives_the_same_episodes(env_id):
+    spec = EnvSpec.from_json(RELEASED["specs"][env_id])
+    assert gym.make(spec).unwrapped.problem == gym.make(env_id).unwrapped.problem
+    assert isinstance(gym.make_vec(spec, 2), SDSPVectorEnv)
+    assert surface.episodes(env_id) == pytest.approx(RELEASED["episodes"][env_id], rel=1e-7)
+
+
+def test_a_stored_spec_with_the_regret_wrapper():
+    assert "optimal_action" in gym.make(EnvSpec.from_json(RELEASED["wrapped_spec"])).reset(seed=0)[1]
+
+
+def test_the_command_is_where_installed_scripts_look():
+    (script,) = entry_points(group="console_scripts", name="sdsp")
+    assert (script.value, script.load()) == ("sdsp_agents.cli:main", main)
+
+
+@pytest.mark.parametrize("kind", [Problem, SDSPEnv, SDSPVectorEnv])
+def test_every_field_of_a_problem_is_an_argument(kind):
+    assert FIELDS.keys() <= inspect.signature(kind).parameters.keys()
