@@ -44,14 +44,16 @@ class Renderer:
         from matplotlib import pyplot
 
         if self._image is None or not pyplot.fignum_exists(self._image.figure.number):
-            figure = pyplot.figure(figsize=(WIDTH / 100, len(timelines) * HEIGHT / 100), dpi=100)
+            with pyplot.style.context("default"):  # the caller's style could flip, stretch or blur the picture
+                figure = pyplot.figure(figsize=(WIDTH / 100, len(timelines) * HEIGHT / 100), dpi=100)
+                axes = figure.add_axes((0, 0, 1, 1))
+                axes.set_axis_off()
+                image = axes.imshow(np.zeros((len(timelines) * HEIGHT, WIDTH, 3)))
             if figure.canvas.required_interactive_framework is None:
                 pyplot.close(figure)
                 print(*map(as_text, timelines), sep="\n")
                 return
-            axes = figure.add_axes((0, 0, 1, 1))
-            axes.set_axis_off()
-            self._image = axes.imshow(np.zeros((len(timelines) * HEIGHT, WIDTH, 3)))
+            self._image = image
             figure.show()
         self._image.set_data(np.vstack([as_picture(line) for line in timelines]))
         self._image.figure.canvas.draw_idle()

@@ -1,6 +1,15 @@
 """Grades as text, figures and pages. Matplotlib is loaded only when a figure is drawn."""
 
-from sdsp_agents.reports.drawing import BLUE, INK, as_png, draw_boundary, draw_curves, label_plane, new_figure
+from sdsp_agents.reports.drawing import (
+    BLUE,
+    INK,
+    as_png,
+    draw_boundary,
+    draw_curves,
+    label_plane,
+    new_figure,
+    own_style,
+)
 from sdsp_agents.reports.pages import page, run_page
 from sdsp_agents.reports.paper import PAPER_FILES, paper_files, paper_text
 from sdsp_agents.reports.policy_figure import policy_picture
@@ -23,6 +32,7 @@ __all__ = [
     "grade_text",
     "label_plane",
     "new_figure",
+    "own_style",
     "page",
     "paper_files",
     "paper_text",

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import io
 import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +27,19 @@ BASELINES = {
     "first": "accept first",
     "random": "random",
 }
+
+
+@contextmanager
+def own_style() -> Iterator[None]:
+    """Matplotlib's defaults, whatever style the caller has set.
+
+    Artists read the style as they are made and again as they are saved, so this must span all from `new_figure` to
+    `as_png`: put `@own_style()` on the function that calls both.
+    """
+    from matplotlib import style
+
+    with style.context("default"):
+        yield
 
 
 def new_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 import sdsp_agents.reports.text as text
 from sdsp_agents.learners import algorithm_label
-from sdsp_agents.reports.drawing import as_png, draw_curves, new_figure
+from sdsp_agents.reports.drawing import as_png, draw_curves, new_figure, own_style
 from sdsp_agents.reports.subject import Result
 
 _TEMPLATES = Environment(
@@ -27,6 +27,7 @@ def page(template: str, **values: Any) -> bytes:
     return _TEMPLATES.get_template(template).render(**values).encode(errors="replace")
 
 
+@own_style()
 def run_page(result: Result, picture: bytes) -> bytes:
     curve = None
     if result.training:

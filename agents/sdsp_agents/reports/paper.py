@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sdsp_agents.reports.drawing import BLUE, GREEN, ORANGE, as_png, new_figure
+from sdsp_agents.reports.drawing import BLUE, GREEN, ORANGE, as_png, new_figure, own_style
 from sdsp_agents.reports.pages import page
 from sdsp_agents.reports.text import as_table, small, wrapped
 from sdsp_baselines.grading import EPSILON, N
@@ -90,6 +90,7 @@ def paper_files(found: dict[str, Any]) -> dict[str, bytes]:
     return dict(zip(PAPER_FILES, (threshold, success, convergence, report), strict=True))
 
 
+@own_style()
 def _against_rate(found: dict[str, Any], key: str, label: str) -> bytes:
     figure, (axes,) = new_figure(5, 3.4)
     axes.plot(found["figures"]["rate"], found["figures"][key], color=BLUE, label="ours")
@@ -101,6 +102,7 @@ def _against_rate(found: dict[str, Any], key: str, label: str) -> bytes:
     return as_png(figure)
 
 
+@own_style()
 def _convergence(rows: list[dict[str, Any]]) -> bytes:
     figure, (axes,) = new_figure(5, 3.4)
     for kind, label, colour in (("n", "known n", BLUE), ("poisson", "Poisson arrivals", GREEN)):

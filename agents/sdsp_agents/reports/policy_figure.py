@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_agents.reports.drawing import INK, PALE, as_png, draw_boundary, label_plane, new_figure, set_title
+from sdsp_agents.reports.drawing import INK, PALE, as_png, draw_boundary, label_plane, new_figure, own_style, set_title
 from sdsp_agents.reports.subject import Result
 from sdsp_agents.reports.text import agent_name, small, title
 from sdsp_baselines.grading import Steps, Survey
@@ -23,6 +23,7 @@ def policy_picture(seen: Survey, result: Result) -> bytes:
     return plane_picture(seen, heading, detail, "agent")
 
 
+@own_style()
 def plane_picture(seen: Survey, heading: str, detail: str, who: str, software: str | None = None) -> bytes:
     from matplotlib.colors import to_rgb
     from matplotlib.lines import Line2D

@@ -19,6 +19,7 @@ from sdsp_agents.reports import (
     draw_curves,
     label_plane,
     new_figure,
+    own_style,
     page,
     small,
 )
@@ -85,6 +86,7 @@ def _csv(rows: list[dict[str, Any]]) -> bytes:
     return buffer.getvalue().encode(errors="replace")
 
 
+@own_style()
 def _cell_picture(results: list[Result]) -> bytes:
     figure, (curves, plane) = new_figure(11, 3.4, 2)
     draw_curves(curves, results, alpha=0.6, linewidth=1.2)
