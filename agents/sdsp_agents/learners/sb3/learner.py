@@ -118,8 +118,7 @@ class SB3Learner:
         arguments = {name: value for name, value in settings.items() if name not in OWN}
         policy = {"net_arch": settings["net_arch"], "activation_fn": LAYERS[settings["activation"]]}
         if settings.get("decay"):
-            start = settings.get("learning_rate", inspect.signature(kind).parameters["learning_rate"].default)
-            arguments["learning_rate"] = LinearSchedule(start, 0.0, 1.0)
+            arguments["learning_rate"] = _falling_rate(kind, settings)
         if learning:
             policy["features_extractor_class"] = Scaled
             policy["features_extractor_kwargs"] = {"centre": self.inputs.centre, "gain": self.inputs.gain}
@@ -135,6 +134,14 @@ class SB3Learner:
         if learning and settings.get("input_penalty"):
             penalise_inputs(model.policy, settings["input_penalty"])
         return model
+
+
+def _falling_rate(kind: type[BaseAlgorithm], settings: dict[str, Any]) -> LinearSchedule | float:
+    """SB3 reads the rate after a rollout, so a line down to 0 would waste the last. It stops one rollout short."""
+    given = {name: part.default for name, part in inspect.signature(kind).parameters.items()} | settings
+    start, length = given["learning_rate"], given["train_freq" if kind is DQN else "n_steps"]
+    share = settings["n_envs"] * length / settings["steps"]
+    return LinearSchedule(start, start * share, 1 - share) if share < 1 else start
 
 
 @contextmanager
