@@ -11,10 +11,11 @@ from sdsp_gym.problem.checks import Array
 
 # Point masses closer than this differ only by rounding, and are the same time.
 SAME_TIME = 1e-12
+LONGEST_REPR = 200
 
 
 class Distribution(ABC):
-    """A law on [low, high]. `str()` gives the text that parses back to it.
+    """A law on [low, high]. `str()` gives the text that parses back to it, and `repr()` sums up a long one.
 
     `atoms` holds its point masses and `knots` the times where its density jumps, both sorted.
     """
@@ -46,7 +47,10 @@ class Distribution(ABC):
         return self.text
 
     def __repr__(self) -> str:
-        return repr(self.text)
+        if len(self.text) <= LONGEST_REPR:
+            return repr(self.text)
+        parts = f"{self.atoms.size:,} values" if self.is_discrete else f"{self.knots.size:,} edges"
+        return f"<{self.text.partition('(')[0]}: {parts} from {self.low:g} to {self.high:g}>"
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, str):

@@ -31,7 +31,6 @@ from sdsp_gym import Problem
         ({"n": 5, "wait": "fixed(-0.1)"}, "must not be negative"),
         ({"n": 5, "wait": "norm"}, "must not be negative"),
         ({"n": 5, "wait": "lognorm(s=-1)"}, "outside the range"),
-        ({"n": 5, "wait": 0.1}, "ambiguous"),
         ({"n": 5, "wait": []}, "non-empty"),
         ({"n": 5, "wait": [0.1, np.nan]}, "finite"),
         ({"n": 5, "wait": np.arange(200_000)}, "more than 100,000"),
@@ -55,6 +54,7 @@ def test_text_is_never_evaluated(tmp_path):
     assert not (tmp_path / "made").exists()
 
 
+@pytest.mark.filterwarnings("ignore:Check wait")
 @settings(max_examples=300)
 @given(st.sampled_from(["fixed", "beta", "discrete", "piecewise", "uniform", "exponential"]), st.text("01.,-e[]= abx'"))
 def test_any_text_gives_a_distribution_or_a_message(name, inside):
@@ -70,7 +70,7 @@ def test_any_text_gives_a_distribution_or_a_message(name, inside):
     [
         ("exponential(mean=0.25)", "exponential(rate=4)"),
         (stats.beta(2, 3), " beta(2, b=3.0) "),
-        (stats.uniform(0.25, 0.5), "uniform(low=0.25, high=0.75)"),
+        (stats.uniform(loc=0.25, scale=0.5), "uniform(low=0.25, high=0.75)"),
         (np.array([0.3, 0.1, 0.3]), "discrete(values=[0.1, 0.3], weights=[1, 2])"),
     ],
 )

@@ -10,6 +10,7 @@ from PIL import Image
 
 from cases import ROOT
 from sdsp_agents.cli.command import _parse
+from sdsp_gym import Problem
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -66,3 +67,16 @@ def test_the_animation_example(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["animation.py", str(tmp_path / "episode.gif")])
     example("animation.py", capsys)
     assert Image.open(tmp_path / "episode.gif").n_frames >= 6
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_tables_of_distributions_are_true():
+    page = (ROOT / "docs" / "distributions.md").read_text(encoding="utf-8")
+    read, doubted = (
+        [text for cell in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE) for text in re.findall("`(.*?)`", cell)]
+        for section in (page[page.index("## Text") : page.index("## Python")], page[page.index("## Warnings") :])
+    )
+    assert len({Problem(n=5, wait=text) for text in read}) > 10
+    for text in set(doubted) - {"loc"}:
+        with pytest.warns(UserWarning, match="Check wait"):
+            Problem(n=5, wait=text)

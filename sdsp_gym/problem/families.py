@@ -1,0 +1,164 @@
+"""Build a Distribution of one of our families, or of one of SciPy's."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+import sdsp_gym.problem.hints as hints
+from sdsp_gym.problem.checks import Array, InputError, number
+from sdsp_gym.problem.distributions import Continuous, Distribution, Exponential, Piecewise, short
+from sdsp_gym.problem.observed import as_numbers
+from sdsp_gym.problem.syntax import Call
+
+MAX_VALUES = 100_000
+
+
+def build(call: Call) -> Distribution:
+    if not is_ours(call):
+        return _named_scipy(call)
+    signature = inspect.signature(_BUILDERS[call.name])
+    name, args, kwargs = call.name, call.args, _keywords(call, list(signature.parameters))
+    if name == "exponential" and (args or len(kwargs) != 1):
+        raise InputError(f"say which you mean, once: {hints.exponential_form(call)}.")
+    try:
+        signature.bind(*args, **kwargs)
+    except TypeError as error:
+        raise InputError(f"{error}. Write {name}({', '.join(f'{p}=...' for p in signature.parameters)}).") from None
+    return _BUILDERS[name](*args, **kwargs)
+
+
+def is_ours(call: Call) -> bool:
+    return call.name in _BUILDERS and not call.is_scipy
+
+
+def _keywords(call: Call, known: list[str]) -> dict[str, Any]:
+    """The call's keyword arguments, spelt as in `known`."""
+    spelling = {key.lower(): key for key in known}
+    call = call._replace(kwargs={key.lower(): value for key, value in call.kwargs.items()})
+    for key in call.kwargs:
+        if key not in spelling:
+            hint = hints.for_argument(call, key, known)
+            raise InputError(f"{call.name} has no argument {key!r}.{hint} It takes: {', '.join(known)}.")
+    return {spelling[key]: value for key, value in call.kwargs.items()}
+
+
+def _weights(weights: Any, size: int, per: str) -> Array:
+    array = as_numbers("weights", weights)
+    if array.size != size:
+        raise InputError(f"give one weight for each {per}: {size}, not {array.size}.")
+    if array.min() < 0 or array.max() == 0:
+        raise InputError("weights must not be negative, and one must be positive.")
+    return array
+
+
+def _listed(values: Array) -> str:
+    if values.size > MAX_VALUES + 1:
+        raise InputError(f"it has more than {MAX_VALUES:,} different values. Round them so that fewer differ.")
+    return f"[{', '.join(map(short, values))}]"
+
+
+def _uniform(low: Any = 0, high: Any = 1) -> Distribution:
+    low, high = number("low", low), number("high", high)
+    if low >= high:
+        raise InputError("low must be below high. For a single value write fixed(x).")
+    text = "uniform" if (low, high) == (0, 1) else f"uniform(low={short(low)}, high={short(high)})"
+    return Piecewise(text, np.array([low]), np.array([high]), np.ones(1))
+
+
+def _exponential(rate: Any = None, mean: Any = None) -> Distribution:
+    if rate is None:
+        return Exponential(1 / number("mean", mean, 1e-12, 1e12))
+    return Exponential(number("rate", rate, 1e-12, 1e12))
+
+
+def _fixed(x: Any) -> Distribution:
+    point = np.array([number("x", x)])
+    return Piecewise(f"fixed({short(point[0])})", point, point, np.ones(1))
+
+
+def _piecewise(edges: Any, weights: Any) -> Distribution:
+    edges = as_numbers("edges", edges)
+    if edges.size < 2 or (np.diff(edges) < 0).any():
+        raise InputError("edges must be two or more numbers in rising order (repeat one for a point mass).")
+    weights = _weights(weights, edges.size - 1, "interval")
+    return Piecewise(f"piecewise(edges={_listed(edges)}, weights={_listed(weights)})", edges[:-1], edges[1:], weights)
+
+
+def discrete(values: Any, weights: Any = None) -> Distribution:
+    values = as_numbers("values", values)
+    weights = np.ones(values.size) if weights is None else _weights(weights, values.size, "value")
+    values, index = np.unique(values, return_inverse=True)
+    weights = np.bincount(index, weights)
+    if (weights == weights[0]).all():
+        return Piecewise(f"discrete(values={_listed(values)})", values, values, np.ones(values.size))
+    return Piecewise(f"discrete(values={_listed(values)}, weights={_listed(weights)})", values, values, weights)
+
+
+_BUILDERS: dict[str, Callable[..., Distribution]] = {
+    "uniform": _uniform,
+    "exponential": _exponential,
+    "fixed": _fixed,
+    "piecewise": _piecewise,
+    "discrete": discrete,
+}
+
+
+def scipy_families() -> dict[str, Any]:
+    from scipy import stats  # slow to import, and most problems never need it
+
+    return {key: value for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)}
+
+
+def _named_scipy(call: Call) -> Distribution:
+    name, args, families = call.name, call.args, scipy_families()
+    if name not in families:
+        hint = hints.for_name(call, _BUILDERS, families)
+        raise InputError(f"unknown name {name!r}.{hint} Use {', '.join(_BUILDERS)} or a continuous scipy.stats name.")
+    shapes = (families[name].shapes or "").replace(",", " ").split()
+    names = [*shapes, "loc", "scale"]
+    kwargs = _keywords(call, names)
+    given = dict(zip(names, args, strict=False)) | kwargs
+    if len(given) != len(args) + len(kwargs) or not given.keys() >= set(shapes):
+        raise InputError(f"give each parameter once: {name}({', '.join(f'{key}=...' for key in shapes or names)}).")
+    values = {key: number(key, given[key]) for key in names if key in given}
+    frozen = families[name](**values)
+    with np.errstate(all="ignore"):
+        low, high = frozen.support()
+    if not low < high:
+        raise InputError(f"these parameters are outside the range that scipy.stats.{name} allows. See its page.")
+    if name == "uniform":
+        return _uniform(low, high)
+    return Continuous(f"{name}({', '.join(f'{key}={short(x)}' for key, x in values.items())})", frozen)
+
+
+def from_scipy(frozen: Any) -> Distribution:
+    from scipy import stats
+
+    if isinstance(frozen, stats.rv_continuous | stats.rv_discrete):
+        if frozen.shapes:
+            raise InputError(f"freeze it with its parameters first: {frozen.name}({frozen.shapes}).")
+        frozen = frozen()
+    family: Any = getattr(frozen, "dist", None)
+    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        raise InputError("only frozen scipy.stats distributions are understood, such as scipy.stats.beta(2, 2).")
+    if type(getattr(stats, family.name, None)) is type(family) and isinstance(family, stats.rv_continuous):
+        return _named_scipy(Call(family.name, list(frozen.args), frozen.kwds))
+    low, high = frozen.support()
+    if np.ndim(low) or not low <= high:
+        raise InputError("its parameters must be single numbers in the range that SciPy allows.")
+    if isinstance(family, stats.rv_discrete):
+        if hasattr(family, "xk"):
+            return discrete(family.xk + float(low - family.a), family.pk)
+        # Times past the horizon are all alike, so the upper tail goes on one value.
+        values = np.arange(3.0) + (low if np.isfinite(low) else -1)
+        values = values[values <= high]
+        return discrete(values, np.diff(np.r_[0, frozen.cdf(values[:-1]), 1]))
+    if isinstance(family, stats.rv_histogram):
+        bins = family._hbins
+        edges = bins if (low, high) == (bins[0], bins[-1]) else np.interp(bins, bins[[0, -1]], [low, high])
+        return _piecewise(edges, np.maximum(np.diff(frozen.cdf(edges)), 0))
+    return Continuous(f"<{type(family).__name__}>", frozen, has_text=False)
