@@ -3,9 +3,10 @@
 from importlib.metadata import version
 
 from sdsp_gym.envs import SDSPEnv, SDSPVectorEnv, register
+from sdsp_gym.episodes import sample_paths
 from sdsp_gym.problem import InputError, Problem
 
-__all__ = ["InputError", "Problem", "SDSPEnv", "SDSPVectorEnv"]
+__all__ = ["InputError", "Problem", "SDSPEnv", "SDSPVectorEnv", "sample_paths"]
 __version__ = version("sdsp-gym")
 
 register()

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from sdsp_gym.episodes import FEATURES
-from sdsp_gym.problem import FIELDS, Distribution, InputError, Problem, brief, one_of, preset_problem, suggest
+from sdsp_gym.problem import FIELDS, Distribution, InputError, Problem, brief, one_of, preset_problem, suggest, truth
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 2
@@ -21,13 +21,19 @@ class Configured:
     problem: Problem
     observation: str
     render_mode: str | None
+    fixed_info_keys: bool
     _spec: EnvSpec | None = None
 
     def _configure(self, arguments: dict[str, Any]) -> None:
         """`arguments` are the constructor's, by name."""
-        known, render_mode = [*FIELDS, "observation", "render_mode"], arguments["render_mode"]
+        known, render_mode = [*FIELDS, "observation", "render_mode", "fixed_info_keys"], arguments["render_mode"]
         for name in arguments["unknown"]:
-            raise TypeError(f"Unknown argument {name!r}.{suggest(name, known)} The arguments are: {', '.join(known)}.")
+            # In Python's own words, which libraries that probe for keywords look for.
+            raise TypeError(
+                f"{type(self).__name__}.__init__() got an unexpected keyword argument {name!r}.{suggest(name, known)} "
+                f"The arguments are: {', '.join(known)}."
+            )
+        self.fixed_info_keys = truth("fixed_info_keys", arguments["fixed_info_keys"])
         self.problem = preset_problem(arguments["preset"], **{name: arguments[name] for name in FIELDS})
         self.observation = one_of("observation", arguments["observation"], FEATURES)
         self.render_mode = None if render_mode is None else one_of("render_mode", render_mode, RENDER_MODES)

@@ -17,6 +17,7 @@ COLUMNS = 50
 MOST_IN_WINDOW = 3
 INK, FAINT, WON, LOST = "#1c2430", "#d5d9e0", "#00795a", "#c2410c"
 COLOURS = {"overtaken": "#a3abb8", "rejected": LOST, "leaving": "#1f6fc4", "hired": "#1f6fc4", "later": FAINT}
+COLOURS |= {"here": COLOURS["leaving"], "left": "#d99a2b"}
 
 
 class Renderer:
@@ -82,7 +83,8 @@ def as_text(line: Timeline) -> str:
     margin = max((len(f"#{stay.place}") for stay in line.stays), default=2)
     rows = [line.heading]
     for stay in line.stays:
-        bar = " " * column(stay.arrival) + "=" * (column(stay.until) - column(stay.arrival) + 1)
+        marks, stretch = set(map(column, stay.reviews)), range(column(stay.arrival), column(stay.until) + 1)
+        bar = " " * stretch.start + "".join("o" if i in marks else "=" for i in stretch)
         rows.append(f"{f'#{stay.place}':>{margin}} |{bar:<{COLUMNS}}| {_label(stay)}".rstrip())
     rows.append(f"{'0':>{margin}} +{'-' * column(line.now) + '^':-<{COLUMNS}}+ 1")
     return "\n".join([*rows, line.message, ""])
@@ -118,8 +120,10 @@ def as_picture(line: Timeline) -> Array:
     font = _font(int(np.clip(pitch, 6, 13)))
     for row, stay in enumerate(line.stays):
         y = bottom - 6 - (row + 0.5) * pitch
-        colour = WON if stay.is_best and stay.fate != "rejected" else COLOURS[stay.fate]
+        colour = WON if stay.is_best and stay.fate not in ("rejected", "left") else COLOURS[stay.fate]
         pen.rectangle((x(stay.arrival) - 1, y - 0.3 * pitch, x(stay.until) + 1, y + 0.3 * pitch), colour)
+        for time in stay.reviews:
+            pen.line((x(time), y - 0.42 * pitch, x(time), y + 0.42 * pitch), INK)
         pen.text((left - 10, y), f"#{stay.place}", INK, font, anchor="rm")
         pen.text((right + 10, y), _label(stay), INK, font, anchor="lm")
     return np.array(image)

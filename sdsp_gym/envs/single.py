@@ -10,8 +10,8 @@ from gymnasium.error import ResetNeeded
 
 from sdsp_gym.envs.arguments import RENDER_FPS, RENDER_MODES, Configured, refuse_options
 from sdsp_gym.envs.rendering import Renderer
-from sdsp_gym.episodes import Block, Scene, Tape, observation_space, outcome
-from sdsp_gym.problem import Array, InputError, brief
+from sdsp_gym.episodes import Block, Hiring, Scene, block_size, make_tape, observation_space, outcome
+from sdsp_gym.problem import Array, InputError, brief, extra_states
 
 LARGEST_BLOCK = 2048
 
@@ -22,20 +22,23 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
     ## Observation
     float32 `[t, k / n]` each time the best candidate so far is about to leave: the time, and the number of
     candidates seen. Under Poisson arrivals k is divided by the mean. `info` has the exact `time` and `count`.
+    With no warning there is a decision when he arrives and at each review, and both gain `waited`. With several
+    hires they gain `left`, which the observation divides by `hires`.
 
     ## Action
-    0 rejects him and 1 accepts him.
+    0 rejects him (with no warning: "not yet") and 1 accepts him.
 
     ## Reward
     1 for accepting the best of all, else 0.
 
     ## End
-    Terminated on accepting, or on rejecting when no decision is left; `info["is_success"]` then tells the result.
+    Terminated when no hire or no decision is left; `info["is_success"]` then tells the result.
     Never truncated.
 
     ## Arguments
-    `n` or `poisson`, `arrival` and `wait` replace those parts of the problem of the id `preset` (see `Problem`).
+    The fields of `Problem` replace those parts of the problem of the id `preset`.
     `observation` is "state", "history", "time" or "count". `render_mode` is "human", "rgb_array" or "ansi".
+    With `fixed_info_keys`, every `info` has `is_success`, which is False until the end.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012 (Gymnasium's convention)
@@ -47,8 +50,12 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         poisson: float | None = None,
         arrival: Any = None,
         wait: Any = None,
+        warning: bool | None = None,
+        review: float | None = None,
+        hires: int | None = None,
         observation: str = "state",
         render_mode: str | None = None,
+        fixed_info_keys: bool = False,
         preset: str = "SDSP-v0",
         **unknown: Any,
     ) -> None:
@@ -62,6 +69,10 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         self._block = Block(0, 0, 0)
         self._episode = self._cursor = -1
         self._running = self._accepted = False
+        self._hiring = Hiring(self.problem, observation)
+        self._hired: tuple[int, ...] = ()  # the decisions at which earlier hires were made
+        self._previous = 0.0
+        self._is_plain = not (extra_states(self.problem) or self.fixed_info_keys)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         if options:
@@ -73,13 +84,14 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
             self._block = Block.before_first(self._source)
         self._episode += 1
         if self._episode >= self._block.size:
-            self._block, self._episode = self._block.following(LARGEST_BLOCK), 0
+            self._block, self._episode = self._block.following(block_size(self.problem, LARGEST_BLOCK)), 0
             self._load()
         self._cursor = i = self._starts[self._episode]
-        self._running = True
+        self._running, self._hired, self._previous = True, (), 0.0
         if self.render_mode == "human":
             self.render()
-        return self._observations[i].copy(), {"time": self._times[i], "count": self._counts[i]}
+        shown = self._observations[i].copy(), {"time": self._times[i], "count": self._counts[i]}
+        return shown if self._is_plain else self._complete(*shown)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -87,22 +99,42 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         if (type(action) not in _PLAIN_ACTIONS and not _is_integer(action)) or action not in (0, 1):
             raise InputError(f"The action must be the integer 0 (reject) or 1 (accept); got {brief(action)}.")
         accept, i = bool(action), self._cursor
-        won, ended = outcome(accept, self._last[i], self._best[i])
+        spent = None if self._is_plain else len(self._hired) + 1 == self._hiring.hires
+        won, ended = outcome(accept, self._last[i], self._best[i], spent)
         if ended:
             self._running, self._accepted = False, accept
             info = {"time": self._times[i], "count": self._counts[i], "is_success": won}
         else:
-            self._cursor = i = i + 1
+            self._previous = self._times[i]
+            if accept:
+                self._hired += (i,)
+            self._cursor = i = i + (self._skip[i] if accept and self._skip else 1)
             info = {"time": self._times[i], "count": self._counts[i]}
+        observation = self._observations[i].copy()
+        if not self._is_plain:
+            self._complete(observation, info)
         if self.render_mode == "human":
             self.render()
-        return self._observations[i].copy(), 1.0 if won else 0.0, ended, False, info
+        return observation, 1.0 if won else 0.0, ended, False, info
+
+    def _complete(self, observation: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
+        """Add, in place, what the paper's problem does not show."""
+        if self._waited is not None:
+            info["waited"] = self._waited.item(self._cursor)
+        if self._hiring.hires > 1:
+            info["left"] = self._hiring.hires - len(self._hired)
+            if self._hired:
+                self._hiring.update(observation, info["left"], self._previous)
+        if self.fixed_info_keys:
+            info.setdefault("is_success", False)
+        return observation, info
 
     def render(self) -> Any:
         if self._cursor < 0:
             raise ResetNeeded("There is nothing to show yet. Call reset() before render().")
-        step = self._cursor - self._starts[self._episode]
-        return self._renderer.render([Scene(self._block, self._episode, step, not self._running, self._accepted)])[0]
+        start, ended = self._starts[self._episode], not self._running
+        hired = tuple(i - start for i in self._hired + (self._cursor,) * (ended and self._accepted))
+        return self._renderer.render([Scene(self._block, self._episode, self._cursor - start, hired, ended)])[0]
 
     def close(self) -> None:
         self._renderer.close()
@@ -110,12 +142,16 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
     def _load(self) -> None:
         # Python lists, since reading one item from them is several times quicker than from an array.
         episodes = self._block.episodes(self.problem)
-        self._observations, *columns = Tape.of(self.problem, self.observation, episodes)
-        self._times, self._counts, self._last, self._best = (column.tolist() for column in columns)
+        tape = make_tape(self.problem, self.observation, episodes)
+        self._observations, self._waited = tape["observation"], tape.get("waited")
+        self._times, self._counts, self._last, self._best = (
+            tape[x].tolist() for x in ("time", "count", "last", "best")
+        )
+        self._skip: list[int] = tape["skip"].tolist() if "skip" in tape else []
         self._starts: list[int] = episodes.starts.tolist()
 
     def __getstate__(self) -> dict[str, Any]:
-        drawn = ("_observations", "_times", "_counts", "_last", "_best", "_starts")
+        drawn = ("_observations", "_times", "_counts", "_last", "_best", "_starts", "_waited", "_skip")
         return {key: value for key, value in self.__dict__.items() if key not in drawn}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

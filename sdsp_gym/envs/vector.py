@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 
 from sdsp_gym.envs.arguments import RENDER_FPS, RENDER_MODES, Configured, refuse_options
 from sdsp_gym.envs.rendering import Renderer
-from sdsp_gym.episodes import Batch, observation_space
+from sdsp_gym.episodes import Batch, new_batch, observation_space
 from sdsp_gym.problem import Array, InputError, brief, one_of, whole
 
 Info = dict[str, Any]
@@ -41,8 +41,12 @@ class SDSPVectorEnv(Configured, VectorEnv):
         poisson: float | None = None,
         arrival: Any = None,
         wait: Any = None,
+        warning: bool | None = None,
+        review: float | None = None,
+        hires: int | None = None,
         observation: str = "state",
         render_mode: str | None = None,
+        fixed_info_keys: bool = False,
         preset: str = "SDSP-v0",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
@@ -57,7 +61,7 @@ class SDSPVectorEnv(Configured, VectorEnv):
         self._step_limit = (
             None if max_episode_steps in (None, -1) else whole("max_episode_steps", max_episode_steps, 1, 2**62)
         )
-        self._batch = Batch(self.problem, observation, num_envs, scenes=render_mode is not None)
+        self._batch = new_batch(self.problem, observation, num_envs, scenes=render_mode is not None)
         self.num_envs = self._batch.slots
         self.single_observation_space = observation_space(self.problem, observation)
         self.single_action_space = gym.spaces.Discrete(2)
@@ -85,10 +89,10 @@ class SDSPVectorEnv(Configured, VectorEnv):
             self._batch.seed(self._source)
         self._restart(mask.nonzero()[0])
         self._ended = self._ended[~mask[self._ended]]
-        observations, times, counts = self._batch.read()
+        observations, state = self._batch.read()
         if self.render_mode == "human":
             self.render()
-        return observations, _info(times * mask, counts * mask, mask)
+        return observations, self._info(state, mask)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         if self._source is None:
@@ -109,18 +113,20 @@ class SDSPVectorEnv(Configured, VectorEnv):
         done = terminated | truncated if self._step_limit else terminated
         ended = done.nonzero()[0]
 
-        observations, times, counts = self._batch.read()
+        observations, state = self._batch.read()
         result: Info = {"is_success": won, "_is_success": terminated.copy()} if terminated.any() else {}
+        if self.fixed_info_keys:
+            result = {"is_success": won}
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = ended
         elif ended.size:
             final = np.full(self.num_envs, None, dtype=object)
             final[ended] = np.fromiter(observations[ended], dtype=object, count=ended.size)
-            final_info = _info(times * done, counts * done, done) | result
+            final_info = self._info(state, done) | result
             result = {"final_obs": final, "_final_obs": done.copy(), "final_info": final_info}
             result["_final_info"] = done.copy()
             self._restart(ended)
-            observations, times, counts = self._batch.read()
+            observations, state = self._batch.read()
         if self.render_mode == "human":
             self.render()
         return (
@@ -128,7 +134,7 @@ class SDSPVectorEnv(Configured, VectorEnv):
             won.astype(np.float64),
             terminated,
             truncated,
-            _info(times, counts, self._everyone) | result,
+            self._info(state) | result,
         )
 
     def render(self) -> Any:
@@ -139,6 +145,15 @@ class SDSPVectorEnv(Configured, VectorEnv):
 
     def close_extras(self, **kwargs: Any) -> None:
         self._renderer.close()
+
+    def _info(self, state: dict[str, Array], mask: Array | None = None) -> Info:
+        if self.fixed_info_keys:
+            state = state | {"is_success": np.zeros(self.num_envs, dtype=bool)}
+        info: Info = {}
+        for name, values in state.items():
+            info[name] = values if mask is None else values * mask
+            info["_" + name] = (self._everyone if mask is None else mask).copy()
+        return info
 
     def _restart(self, slots: Array) -> None:
         self._batch.restart(slots)
@@ -159,10 +174,6 @@ class SDSPVectorEnv(Configured, VectorEnv):
         given = [whole("seed", seed, 0, 2**128) for seed in seeds if seed is not None]
         # SeedSequence ignores trailing zeros, so the length goes last to keep [1, 0] apart from 1.
         return [*given, len(given)] if given else []
-
-
-def _info(times: Array, counts: Array, mask: Array) -> Info:
-    return {"time": times, "_time": mask.copy(), "count": counts, "_count": mask.copy()}
 
 
 def batch_of(env: SDSPVectorEnv) -> Batch:

@@ -1,10 +1,21 @@
 """Drawing episodes: the sampler and its variates, seeded streams of them, and what an agent is shown."""
 
 from sdsp_gym.episodes.batch import MAX_ENVS, Batch
-from sdsp_gym.episodes.observations import FEATURES, HISTORY, encode, most_candidates, observation_space, observe
-from sdsp_gym.episodes.sampler import Episodes, draw, outcome
+from sdsp_gym.episodes.large_batch import new_batch
+from sdsp_gym.episodes.observations import (
+    FEATURES,
+    HISTORY,
+    Hiring,
+    encode,
+    features,
+    most_candidates,
+    observation_space,
+    observe,
+)
+from sdsp_gym.episodes.paths import sample_paths
+from sdsp_gym.episodes.sampler import Episodes, block_size, draw, outcome
 from sdsp_gym.episodes.scene import Scene, Stay, Timeline, timeline
-from sdsp_gym.episodes.stream import Block, Tape
+from sdsp_gym.episodes.stream import Block, Tape, make_tape
 
 __all__ = [
     "FEATURES",
@@ -13,15 +24,21 @@ __all__ = [
     "Batch",
     "Block",
     "Episodes",
+    "Hiring",
     "Scene",
     "Stay",
     "Tape",
     "Timeline",
+    "block_size",
     "draw",
     "encode",
+    "features",
+    "make_tape",
     "most_candidates",
+    "new_batch",
     "observation_space",
     "observe",
     "outcome",
+    "sample_paths",
     "timeline",
 ]

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_gym.episodes.sampler import outcome
+from sdsp_gym.episodes.observations import Hiring
+from sdsp_gym.episodes.sampler import block_size, outcome
 from sdsp_gym.episodes.scene import Scene
-from sdsp_gym.episodes.stream import Block, Tape
-from sdsp_gym.problem import Array, InputError, Problem, brief, whole
+from sdsp_gym.episodes.stream import Block, Tape, make_tape
+from sdsp_gym.problem import Array, InputError, Problem, brief
 
 MAX_ENVS = 2**18
 LARGEST_BLOCK = 16384  # larger blocks fall out of the processor's cache
@@ -22,7 +23,12 @@ class Batch:
 
     def __init__(self, problem: Problem, observation: str, slots: int, *, scenes: bool) -> None:
         self.problem, self.observation = problem, observation
-        self.slots = whole("num_envs", slots, 1, MAX_ENVS)
+        self.slots = slots
+        self.largest = block_size(problem, LARGEST_BLOCK)
+        self.shown = ("time", "count") if problem.warning else ("time", "count", "waited")
+        self.hiring = Hiring(problem, observation)
+        self.left = np.zeros(self.slots, dtype=np.int64) if problem.hires > 1 else None
+        self.previous = np.zeros(self.slots) if problem.hires > 1 and self.hiring.previous is not None else None
         # Freeing one large array teaches glibc to keep freed memory. Otherwise it hands back each block's scratch
         # arrays, and faulting them in again takes a third of the time.
         np.empty(2**21)
@@ -42,32 +48,49 @@ class Batch:
 
     def restart(self, slots: Array) -> None:
         """Give each of these slots, by index, the next episode."""
+        if self.left is not None:
+            self.left[slots] = self.problem.hires
+        if self.previous is not None:
+            self.previous[slots] = 0.0
         while slots.size:
             if self._used == self._block.size:
                 self._carried = self._remainder() if self._loaded else self._carried
-                self._block, self._used = self._block.following(LARGEST_BLOCK, slots.size), 0
+                self._block, self._used = self._block.following(self.largest, slots.size), 0
                 self._load()
             starts = self._starts[self._used : self._used + slots.size]
             served, slots = slots[: starts.size], slots[starts.size :]
             self.cursor[served] = starts
             if self._scenes is not None:
                 for episode, slot in enumerate(served.tolist(), self._used):
-                    self._scenes[slot] = Scene(self._block, episode, 0, False, False)
+                    self._scenes[slot] = Scene(self._block, episode)
             self._used += starts.size
 
     def advance(self, accept: Array) -> tuple[Array, Array]:
         """Act in every slot; return (won, ended). A slot that ends stays on its last decision."""
-        won, ended = outcome(accept, self.tape.last.take(self.cursor), self.tape.best.take(self.cursor))
-        self.cursor += ~ended
+        tape, at, left = self.tape, self.cursor, self.left
+        won, ended = outcome(accept, tape["last"].take(at), tape["best"].take(at), None if left is None else left == 1)
+        moves = ~ended
+        if self.previous is not None:
+            self.previous = np.where(moves, tape["time"].take(at), self.previous)
+        if left is not None:
+            left -= accept & moves
+        if not self.problem.warning:
+            moves = self._onward(accept, moves)
+        at += moves
         if self._scenes is not None:
-            for slot, (block, episode, step, *_) in self._scenes.items():
-                self._scenes[slot] = Scene(block, episode, step + (not ended[slot]), ended[slot], accept[slot])
+            for slot, scene in self._scenes.items():
+                self._scenes[slot] = scene.after(bool(accept[slot]), int(moves[slot]))
         return won, ended
 
-    def read(self, slots: Array | None = None) -> tuple[Array, Array, Array]:
-        """Fresh (observations, times, counts) of these slots, or of all."""
-        at = self.cursor if slots is None else self.cursor.take(slots)
-        return self.tape.observation.take(at, axis=0), self.tape.time.take(at), self.tape.seen.take(at)
+    def read(self) -> tuple[Array, dict[str, Array]]:
+        """Fresh observations, and the exact state behind them."""
+        tape, at = self.tape, self.cursor
+        observations, state = tape["observation"].take(at, axis=0), {name: tape[name].take(at) for name in self.shown}
+        if self.left is not None:
+            state["left"] = self.left.copy()
+        if self.left is not None or self.previous is not None:
+            self.hiring.update(observations, self.left, self.previous)
+        return observations, state
 
     def scenes(self) -> list[Scene]:
         return [scene for _, scene in sorted((self._scenes or {}).items())]
@@ -87,23 +110,30 @@ class Batch:
             f"got {brief(actions)} with shape {array.shape} and type {array.dtype}."
         )
 
+    def _onward(self, accept: Array, going: Array) -> Array:
+        """With no warning, how many rows each slot moves on."""
+        return going if self.left is None else np.where(accept & going, self.tape["skip"].take(self.cursor), going)
+
+    def _draw(self) -> tuple[Tape, Array]:
+        episodes = self._block.episodes(self.problem)
+        return make_tape(self.problem, self.observation, episodes), episodes.starts
+
     def _remainder(self) -> Tape:
         """Cut the tape down to what the slots can still reach, and point them into the result."""
-        at, last = self.cursor.copy(), self.tape.last
+        at, last = self.cursor.copy(), self.tape.get("last_row", self.tape["last"])
         while (going := ~last.take(at)).any():
             at += going
         lengths = at - self.cursor + 1
         moved = np.cumsum(lengths) - lengths
         rows = np.arange(lengths.sum()) + np.repeat(self.cursor - moved, lengths)
         self.cursor = moved
-        return Tape(*(column.take(rows, axis=0) for column in self.tape))
+        return {name: column.take(rows, axis=0) for name, column in self.tape.items()}
 
     def _load(self) -> None:
-        episodes = self._block.episodes(self.problem)
-        self.tape, self._starts = Tape.of(self.problem, self.observation, episodes), episodes.starts
+        self.tape, self._starts = self._draw()
         if self._carried is not None:
-            self.tape = Tape(*map(np.concatenate, zip(self._carried, self.tape, strict=True)))
-            self._starts = self._starts + self._carried.time.size
+            self.tape = {name: np.concatenate((self._carried[name], column)) for name, column in self.tape.items()}
+            self._starts = self._starts + self._carried["time"].size
         self._loaded = True
 
     def __getstate__(self) -> dict[str, Any]:

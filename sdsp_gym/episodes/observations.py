@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from sdsp_gym.episodes.sampler import Episodes
-from sdsp_gym.problem import Array, Problem
+from sdsp_gym.problem import Array, Problem, extra_states
 
 FEATURES = {
     "state": ("time", "count"),
@@ -18,6 +20,12 @@ FEATURES = {
 }
 HISTORY = FEATURES["history"][2:]
 MOST_RECORDS = 80  # passed with probability under 1e-20 at n = 10^9
+
+
+def features(problem: Problem, mode: str) -> tuple[str, ...]:
+    """The names of a mode's columns in this problem. "time" and "count" are always that one number."""
+    names = FEATURES[mode]
+    return names if len(names) == 1 else names + tuple(x for x in extra_states(problem) if x not in names)
 
 
 def most_candidates(problem: Problem) -> int:
@@ -30,27 +38,53 @@ def _scales(problem: Problem) -> dict[str, tuple[float, float]]:
     most = most_candidates(problem)
     counts, times = (problem.size, float(most)), (1.0, 1.0)
     records = (1 + math.log(max(problem.size, 1)), float(min(most, MOST_RECORDS)))
-    return {"time": times, "count": counts, "waited": times, "place": counts, "records": records, "previous": times}
+    scales = {"time": times, "count": counts, "waited": times, "place": counts, "records": records, "previous": times}
+    return scales | {"left": (problem.hires, problem.hires)}
 
 
 def observation_space(problem: Problem, mode: str) -> Box:
     scales = _scales(problem)
-    high = np.array([scales[name][1] / scales[name][0] for name in FEATURES[mode]], dtype=np.float32)
+    high = np.array([scales[name][1] / scales[name][0] for name in features(problem, mode)], dtype=np.float32)
     return Box(np.zeros_like(high), high, dtype=np.float32)
 
 
-def encode(problem: Problem, mode: str, time: Array, count: Array, history: Array | None = None) -> Array:
-    """float32 (states, features). `history` is (states, 4), as from `Episodes.history`."""
-    raw = {"time": time, "count": count}
-    if history is not None:
-        raw.update(zip(HISTORY, history.T, strict=True))
-    scales = _scales(problem)
-    observations = np.empty((time.size, len(FEATURES[mode])), dtype=np.float32)
-    for column, name in enumerate(FEATURES[mode]):
+def encode(problem: Problem, mode: str, raw: Mapping[str, Array]) -> Array:
+    """float32 (states, features), from each feature's raw values. With no "left", every hire is left."""
+    names, scales = features(problem, mode), _scales(problem)
+    observations = np.empty((raw["time"].size, len(names)), dtype=np.float32)
+    for column, name in enumerate(names):
         divisor, most = scales[name]
-        observations[:, column] = raw[name] if name == "time" else np.minimum(raw[name], most) / divisor
+        values = raw.get(name, most) if name == "left" else raw[name]
+        can_pass = name == "records" or (not problem.n and name in ("count", "place"))
+        values = np.minimum(values, most) if can_pass else values
+        observations[:, column] = values if divisor == 1 else values / divisor
     return observations
 
 
+def facts(episodes: Episodes, mode: str) -> dict[str, Array]:
+    """The raw features of each decision, had all before it been rejected."""
+    raw = {"time": episodes.time, "count": episodes.count}
+    if mode == "history":
+        return raw | dict(zip(HISTORY, episodes.history().T, strict=True))
+    return raw if episodes.age is None else raw | {"waited": episodes.age}
+
+
 def observe(problem: Problem, mode: str, episodes: Episodes) -> Array:
-    return encode(problem, mode, episodes.time, episodes.count, episodes.history() if mode == "history" else None)
+    return encode(problem, mode, facts(episodes, mode))
+
+
+class Hiring:
+    """The columns that earlier hires change: `left`, and `previous`, since a hire skips reviews."""
+
+    def __init__(self, problem: Problem, mode: str) -> None:
+        names, self.hires = features(problem, mode), problem.hires
+        self.left = names.index("left") if "left" in names else None
+        self.previous = names.index("previous") if "previous" in names and not problem.warning else None
+
+    def update(self, observations: Array, left: Any, previous: Any = None) -> Array:
+        """In place, for one observation or a batch."""
+        if self.left is not None:
+            observations.T[self.left] = left / self.hires
+        if self.previous is not None and previous is not None:
+            observations.T[self.previous] = previous
+        return observations

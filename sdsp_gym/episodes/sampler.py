@@ -4,27 +4,44 @@ Only a record (the best so far on arrival) can lead to a decision, and n candida
 
 1. The best of m candidates has a uniform place among them. The record before him is the best of those ahead.
 2. The quantile F(arrival) at place i is S(i) / S(n + 1), where S is a sum of i exponentials: gaps are gammas.
-3. A record who leaves at d is a decision if F(d) is below the next record's quantile. The best always is one.
+3. A record is first up for a decision at a time d: when he leaves, or with no warning when he arrives. It is one if
+   F(d) is below the next record's quantile. The best always has one.
 4. The count at d is his place plus a binomial share of the candidates between him and the next record.
+5. With no warning, reviews follow while he stays. `reviews.py` draws them.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from sdsp_gym.episodes.variates import binomial, gamma
-from sdsp_gym.problem import Array, Problem, departure
+from sdsp_gym.episodes.reviews import Stays, count_reviews, every_review
+from sdsp_gym.episodes.variates import arrived, gamma
+from sdsp_gym.problem import Array, Problem, departure, review_time
 
 Flags = TypeVar("Flags", bool, Array)
 
 
-def outcome(accept: Flags, last: Flags, best: Flags) -> tuple[Flags, Flags]:
-    """(won, ended) after an action, for one decision or an array of them."""
-    return accept & best, accept | last
+def outcome(accept: Flags, last: Flags, best: Flags, spent: Flags | None = None) -> tuple[Flags, Flags]:
+    """(won, ended) after an action, for one decision or an array of them.
+
+    With several hires, `spent` says that this one would be the last. No decision follows the hire of the best.
+    """
+    return accept & best, last | (accept if spent is None else accept & (best | spent))
+
+
+def decisions_bound(problem: Problem) -> float:
+    """At least the mean number of decisions in an episode: the records, whose stays as the best do not overlap."""
+    return 2 + math.log(max(problem.size, 1)) + (0 if problem.warning else 1 / problem.review)
+
+
+def block_size(problem: Problem, plain: int) -> int:
+    """A number of episodes that takes about as much memory as `plain` episodes with warning do."""
+    return plain if problem.warning else max(int(plain * min(1.0, 8 * problem.review)), 16)
 
 
 @dataclass(frozen=True)
@@ -39,18 +56,36 @@ class Records:
 
 @dataclass(frozen=True)
 class Episodes:
-    """A block of episodes as one flat list of decisions, episode by episode. Actions can only cut an episode short."""
+    """A block of episodes as one flat list of decisions, episode by episode. Actions change none of them.
+
+    Rejecting leads to the next decision. Hiring ends the episode, or skips that candidate's other reviews.
+    """
 
     time: Array  # float64 (decisions,)
     count: Array  # int64 (decisions,): candidates seen; 0 only in an episode with no candidate
     last: Array  # bool (decisions,): no decision follows in this episode
     starts: Array  # int64 (episodes,): index of each episode's first decision
     records: Records
-    record: Array  # int64 (decisions,): who is leaving, as an index into `records`
+    record: Array  # int64 (decisions,): whom it is about, as an index into `records`
+    age: Array | None = None  # float64 (decisions,): with no warning, the time since he arrived
 
     @cached_property
     def best(self) -> Array:
-        return self.last & (self.count > 0)
+        """Whether accepting wins."""
+        is_his = self.last if self.age is None else self.record >= self.records.place.size - self.starts.size
+        return is_his & (self.count > 0)
+
+    @cached_property
+    def waited(self) -> Array:
+        if self.age is not None:
+            return self.age
+        return np.maximum(self.time - self.records.arrival[self.record], 0.0) * (self.count > 0)
+
+    @cached_property
+    def skip(self) -> Array:
+        """How far on the next candidate's first decision is."""
+        stops = np.flatnonzero(np.diff(self.record, append=-1)) + 1
+        return np.repeat(stops, np.diff(stops, prepend=0)) - np.arange(self.time.size)
 
     @cached_property
     def lengths(self) -> Array:
@@ -64,13 +99,26 @@ class Episodes:
         number[order] = np.arange(1, order.size + 1) - np.repeat(np.cumsum(per_episode) - per_episode, per_episode)
         previous = np.roll(self.time, 1)
         previous[self.starts] = 0.0
-        waited = np.maximum(self.time - self.records.arrival[self.record], 0.0)
-        facts = np.stack([waited, self.records.place[self.record], number[self.record], previous], axis=1)
+        facts = np.stack([self.waited, self.records.place[self.record], number[self.record], previous], axis=1)
         facts[self.count == 0] = 0.0
         return facts
 
 
 def draw(problem: Problem, rng: np.random.Generator, episodes: int) -> Episodes:
+    firsts, stays = draw_firsts(problem, rng, episodes)
+    if stays is None:
+        return firsts
+    lengths = stays.reviews + 1
+    stops = np.cumsum(lengths)
+    time, count, age = every_review(problem, rng, stays, firsts.count, stops - lengths)
+    last = np.zeros(time.size, dtype=bool)
+    last[stops[firsts.last] - 1] = True
+    starts = (stops - lengths).take(firsts.starts)
+    return Episodes(time, count, last, starts, firsts.records, np.repeat(firsts.record, lengths), age)
+
+
+def draw_firsts(problem: Problem, rng: np.random.Generator, episodes: int) -> tuple[Episodes, Stays | None]:
+    """Steps 1 to 4: each record's first decision, and with no warning what his reviews will need."""
     totals = np.full(episodes, problem.n) if problem.n else rng.poisson(problem.size, episodes)
     episode, before, gap, quantile, next_quantile = _records(rng, np.maximum(totals, 1))
     place = before.astype(np.int64) + 1
@@ -78,28 +126,35 @@ def draw(problem: Problem, rng: np.random.Generator, episodes: int) -> Episodes:
     arrival = problem.arrival.ppf(quantile)
     wait = problem.wait.sample(rng, quantile.size)
     leaves = departure(problem, arrival, wait)
-    if problem.wait.low == 0 and problem.wait.atoms.size and not problem.arrival.atoms.size:
-        # Where the density is unbounded, distinct quantiles round to one time. Leaving at once must see no one else.
-        seen = np.where(wait == 0, quantile, problem.arrival.cdf(leaves))
-    else:
-        seen = problem.arrival.cdf(leaves)
+    has_ties = problem.arrival.atoms.size > 0
+    first = leaves if problem.warning else review_time(problem, arrival, np.zeros(1)) if has_ties else arrival
+    # Where the density is unbounded, distinct quantiles round to one time. Deciding at once must see no one else.
+    at_once = not has_ties and (not problem.warning or problem.wait.high <= 0)
+    seen = quantile if at_once else problem.arrival.cdf(first)
+    if problem.wait.low == 0 and problem.wait.atoms.size and not (has_ties or at_once):
+        seen = np.where(wait == 0, quantile, seen)
 
     decides = seen < next_quantile
     decides[-episodes:] = True
     record = decides.nonzero()[0]
     record = record.take(np.argsort(episode.take(record), kind="stable"))
     count = place.take(record)
-    if problem.wait.high > 0 or problem.arrival.atoms.size:
+    if not at_once:
         low = quantile.take(record)
-        share = (seen.take(record) - low) / np.maximum(next_quantile.take(record) - low, 1e-300)
-        count += binomial(rng, gap.take(record).astype(np.int64) - 1, share)
+        count += arrived(rng, gap.take(record).astype(np.int64) - 1, low, seen.take(record), next_quantile.take(record))
 
-    time, last = leaves.take(record), record >= quantile.size - episodes
+    time, last = first.take(record), record >= quantile.size - episodes
     ends = last.nonzero()[0]
     if not problem.n:  # An episode with no candidate was drawn with one. It shows t = 1, k = 0.
         time[ends[totals == 0]], count[ends[totals == 0]] = 1.0, 0
     starts = np.concatenate(([0], ends[:-1] + 1))
-    return Episodes(time, count, last, starts, Records(episode, place, arrival, leaves), record)
+    records = Records(episode, place, arrival, leaves)
+    if problem.warning:
+        return Episodes(time, count, last, starts, records, record), None
+    reviews = count_reviews(problem, time, wait.take(record), ends, leaves[-episodes:] >= 1)
+    limit = (before + gap).take(record).astype(np.int64)
+    stays = Stays(time, reviews, limit, seen.take(record), next_quantile.take(record))
+    return Episodes(time, count, last, starts, records, record, np.zeros(time.size)), stays
 
 
 def _records(rng: np.random.Generator, totals: Array) -> tuple[Array, Array, Array, Array, Array]:

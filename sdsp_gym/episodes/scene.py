@@ -13,23 +13,31 @@ from sdsp_gym.problem import Problem
 
 
 class Scene(NamedTuple):
-    """A moment of play: which episode, which of its decisions, and how it ended if it has."""
+    """A moment of play: which episode, which of its decisions, those at which it hired, and whether it has ended."""
 
     block: Block
     episode: int
-    step: int
-    ended: bool
-    accepted: bool
+    step: int = 0
+    hired: tuple[int, ...] = ()
+    ended: bool = False
+
+    def after(self, accept: bool, moves: int) -> Scene:
+        """An action that moves on by no decision ends the episode."""
+        return Scene(self.block, self.episode, self.step + moves, self.hired + (self.step,) * accept, not moves)
 
 
 class Stay(NamedTuple):
-    """One record. `fate` is "overtaken", "rejected", "leaving", "hired" or "later"."""
+    """One record. `fate` is "overtaken", "rejected", "left", "leaving", "here", "hired" or "later".
+
+    `reviews` are the times at which he was told "not yet".
+    """
 
     place: int
     arrival: float
     until: float
     fate: str
     is_best: bool
+    reviews: list[float]
 
 
 @dataclass(frozen=True)
@@ -45,28 +53,46 @@ def timeline(problem: Problem, episodes: Episodes, scene: Scene) -> Timeline:
     first = episodes.starts[scene.episode]
     at = first + scene.step
     now, count, current = float(episodes.time[at]), int(episodes.count[at]), episodes.record[at]
-    records, rejected = episodes.records, episodes.record[first:at]
+    records, past = episodes.records, np.arange(first, at + scene.ended)
+    hired = {episodes.record[first + step]: first + step for step in scene.hired}
     members = np.flatnonzero(records.episode == scene.episode) if count else np.empty(0, dtype=int)
     stays = []
-    for i in members if scene.ended else members[members <= current]:
-        if i == current:
-            fate = "leaving" if not scene.ended else "hired" if scene.accepted else "rejected"
-        else:
-            fate = "later" if i > current else "rejected" if i in rejected else "overtaken"
+    for i, successor in zip(members, [*records.arrival[members[1:]], np.inf], strict=False):
+        if i > current and not scene.ended:
+            break
+        refusals = past[(episodes.record[past] == i) & (past < hired.get(i, np.inf))]
         until = float(records.departure[i] if scene.ended else min(records.departure[i], now))
-        stays.append(
-            Stay(int(records.place[i]), float(records.arrival[i]), until, fate, scene.ended and i == members[-1])
-        )
+        if i in hired:
+            fate, until = "hired", float(episodes.time[hired[i]])
+        elif i > current:
+            fate = "later"
+        elif i == current and not scene.ended:
+            fate = "leaving" if problem.warning else "here"
+        elif problem.warning:
+            fate = "rejected" if refusals.size else "overtaken"
+        else:
+            fate = "overtaken" if until >= successor else "left" if until < 1 else "rejected"
+        reviews = [] if problem.warning else episodes.time[refusals].tolist()
+        is_best = scene.ended and i == members[-1]
+        stays.append(Stay(int(records.place[i]), float(records.arrival[i]), until, fate, is_best, reviews))
 
-    won = bool(scene.accepted and episodes.best[at]) if scene.ended else None
-    if not count:
-        message = "No candidate came."
-    elif not scene.ended:
-        message = f"#{records.place[current]} is the best so far and is leaving. Accept?"
-    elif scene.accepted:
-        best = "the best of all" if won else f"but #{stays[-1].place} was the best"
-        message = f"{'Won' if won else 'Lost'}: hired #{records.place[current]}, {best}."
-    else:
-        message = f"Lost: rejected #{records.place[current]}, the best of all."
     total = f"{problem.n:,}" if problem.n else f"about {problem.size:,.6g}"
-    return Timeline(now, stays, f"t = {now:.3f}, seen {count:,} of {total}", message, won)
+    heading = f"t = {now:.3f}, seen {count:,} of {total}"
+    if problem.hires > 1:
+        heading += f", {problem.hires - len(hired):,} of {problem.hires:,} hires left"
+    won = bool(stays and stays[-1].fate == "hired") if scene.ended else None
+    return Timeline(now, stays, heading, _message(stays, float(episodes.waited[at])), won)
+
+
+def _message(stays: list[Stay], waited: float) -> str:
+    if not stays:
+        return "No candidate came."
+    last, hired = stays[-1], ", ".join(f"#{stay.place}" for stay in stays if stay.fate == "hired")
+    return {
+        "leaving": f"#{last.place} is the best so far and is leaving. Accept?",
+        "here": f"#{last.place} is the best so far and has waited {waited:.3g}. Accept, or not yet?",
+        "hired": f"Won: hired #{last.place}, the best of all.",
+        "later": f"Lost: hired {hired}, but #{last.place} was the best.",
+        "left": f"Lost: #{last.place}, the best of all, left without warning.",
+        "rejected": f"Lost: rejected #{last.place}, the best of all.",
+    }[last.fate]

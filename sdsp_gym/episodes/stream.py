@@ -29,19 +29,22 @@ class Block(NamedTuple):
     def following(self, largest: int, needed: int = 0) -> Block:
         return Block(self.key, self.number + 1, max(min(self.size * GROWTH, largest), FIRST_BLOCK, needed))
 
+    def generator(self) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64([self.key, self.number]))
+
     def episodes(self, problem: Problem) -> Episodes:
-        return draw(problem, np.random.Generator(np.random.SFC64([self.key, self.number])), self.size)
+        return draw(problem, self.generator(), self.size)
 
 
-class Tape(NamedTuple):
-    """What environments read at each decision. Every field has one row for each."""
+Tape = dict[str, Array]
 
-    observation: Array
-    time: Array
-    seen: Array
-    last: Array
-    best: Array
 
-    @classmethod
-    def of(cls, problem: Problem, mode: str, episodes: Episodes) -> Tape:
-        return cls(observe(problem, mode, episodes), episodes.time, episodes.count, episodes.last, episodes.best)
+def make_tape(problem: Problem, mode: str, episodes: Episodes) -> Tape:
+    """What environments read at each decision. Every entry has one row for each."""
+    tape = {"observation": observe(problem, mode, episodes), "time": episodes.time, "count": episodes.count}
+    tape |= {"last": episodes.last, "best": episodes.best}
+    if not problem.warning:
+        tape["waited"] = episodes.waited
+        if problem.hires > 1:
+            tape["skip"] = episodes.skip
+    return tape

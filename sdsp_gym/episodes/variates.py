@@ -72,3 +72,8 @@ def _by_inversion(rng: np.random.Generator, trials: Array, chance: Array) -> Arr
     count[going] = steps
     rarer = np.minimum(count, trials)
     return rarer + (chance > 0.5) * (trials - 2 * rarer)
+
+
+def arrived(rng: np.random.Generator, unseen: Array, before: Array, now: Array, end: Array) -> Array:
+    """Of `unseen` candidates whose quantiles lie evenly from `before` to `end`, how many have come by `now`."""
+    return binomial(rng, unseen, (now - before) / np.maximum(end - before, 1e-300))

@@ -1,13 +1,26 @@
 """What a problem is: its fields, its distributions, how both are read from text and data, and the registered ones."""
 
-from sdsp_gym.problem.checks import Array, InputError, brief, check_seed, number, one_of, suggest, whole
-from sdsp_gym.problem.definition import FIELDS, MAX_SIZE, Problem, check_problem, departure, described, with_parts
+from sdsp_gym.problem.checks import Array, InputError, brief, check_seed, number, one_of, suggest, truth, whole
+from sdsp_gym.problem.definition import (
+    FIELDS,
+    MAX_SIZE,
+    PLAIN,
+    Problem,
+    check_problem,
+    departure,
+    described,
+    extra_states,
+    review_ages,
+    review_time,
+    with_parts,
+)
 from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, nearest, snap_to
 from sdsp_gym.problem.presets import PRESETS, env_id, preset_problem
 
 __all__ = [
     "FIELDS",
     "MAX_SIZE",
+    "PLAIN",
     "PRESETS",
     "SAME_TIME",
     "Array",
@@ -21,12 +34,16 @@ __all__ = [
     "departure",
     "described",
     "env_id",
+    "extra_states",
     "nearest",
     "number",
     "one_of",
     "preset_problem",
+    "review_ages",
+    "review_time",
     "snap_to",
     "suggest",
+    "truth",
     "whole",
     "with_parts",
 ]

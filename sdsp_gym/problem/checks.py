@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
+import numpy as np
 import numpy.typing as npt
 
 Array = npt.NDArray[Any]
@@ -65,3 +66,9 @@ def whole(what: str, value: Any, low: int, high: int) -> int:
 
 def check_seed(seed: Any) -> int:
     return whole("seed", seed, 0, MAX_SEED)
+
+
+def truth(what: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False; got {brief(value)}.")
+    return bool(value)

@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import dataclasses
 from dataclasses import dataclass, field
+from functools import lru_cache
 from textwrap import shorten
 from typing import Any
 
 import numpy as np
 
-from sdsp_gym.problem.checks import Array, InputError, brief, number, whole
+from sdsp_gym.problem.checks import Array, InputError, brief, number, truth, whole
 from sdsp_gym.problem.distributions import SAME_TIME, Distribution, short
 from sdsp_gym.problem.parsing import as_distribution
 
 MAX_SIZE = 10**9
 MIN_POISSON = 1e-6
+MAX_HIRES = 10**6  # float32 still tells each `left / hires` from the next
+REVIEW, MIN_REVIEW = 0.05, 1e-3
+# The paper's problem. Fields that have these values are left out of text and stored files.
+PLAIN: dict[str, Any] = {"warning": True, "review": REVIEW, "hires": 1}
 
 
-def _about(meaning: str, metavar: str) -> dict[str, str]:
+def _about(meaning: str, metavar: str | None) -> dict[str, str | None]:
     return {"meaning": meaning, "metavar": metavar}
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, repr=False)
 class Problem:
     """How many candidates come, when they arrive and how long they wait.
 
@@ -30,6 +35,10 @@ class Problem:
         poisson: the mean of an unknown, Poisson number of candidates, 1e-6 to 10^9.
         arrival: the distribution of arrival times, inside [0, 1].
         wait: the distribution of waiting times. A candidate leaves at min(arrival + wait, 1).
+        warning: whether a candidate says that he is leaving. If not, there is a decision when the best so far
+            arrives, every `review` after that while he stays and is still the best, and at t = 1.
+        review: the time between those decisions, 0.001 or more.
+        hires: how many may be hired, 1 to 10^6. The episode is won if the best of all is among them.
 
     A distribution is text such as "exponential(rate=5)", a frozen SciPy distribution or an array of observed values.
     """
@@ -38,6 +47,9 @@ class Problem:
     poisson: float | None = field(metadata=_about("a Poisson number of candidates", "MEAN"))
     arrival: Distribution = field(metadata=_about("arrival times, such as uniform or 'beta(2, 5)'", "DIST"))
     wait: Distribution = field(metadata=_about("waits, such as 'exponential(rate=5)' or 'fixed(0.1)'", "DIST"))
+    warning: bool = field(metadata=_about("whether candidates say that they are leaving", None))
+    review: float = field(metadata=_about(f"with no warning, the time between decisions (default: {REVIEW})", "TIME"))
+    hires: int = field(metadata=_about("how many candidates may be hired", "R"))
 
     def __init__(
         self,
@@ -45,6 +57,10 @@ class Problem:
         poisson: float | None = None,
         arrival: Any = "uniform",
         wait: Any = "exponential(rate=5)",
+        *,
+        warning: bool = True,
+        review: float = REVIEW,
+        hires: int = 1,
     ) -> None:
         if (n is None) == (poisson is None):
             got = "neither" if n is None else "both"
@@ -60,11 +76,19 @@ class Problem:
                 f"Waits must not be negative, but {brief(wait)} starts at {wait.low:g}. "
                 "Use a distribution that starts at 0 or later, such as exponential(rate=5)."
             )
+        warning, review = truth("warning", warning), number("review", review, MIN_REVIEW)
+        if warning and review != REVIEW:
+            raise InputError(
+                "review applies only where candidates leave without warning. Add warning=False, or leave review out."
+            )
         self.__dict__.update(
             n=None if n is None else whole("n", n, 1, MAX_SIZE),
             poisson=None if poisson is None else number("poisson", poisson, MIN_POISSON, MAX_SIZE),
             arrival=arrival,
             wait=wait,
+            warning=warning,
+            review=review,
+            hires=whole("hires", hires, 1, MAX_HIRES),
         )
 
     @property
@@ -85,23 +109,41 @@ class Problem:
     def __str__(self) -> str:
         size = f"n = {self.n}" if self.n else f"Poisson mean {short(self.size)}"
         arrival, wait = (shorten(str(law), 90, placeholder=" ...") for law in (self.arrival, self.wait))
-        return f"{size}, arrival {arrival}, wait {wait}"
+        rules = [f", no warning, review {short(self.review)}"] * (not self.warning)
+        rules += [f", {self.hires:,} hires"] * (self.hires > 1)
+        return f"{size}, arrival {arrival}, wait {wait}{''.join(rules)}"
+
+    def __repr__(self) -> str:
+        return f"Problem({', '.join(f'{name}={x!r}' for name, x in _stated(self).items())})"
 
 
 # The one list of a problem's fields. The environments' arguments, the flags and stored files all follow it.
 FIELDS = {part.name: part.metadata for part in dataclasses.fields(Problem)}
 
 
+def _stated(problem: Problem) -> dict[str, Any]:
+    unused = {name for name, plain in PLAIN.items() if getattr(problem, name) == plain}
+    unused -= set() if problem.warning else {"review"}
+    return {name: x for name, x in vars(problem).items() if name not in unused}
+
+
+def extra_states(problem: Problem) -> tuple[str, ...]:
+    """What a state holds besides the time and the count. It is empty for the paper's problem."""
+    return ("waited",) * (not problem.warning) + ("left",) * (problem.hires > 1)
+
+
 def described(problem: Problem) -> dict[str, Any]:
     """The fields as JSON can hold them, even where a distribution's text does not read back."""
-    return {name: str(x) if isinstance(x, Distribution) else x for name, x in vars(problem).items()}
+    return {name: str(x) if isinstance(x, Distribution) else x for name, x in _stated(problem).items()}
 
 
 def with_parts(problem: Problem, **parts: Any) -> Problem:
     """The problem with the parts that are not None replaced. Either size replaces its own."""
     given = {name: part for name, part in parts.items() if part is not None}
-    resized = {"n": None, "poisson": None} if given.keys() & {"n", "poisson"} else {}
-    return Problem(**vars(problem) | resized | given) if given else problem
+    dropped: dict[str, Any] = {"n": None, "poisson": None} if given.keys() & {"n", "poisson"} else {}
+    if given.get("warning") is True:
+        dropped["review"] = REVIEW
+    return Problem(**vars(problem) | dropped | given) if given else problem
 
 
 def check_problem(problem: Any) -> Problem:
@@ -112,8 +154,27 @@ def check_problem(problem: Any) -> Problem:
 
 def departure(problem: Problem, arrival: Array, wait: Array) -> Array:
     """min(arrival + wait, 1). A sum of two point masses loses its rounding error, so 0.7 + 0.1 is 0.8."""
-    time = np.clip(arrival + wait, 0.0, 1.0)
-    if problem.arrival.atoms.size and problem.wait.atoms.size:
-        decimal = np.round(time, 10)
-        time = np.where(np.abs(decimal - time) < 1e-15, decimal, time)
-    return np.clip(problem.arrival.snap(time), 0.0, 1.0) if problem.arrival.atoms.size else time
+    return _moment(problem, arrival + wait, is_decimal=problem.wait.atoms.size > 0)
+
+
+def review_time(problem: Problem, arrival: Array, age: Array) -> Array:
+    """min(arrival + age, 1), rounded in the same way."""
+    return _moment(problem, arrival + age, is_decimal=True)
+
+
+@lru_cache(maxsize=16)
+def review_ages(review: float) -> Array:
+    """0, review, 2 review and so on, until past the horizon. 3 * 0.05 is 0.15."""
+    return _as_decimal(np.arange(int(1 / review) + 3) * min(review, 2.0))
+
+
+def _moment(problem: Problem, time: Array, *, is_decimal: bool) -> Array:
+    time = np.clip(time, 0.0, 1.0)
+    if not problem.arrival.atoms.size:
+        return time
+    return np.clip(problem.arrival.snap(_as_decimal(time) if is_decimal else time), 0.0, 1.0)
+
+
+def _as_decimal(time: Array) -> Array:
+    decimal = np.round(time, 10)
+    return np.where(np.abs(decimal - time) < 1e-15, decimal, time)

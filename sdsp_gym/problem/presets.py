@@ -19,6 +19,9 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "SDSP-Poisson-v0": {"poisson": 10, "wait": "exponential(rate=5)"},
     "SDSP-Large-v0": {"n": 1000, "wait": "exponential(rate=1)"},
+    "SDSP-NoWarning-v0": {"n": 20, "wait": "exponential(rate=5)", "warning": False},
+    "SDSP-Patience-v0": {"n": 20, "wait": "uniform(low=0.1, high=0.3)", "warning": False},
+    "SDSP-Hires-v0": {"n": 20, "wait": "exponential(rate=5)", "hires": 3},
 }
 
 

@@ -37,7 +37,7 @@ def test_nothing_of_the_future_shows_before_the_end():
                 for key in ("arrival", "departure")
             }
             other = dataclasses.replace(block, last=~block.last, records=dataclasses.replace(records, **moved))
-            scene = Scene(None, episode, step, False, False)
+            scene = Scene(None, episode, step)
             line = timeline(problem, block, scene)
             assert line == timeline(problem, other, scene)
             assert max(stay.until for stay in line.stays) == now

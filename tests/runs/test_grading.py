@@ -61,7 +61,7 @@ def truncate(name):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (edit(lambda result: result.update(format=2)), "has format 2, and this release reads up to 1. Upgrade"),
+        (edit(lambda result: result.update(format=3)), "has format 3, and this release reads up to 2. Upgrade"),
         (edit(lambda result: result.pop("format")), "no format version"),
         (edit(lambda result: result.pop("problem")), "damaged: missing or wrong: 'problem'"),
         (edit(lambda result: result["problem"].update(n=0)), "damaged: missing or wrong: n must be"),

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import argparse
+import re
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 from sdsp_agents.learners import ALGORITHMS
 from sdsp_gym.episodes import FEATURES
-from sdsp_gym.problem import FIELDS, PRESETS, Problem, preset_problem, with_parts
+from sdsp_gym.problem import FIELDS, PRESETS, InputError, Problem, preset_problem, with_parts
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def as_number(text: str) -> int | float | str:
     """Anything else passes as text, for the check that knows the range to refuse."""
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text.strip()):
+        text = text.replace(",", "")
+    elif re.fullmatch(r"\d+,\d+", text.strip()):
+        raise argparse.ArgumentTypeError(f"write {text!r} with a decimal point: {text.replace(',', '.')}")
     for kind in (int, float):
         try:
             return kind(text)
@@ -34,14 +39,17 @@ def add_problem(parser: ArgumentParser, **env: Any) -> None:
     group = parser.add_argument_group("problem", "An id, with any of its parts replaced.")
     group.add_argument("--env", metavar="ID", help=f"{', '.join(PRESETS)} (default: SDSP-v0)", **env)
     for name, about in FIELDS.items():
-        kind = str if about["metavar"] == "DIST" else as_number
-        group.add_argument(f"--{name}", type=kind, metavar=about["metavar"], help=about["meaning"])
+        kind: dict[str, Any] = {"type": str if about["metavar"] == "DIST" else as_number, "metavar": about["metavar"]}
+        kind = kind if about["metavar"] else {"action": argparse.BooleanOptionalAction}
+        group.add_argument(f"--{name}", help=about["meaning"], **kind)
 
 
 def problem_from(flags: Namespace, env: str | None, trained_on: Problem | None = None) -> Problem:
     """The id's problem, or else the one a model was trained on, with the parts that the flags replace."""
     if env is not None or trained_on is None:
         trained_on = preset_problem("SDSP-v0" if env is None else env)
+    if flags.review is not None and (trained_on.warning if flags.warning is None else flags.warning):
+        raise InputError("--review applies only where candidates leave without warning. Add --no-warning.")
     return with_parts(trained_on, **{name: getattr(flags, name) for name in FIELDS})
 
 

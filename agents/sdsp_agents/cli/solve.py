@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
@@ -35,7 +36,7 @@ def run(flags: Namespace) -> int:
         if path and path.exists() and not _is_replaceable(path):
             raise InputError(f"{path} already exists, and `sdsp solve` did not write it. Choose another name.")
         if path:
-            check_writable(path.parent)
+            check_writable(Path(os.path.realpath(path)).parent)
     solution = optimum(problem, check_tolerance(flags.tolerance))
     result = solution_record(solution)
     data = as_json(stored_as("solution", result))

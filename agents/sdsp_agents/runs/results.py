@@ -14,14 +14,25 @@ from sdsp_agents.learners import Job
 from sdsp_agents.reports import Result, Training
 from sdsp_agents.runs.storage import FORMAT, as_json, damaged
 from sdsp_baselines.grading import GradeRecord
-from sdsp_gym.problem import InputError
+from sdsp_gym.problem import PLAIN, InputError
 
 Stored = dict[str, Any]
 
 
-def stored_as(kind: str, fields: Any) -> Stored:
-    """A record or a dict, with its format version, exactly as it would be read back from a file."""
-    return {"format": FORMAT, "kind": kind, **json.loads(as_json(msgspec.to_builtins(fields)))}
+def stored_as(kind: str, fields: Any, *, newer: bool = False) -> Stored:
+    """A record or a dict, with its format version, exactly as it would be read back from a file.
+
+    That is 1 unless it describes a variant of the problem, or `newer` says that format 1 cannot hold it.
+    """
+    data = json.loads(as_json(msgspec.to_builtins(fields)))
+    return {"format": FORMAT if newer or _has_variant(data) else 1, "kind": kind, **data}
+
+
+def _has_variant(data: Any) -> bool:
+    if not isinstance(data, dict):
+        return False
+    problem = data.get("problem")
+    return (isinstance(problem, dict) and bool(problem.keys() & PLAIN.keys())) or any(map(_has_variant, data.values()))
 
 
 def result_to_dict(result: Result, kind: str) -> Stored:

@@ -16,22 +16,23 @@ from filelock import FileLock, Timeout
 
 from sdsp_gym.problem import InputError, brief
 
-FORMAT = 1
+FORMAT = 2  # the newest that is read. A file has the oldest format that can hold it; see docs/formats.md
 LOCK = ".lock"
 PLAN = "sweep.json"  # marks a folder as a sweep's
 
 
 def write_files(folder: Path, files: dict[str, bytes]) -> None:
     """In order, each whole or not at all. So the last file's presence vouches for the others."""
-    folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
-        partial = folder / f".{uuid.uuid4().hex}.partial"
+        target = Path(os.path.realpath(folder / name))  # write through a symbolic link, not over it
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{uuid.uuid4().hex}.partial")
         try:
             with partial.open("xb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
-            partial.replace(folder / name)
+            partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.solver import Rule
-from sdsp_gym.episodes import FEATURES, Episodes, encode, observe
+from sdsp_gym.episodes import FEATURES, HISTORY, Episodes, encode, observe
 from sdsp_gym.problem import Array, InputError, Problem, brief, one_of
 
 BATCH = 8192  # keeps a network's activations in the processor's cache
@@ -44,7 +44,11 @@ class Player:
         """The chance of accepting in each of these states, with no memory of earlier ones."""
         if self.is_function:
             return self._call(time, count)
-        observations = encode(self.problem, self.mode, time, count, history)
+        observations = encode(
+            self.problem,
+            self.mode,
+            {"time": time, "count": count} | ({} if history is None else dict(zip(HISTORY, history.T, strict=True))),
+        )
         parts = [self._predict(observations[i : i + BATCH], None, True)[0] for i in range(0, time.size, BATCH)]
         return np.concatenate([np.empty(0), *parts])
 

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from sdsp_gym.envs import SDSPVectorEnv, batch_of, refuse_options
-from sdsp_gym.problem import Array, InputError, Problem
+from sdsp_gym.problem import Array, InputError, Problem, extra_states
 
 Info = dict[str, Any]
 
@@ -43,8 +43,9 @@ class SDSPVecEnv(VecEnv):
         for option in options:
             refuse_options(option)
         self._reset_seeds()
-        observations, info = self._env.reset(seed=seeds)
-        self.reset_infos = _infos(info["time"], info["count"])
+        self._env.reset(seed=seeds)
+        observations, state = self._batch.read()
+        self.reset_infos = self._infos(state)
         self._lengths[:] = 0
         self._started = time.time()
         return observations
@@ -59,15 +60,15 @@ class SDSPVecEnv(VecEnv):
         ended = done.nonzero()[0]
         infos = self._describe(won, ended)
         self._batch.restart(ended)
-        observations, times, counts = self._batch.read()
-        self._note_resets(ended, times, counts)
+        observations, state = self._batch.read()
+        self._note_resets(ended, state)
         if self.render_mode == "human":
             self._env.render()
         return observations, won.astype(np.float32), done, infos
 
     def _describe(self, won: Array, ended: Array) -> list[Info]:
-        observations, times, counts = self._batch.read()
-        infos = _infos(times, counts)
+        observations, state = self._batch.read()
+        infos = self._infos(state)
         self._lengths += 1
         elapsed = round(time.time() - (self._started or 0.0), 6)
         finished = zip(ended.tolist(), won[ended].tolist(), self._lengths[ended].tolist(), strict=True)
@@ -78,9 +79,19 @@ class SDSPVecEnv(VecEnv):
         self._lengths[ended] = 0
         return infos
 
-    def _note_resets(self, ended: Array, times: Array, counts: Array) -> None:
-        for slot, info in zip(ended.tolist(), _infos(times[ended], counts[ended]), strict=True):
+    def _note_resets(self, ended: Array, state: dict[str, Array]) -> None:
+        infos = self._infos({name: values[ended] for name, values in state.items()})
+        for slot, info in zip(ended.tolist(), infos, strict=True):
             self.reset_infos[slot] = info
+
+    def _infos(self, state: dict[str, Array]) -> list[Info]:
+        infos = [{"time": t, "count": k} for t, k in zip(state["time"].tolist(), state["count"].tolist(), strict=True)]
+        more = {name: state[name].tolist() for name in extra_states(self.problem)}
+        more |= {"is_success": [False] * len(infos)} if self._env.fixed_info_keys else {}
+        for name, values in more.items():
+            for info, value in zip(infos, values, strict=True):
+                info[name] = value
+        return infos
 
     def close(self) -> None:
         self._env.close()
@@ -121,9 +132,5 @@ class QuietVecEnv(SDSPVecEnv):
     def _describe(self, won: Array, ended: Array) -> list[Info]:
         return [{}] * self.num_envs
 
-    def _note_resets(self, ended: Array, times: Array, counts: Array) -> None:
+    def _note_resets(self, ended: Array, state: dict[str, Array]) -> None:
         pass
-
-
-def _infos(times: Array, counts: Array) -> list[Info]:
-    return [{"time": t, "count": k} for t, k in zip(times.tolist(), counts.tolist(), strict=True)]

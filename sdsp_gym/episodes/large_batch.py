@@ -1,0 +1,79 @@
+"""Large batches with no warning, which draw each review only when it is reached."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from sdsp_gym.episodes.batch import LARGEST_BLOCK, MAX_ENVS, Batch
+from sdsp_gym.episodes.observations import encode
+from sdsp_gym.episodes.reviews import Stays, review
+from sdsp_gym.episodes.sampler import draw_firsts
+from sdsp_gym.episodes.stream import Tape, make_tape
+from sdsp_gym.problem import Array, InputError, Problem, whole
+
+MANY = 1024
+MOST_RENDERED = 10**7  # copies for each unit of `review`: to be rendered, each holds all its reviews
+
+
+def new_batch(problem: Problem, observation: str, slots: int, *, scenes: bool) -> Batch:
+    slots = whole("num_envs", slots, 1, MAX_ENVS)
+    if problem.warning or slots < MANY:
+        return Batch(problem, observation, slots, scenes=scenes)
+    if not scenes:
+        return ReviewingBatch(problem, observation, slots)
+    if slots > (most := int(MOST_RENDERED * problem.review)):
+        raise InputError(
+            f"With review={problem.review:g}, up to {most:,} copies can be rendered. Leave out render_mode."
+        )
+    return Batch(problem, observation, slots, scenes=scenes)
+
+
+class ReviewingBatch(Batch):
+    """The tape has one row for each record, and a review overwrites it.
+
+    A hire cuts most reviews off, so drawing them all is the larger cost here. In a small batch, NumPy's cost for each
+    call is.
+    """
+
+    def __init__(self, problem: Problem, observation: str, slots: int) -> None:
+        super().__init__(problem, observation, slots, scenes=False)
+        self.largest = LARGEST_BLOCK
+        self.previous = None if self.hiring.previous is None else np.zeros(slots)
+
+    def seed(self, rng: np.random.Generator) -> None:
+        super().seed(rng)
+        self._rng = self._block.generator()  # block 0 holds no episodes, so its numbers are free
+
+    def _draw(self) -> tuple[Tape, Array]:
+        firsts, stays = draw_firsts(self.problem, self._block.generator(), self._block.size)
+        assert stays is not None
+        tape = make_tape(self.problem, self.observation, firsts) | stays._asdict()
+        tape |= {"time": firsts.time.copy(), "number": np.zeros_like(stays.reviews)}
+        return tape | {"last_row": firsts.last, "last": firsts.last & (stays.reviews == 0)}, firsts.starts
+
+    def _onward(self, accept: Array, going: Array) -> Array:
+        tape = self.tape
+        staying = going & ~accept & (tape["number"].take(self.cursor) < tape["reviews"].take(self.cursor))
+        rows = self.cursor.compress(staying)
+        stays, number = Stays(*(tape[name].take(rows) for name in Stays._fields)), tape["number"].take(rows) + 1
+        time, count, waited, quantile = review(self.problem, self._rng, stays, number, tape["count"].take(rows))
+        raw = {"time": time, "count": count, "waited": waited}
+        last = tape["last_row"].take(rows) & (number == stays.reviews)
+        for name, values in (raw | {"number": number, "quantile": quantile, "last": last}).items():
+            tape[name][rows] = values
+        # These columns come first in every mode that has them.
+        shown = encode(self.problem, "state" if self.observation == "history" else self.observation, raw)
+        for column in range(min(shown.shape[1], len(raw))):
+            tape["observation"][:, column][rows] = shown[:, column]
+        return going ^ staying
+
+    def __getstate__(self) -> dict[str, Any]:
+        tape: Tape = getattr(self, "tape", {})
+        return super().__getstate__() | {"_rows": {name: column[self.cursor] for name, column in tape.items()}}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        for name, rows in self.__dict__.pop("_rows").items():
+            self.tape[name][self.cursor] = rows
