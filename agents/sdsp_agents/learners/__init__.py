@@ -4,6 +4,7 @@ Importing this folder loads no torch: an algorithm imports it when it is built.
 """
 
 from sdsp_agents.learners.algorithms import ALGORITHMS, algorithm_label, new_job, new_learner
+from sdsp_agents.learners.choice import Choice, ChoosesInputs, Evidence
 from sdsp_agents.learners.extras import MissingExtraError, require, versions
 from sdsp_agents.learners.job import Job
 from sdsp_agents.learners.network import Network
@@ -15,6 +16,9 @@ __all__ = [
     "OWN",
     "SB3_DEFAULTS",
     "TUNED",
+    "Choice",
+    "ChoosesInputs",
+    "Evidence",
     "Job",
     "MissingExtraError",
     "Network",

@@ -9,11 +9,20 @@ from functools import partial
 from typing import Any
 
 from sdsp_agents.learners.budgets import shrink_batches
+from sdsp_agents.learners.fitted.budget import reuse_decisions
 from sdsp_agents.learners.job import Job, Learner
-from sdsp_agents.learners.overrides import A2C_CHECKS, DQN_CHECKS, PPO_CHECKS, Check, check_rollout
+from sdsp_agents.learners.overrides import (
+    A2C_CHECKS,
+    DQN_CHECKS,
+    FITTED_CHECKS,
+    PPO_CHECKS,
+    Check,
+    check_kept,
+    check_rollout,
+)
 from sdsp_agents.learners.settings import SB3_DEFAULTS, TUNED
 from sdsp_gym.episodes import FEATURES
-from sdsp_gym.problem import Problem, check_problem, check_seed, one_of
+from sdsp_gym.problem import InputError, Problem, check_problem, check_seed, one_of
 
 Settings = dict[str, Any]
 
@@ -29,6 +38,7 @@ class Algorithm:
         checks: for each setting that can be overridden, the check of its value.
         fit_budget: changes the tuned settings to suit a number of steps.
         check_together: refuses settings that clash.
+        uses_paths: it sees the payoff of actions that it did not take.
     """
 
     label: str
@@ -37,6 +47,7 @@ class Algorithm:
     checks: dict[str, Check]
     fit_budget: Callable[[Settings, int], None]
     check_together: Callable[[Settings], None] = lambda settings: None
+    uses_paths: bool = False
 
 
 def _sb3(job: Job, saved_as: str, log: str | None) -> Learner:
@@ -45,10 +56,17 @@ def _sb3(job: Job, saved_as: str, log: str | None) -> Learner:
     return SB3Learner(job, saved_as, log)
 
 
+def _fitted(job: Job, saved_as: str, log: str | None) -> Learner:
+    from sdsp_agents.learners.fitted.learner import FittedLearner
+
+    return FittedLearner(job, log)
+
+
 ALGORITHMS = {
     "ppo": Algorithm("PPO", "PPO", _sb3, PPO_CHECKS, shrink_batches, partial(check_rollout, 2048)),
     "dqn": Algorithm("DQN", "DQN", _sb3, DQN_CHECKS, shrink_batches),
     "a2c": Algorithm("A2C", "A2C", _sb3, A2C_CHECKS, shrink_batches, partial(check_rollout, 5)),
+    "fitted": Algorithm("Fitted", "DQN", _fitted, FITTED_CHECKS, reuse_decisions, check_kept, uses_paths=True),
 }
 
 
@@ -69,6 +87,10 @@ def new_job(
     check_problem(problem).to_dict()
     algo, observation = one_of("algorithm", algo, ALGORITHMS), one_of("observation", observation, FEATURES)
     kind = ALGORITHMS[algo]
+    if sb3_defaults and algo not in SB3_DEFAULTS:
+        raise InputError(
+            f"{algo} is not a Stable-Baselines3 algorithm, so it has no SB3 defaults. Drop --sb3-defaults."
+        )
     overrides = {
         name: kind.checks[one_of(f"{kind.label} setting", name, kind.checks)](name, value)
         for name, value in (overrides or {}).items()

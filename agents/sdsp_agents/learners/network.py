@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_gym.episodes import FEATURES
-from sdsp_gym.problem import Array, InputError, one_of
+from sdsp_gym.episodes import FEATURES, features
+from sdsp_gym.problem import Array, InputError, Problem, one_of
 
+DIVERGED = "Training diverged: the weights are no longer finite. Lower learning_rate."
 ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "tanh": np.tanh,
     "relu": lambda x: np.maximum(x, 0),
@@ -18,16 +19,23 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 
 
 class Network:
-    """The deterministic policy of an SB3 `MlpPolicy`, from its `state_dict` as arrays."""
+    """The deterministic policy of an SB3 `MlpPolicy`, from its `state_dict` as arrays.
 
-    def __init__(self, weights: dict[str, Array], activation: str, observation: str) -> None:
+    `problem` is the one it was trained on, which says what its columns mean.
+    """
+
+    def __init__(
+        self, weights: dict[str, Array], activation: str, observation: str, problem: Problem | None = None
+    ) -> None:
         self.weights, self.activation = weights, one_of("activation", activation, ACTIVATIONS)
         self.sdsp_observation = one_of("observation", observation, FEATURES)
         stem = "q_net.q_net" if "q_net.q_net.0.weight" in weights else "mlp_extractor.policy_net"
         names = [f"{stem}.{i}" for i in range(0, 2 * len(weights), 2) if f"{stem}.{i}.weight" in weights]
         names += [] if stem == "q_net.q_net" else ["action_net"]
         self._layers = [(weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names]
-        self.predict(np.zeros(len(FEATURES[observation])))  # fails now if the shapes do not fit
+        self.sdsp_problem = problem.to_dict() if problem else None
+        width = len(features(problem, observation)) if problem else len(self._layers[0][0])
+        self.predict(np.zeros(width))  # fails now if the shapes do not fit
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True

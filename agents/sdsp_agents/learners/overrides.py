@@ -13,6 +13,7 @@ from sdsp_gym.problem import InputError, brief, number, one_of, whole
 
 MAX_STEPS = 10**10
 MAX_ROLLOUT = 2**24
+MAX_KEPT = 6_000_000
 MAX_LAYERS, MAX_WIDTH = 8, 1024
 
 Check = Callable[[str, Any], Any]
@@ -81,6 +82,24 @@ DQN_CHECKS: dict[str, Check] = {
     "exploration_final_eps": _share,
 }
 A2C_CHECKS: dict[str, Check] = {**_ON_POLICY, "use_rms_prop": _flag, "rms_prop_eps": _positive}
+FITTED_CHECKS: dict[str, Check] = {
+    **{name: _ALL[name] for name in ("steps", "learning_rate", "net_arch", "activation")},
+    "passes": _count(1, 1000),
+    "batch_size": _count(16, 2**16),
+    "damping": _share,
+    "boundary_width": partial(number, low=1e-4, high=1e6),
+    "linear_payoff": _flag,
+    "choice_steps": _count(0, MAX_KEPT // 2),
+    "least_z": _weight,
+}
+
+
+def check_kept(settings: dict[str, Any]) -> None:
+    if settings["passes"] > 1 and settings["steps"] > MAX_KEPT:
+        raise InputError(
+            f"More than one pass keeps every decision in memory, so steps must then be at most {MAX_KEPT:,}; "
+            f"got {settings['steps']:,}. Lower steps, or set passes=1."
+        )
 
 
 def check_rollout(default_steps: int, settings: dict[str, Any]) -> None:

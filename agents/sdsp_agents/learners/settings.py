@@ -1,6 +1,7 @@
 """Every training setting. Override any of them with `sdsp train --set name=value`.
 
-Names are Stable-Baselines3's own, except for those in `OWN`. The values were tuned on seeds 100 and up.
+Those of PPO, DQN and A2C have Stable-Baselines3's names, except for those in `OWN`.
+The values were tuned on seeds 100 and up.
 """
 
 from __future__ import annotations
@@ -56,6 +57,19 @@ TUNED: dict[str, dict[str, Any]] = {
         "ent_coef": 0.01,
         "use_rms_prop": False,
         "normalize_advantage": True,
+    },
+    "fitted": {
+        "steps": 12_000_000,
+        "passes": 1,  # over the decisions drawn; a small budget gets more
+        "batch_size": 1024,
+        "learning_rate": 8e-3,
+        "damping": 1e-4,  # more gives a smoother fit, which a small budget needs
+        "net_arch": [24, 24, 24],
+        "activation": "silu",
+        "boundary_width": 0.08,  # states count most where the two actions are this close in value
+        "linear_payoff": True,  # take the luck out of payoffs by a linear model, unless the data refute it
+        "choice_steps": 600_000,  # how many of the steps also serve to choose the inputs; 0 uses every input
+        "least_z": 5.0,  # the evidence that an input needs
     },
 }
 

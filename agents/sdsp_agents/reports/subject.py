@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from sdsp_agents.learners import Job
+from sdsp_agents.learners import Choice, Job
 from sdsp_baselines.grading import GradeRecord
 
 
@@ -21,12 +21,16 @@ class CurvePoints:
 
 @dataclass(frozen=True)
 class Training:
+    """`inputs` and `choice` are there only if the learner chooses its inputs."""
+
     job: Job
     steps_done: int
     cut_short: bool
     seconds: float
     curve: CurvePoints
     sha256: dict[str, str]
+    inputs: list[str] | None = None
+    choice: Choice | None = None
 
 
 @dataclass(frozen=True)

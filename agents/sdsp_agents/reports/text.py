@@ -6,7 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from sdsp_agents.learners import algorithm_label
+from sdsp_agents.learners import ALGORITHMS, algorithm_label
+from sdsp_agents.reports.inputs import inputs_shown
 from sdsp_agents.reports.subject import Result
 from sdsp_baselines.grading import About, Property, Score
 
@@ -61,6 +62,8 @@ def notes(result: Result) -> list[str]:
         found.append(
             f"Training was cut short after {training.steps_done:,} of {training.job.settings['steps']:,} steps."
         )
+    if training and training.job.algo in ALGORITHMS and ALGORITHMS[training.job.algo].uses_paths:
+        found.append("This learner sees the payoff of actions that it did not take, which PPO and DQN do not.")
     if grade.too_large:
         against = "regret is measured against the large-n limit"
         if grade.regret is None:
@@ -110,4 +113,7 @@ def verdicts(result: Result) -> list[tuple[str, str, str]]:
 def grade_text(result: Result) -> str:
     said = [wrapped(f"{question}: {answer}. {why}".rstrip(), "    ") for question, answer, why in verdicts(result)]
     table = as_table(HEADINGS, score_rows(result))
-    return "\n\n".join([wrapped(title(result.grade)), *map(wrapped, notes(result)), table, "\n".join(said)])
+    parts = [wrapped(title(result.grade)), *map(wrapped, notes(result)), table]
+    if shown := inputs_shown(result):
+        parts += [wrapped(shown.summary), *([as_table(shown.headings, shown.rows, left=2)] if shown.rows else [])]
+    return "\n\n".join([*parts, "\n".join(said)])

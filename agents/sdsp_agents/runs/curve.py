@@ -29,6 +29,7 @@ class Curve:
             total=self.total,
             unit_scale=True,
             mininterval=0.5,
+            miniters=0,
             bar_format=shape,
             disable=not progress,
         )
@@ -51,7 +52,7 @@ class Curve:
         self.add(steps, grade)
         kind = "exact" if grade.method == "exact" else "simulated"
         shown = f"success {grade.value:.3f}" if grade.regret is None else f"regret {small(grade.regret)}"
-        self.bar.set_postfix_str(f"{kind} {shown}")
+        self.bar.set_postfix_str(f"{kind} {shown}", refresh=False)
         return True
 
     def add(self, steps: int, grade: Score) -> None:

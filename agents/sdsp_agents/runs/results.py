@@ -38,7 +38,7 @@ def _has_variant(data: Any) -> bool:
 def result_to_dict(result: Result, kind: str) -> Stored:
     fields = vars(result.grade) | {"versions": result.versions}
     if training := result.training:
-        own = {name: value for name, value in vars(training).items() if name != "job"}
+        own = {name: value for name, value in vars(training).items() if name != "job" and value is not None}
         fields = training.job.to_dict() | fields | own
     return stored_as(kind, fields)
 

@@ -13,7 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.learners import Job, new_job, new_learner, require, versions, with_steps
+from sdsp_agents.learners import ChoosesInputs, Job, new_job, new_learner, require, versions, with_steps
 from sdsp_agents.reports import Result, Training
 from sdsp_agents.runs.curve import Curve
 from sdsp_agents.runs.folders import FILES, MODEL, WEIGHTS, Run, checksum, load_run, pack_weights
@@ -44,7 +44,7 @@ def train(
     """What `sdsp train` does. Ctrl-C ends training early, and the run is still graded and marked as cut short.
 
     Args:
-        algo: "ppo", "dqn" or "a2c".
+        algo: "ppo", "dqn", "a2c" or "fitted".
         settings: overrides of the tuned settings, or of SB3's own with `sb3_defaults`.
         out: the run folder; by default a new one under runs/. One that holds results is refused.
         tensorboard: also write TensorBoard logs to the folder.
@@ -73,11 +73,14 @@ def run_job(
     with _ONE_AT_A_TIME, _stop_request(interruptible) as stop:
         started, learner = time.perf_counter(), new_learner(job, log)
         with Curve(job, learner.network, progress) as curve:
+            cut_short = False
 
             def watch(steps: int) -> bool:
+                nonlocal cut_short
                 if curve.note(steps) and log:
                     learner.record("grade/regret", curve.points.regret[-1])
-                return not stop.is_set()
+                cut_short = stop.is_set() and steps < job.settings["steps"]
+                return not cut_short
 
             learner.learn(watch)
         seconds, steps = time.perf_counter() - started, learner.steps_done
@@ -90,7 +93,8 @@ def run_job(
         found = assess(Player(job.problem, network))
         curve.add(steps, found.record)
         sums = {name: checksum(content) for name, content in models.items()}
-        training = Training(job, steps, steps < job.settings["steps"], round(seconds, 2), curve.points, sums)
+        inputs, choice = learner.inputs() if isinstance(learner, ChoosesInputs) else (None, None)
+        training = Training(job, steps, cut_short, round(seconds, 2), curve.points, sums, inputs, choice)
         save(report_files(Result(found.record, versions(), training), found.survey, "run"))
 
 

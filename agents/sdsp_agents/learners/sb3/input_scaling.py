@@ -9,7 +9,7 @@ import torch
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from sdsp_gym.episodes import FEATURES
+from sdsp_gym.episodes import features
 from sdsp_gym.problem import Array, Problem
 
 FIRST_LAYERS = ("mlp_extractor.policy_net.0", "mlp_extractor.value_net.0", "q_net.q_net.0")
@@ -31,7 +31,7 @@ class Inputs:
     """The network sees (observation - centre) * gain. An input with no gain in the settings is left as it is."""
 
     def __init__(self, problem: Problem, observation: str, settings: dict[str, Any]) -> None:
-        self.arrival, self.names = problem.arrival, FEATURES[observation]
+        self.arrival, self.names = problem.arrival, features(problem, observation)
         early, late = self.arrival.ppf(np.array([0.01, 0.99]))
         self.span = max(late - early, 0.01)
         pairs = []

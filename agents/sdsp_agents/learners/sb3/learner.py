@@ -18,14 +18,13 @@ from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.utils import LinearSchedule
 
 from sdsp_agents.learners.job import Job
-from sdsp_agents.learners.network import Network
+from sdsp_agents.learners.network import DIVERGED, Network
 from sdsp_agents.learners.sb3.input_scaling import Inputs, Scaled, penalise_inputs
 from sdsp_agents.learners.sb3.vec_env import QuietVecEnv, SDSPVecEnv
 from sdsp_agents.learners.settings import OWN
 from sdsp_gym.problem import Array, InputError
 
 LAYERS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
-DIVERGED = "Training diverged: the weights are no longer finite. Lower learning_rate."
 
 
 class _BatchDQN(DQN):
@@ -99,7 +98,8 @@ class SB3Learner:
     def network(self) -> Network:
         if not all(weight.isfinite().all() for weight in self.model.policy.parameters()):
             raise InputError(DIVERGED)
-        return Network(self.inputs.folded(self.model.policy), self.job.settings["activation"], self.job.observation)
+        job = self.job
+        return Network(self.inputs.folded(self.model.policy), job.settings["activation"], job.observation, job.problem)
 
     def export(self) -> bytes:
         weights = {name: torch.from_numpy(array) for name, array in self.network().weights.items()}

@@ -1,0 +1,82 @@
+"""The whole method: choose the inputs, then fit the values. It is given a way to draw paths and nothing else."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdsp_agents.learners.fitted.decisions import Decisions, Paths, Supply, joined
+from sdsp_agents.learners.fitted.regression import Method, Regression
+from sdsp_agents.learners.fitted.selection import Round, Tester, choose
+from sdsp_gym.problem import Array
+
+FEWEST_TO_CHOOSE = 50_000  # with fewer decisions, inputs that matter are often missed
+BLOCK = 50_000
+TRIAL_UPDATES, TRIAL_BATCH = 160, 384
+
+
+class Fitting:
+    """
+    Attributes:
+        columns: the inputs in use, in the order chosen.
+        rounds: the evidence for them; None if no choice was made, and then `columns` has them all.
+    """
+
+    def __init__(self, draw: Callable[[int], Paths], settings: dict[str, Any], rng: np.random.Generator) -> None:
+        self.settings, self.method, self.rng = settings, Method.of(settings), rng
+        self.supply = Supply(draw, settings["steps"])
+        self.opening = self.supply.take(settings["choice_steps"] or BLOCK)
+        self.opening_steps = self.supply.drawn
+        self.rounds: list[Round] | None = None
+        self.regression = Regression(self.opening, range(len(self.opening.inputs)), self.method, rng)
+
+    @property
+    def columns(self) -> list[int]:
+        return self.regression.columns
+
+    def run(self) -> Iterator[int]:
+        """Yields after every update: the decisions that the last fit has used, divided by the number of passes."""
+        if min(self.settings["choice_steps"], self.settings["steps"]) >= FEWEST_TO_CHOOSE:
+            batches = self.opening.batches(TRIAL_BATCH)
+            split = min(len(batches) // 4, TRIAL_UPDATES)
+            old, fresh = joined(batches[: split + 1]), joined(batches[split + 1 :] or batches)
+            trial = partial(self._trial, old, fresh)
+            columns, self.rounds = yield from choose(Tester(fresh), trial, self.settings["least_z"])
+            self.regression = Regression(self.opening, columns, self.method, self.rng)
+        done, total = 0.0, self.settings["steps"] * self.settings["passes"]
+        for batch, steps in self._batches():
+            done += steps
+            self.regression.update(batch, done / total)
+            yield int(done / self.settings["passes"])
+
+    def _trial(self, old: Decisions, fresh: Decisions, columns: Sequence[int]) -> Generator[int, None, Array]:
+        """A short fit on `old`, and its residuals on `fresh`."""
+        trial = Regression(old, columns, replace(self.method, linear_payoff=False, boundary_width=1.0), self.rng)
+        batches = trial.prepare(old).batches(TRIAL_BATCH)
+        for update in range(TRIAL_UPDATES):
+            trial.update(batches[update % len(batches)], update / TRIAL_UPDATES)
+            yield 0
+        return np.hstack([trial.residuals(batch) for batch in trial.prepare(fresh).batches(2048)])
+
+    def _batches(self) -> Iterator[tuple[Decisions, float]]:
+        """Each with the number of drawn decisions that it stands for."""
+        kept: list[tuple[Decisions, float]] = []
+        block, steps = self.opening, self.opening_steps
+        while True:
+            # With several hires a decision is several nodes, and a batch grows to match.
+            share = steps / len(block)
+            batches = self.regression.prepare(block).batches(round(self.settings["batch_size"] / share))
+            pairs = [(batch, len(batch) * share) for batch in batches]
+            yield from pairs
+            kept += pairs if self.settings["passes"] > 1 else []
+            if self.supply.spent:
+                break
+            before = self.supply.drawn
+            block = self.supply.take(max(BLOCK, self.settings["batch_size"]))
+            steps = self.supply.drawn - before
+        for _ in range(self.settings["passes"] - 1):
+            yield from (kept[index] for index in self.rng.permutation(len(kept)))

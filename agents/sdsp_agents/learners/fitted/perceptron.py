@@ -1,0 +1,96 @@
+"""A small multilayer perceptron with its own gradient. At this size that is several times quicker than torch.
+
+Arrays are float32 (features, batch). A layer is one matrix whose last column is the bias, so its input ends in ones.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from sdsp_gym.problem import Array
+
+STEEPNESS = 2.0  # of a first-layer unit, for each standard deviation of input
+WINDOW = 0.12  # the share of the data, to either side of a unit, over which its density is measured
+MOST_STRETCH = 30.0
+CLIFF = 300.0
+
+
+def _silu(z: Array, out: Array) -> Array:
+    gate = np.tanh(z * 0.5)
+    gate *= 0.5
+    gate += 0.5
+    np.multiply(z, gate, out=out)
+    z -= out
+    z += 1
+    z *= gate
+    return z
+
+
+def _relu(z: Array, out: Array) -> Array:
+    np.maximum(z, 0, out=out)
+    return z > 0
+
+
+def _tanh(z: Array, out: Array) -> Array:
+    return 1 - np.tanh(z, out=out) ** 2
+
+
+# Each writes its value to `out`, returns its slope, and may overwrite z.
+UNITS: dict[str, Callable[[Array, Array], Array]] = {"silu": _silu, "relu": _relu, "tanh": _tanh}
+
+
+def forward(layers: Sequence[Array], activation: str, x: Array) -> tuple[Array, list[Array], list[Array]]:
+    """The output, the input of each layer, and the slope of each hidden one."""
+    inputs, slopes = [x], []
+    for layer in layers[:-1]:
+        hidden = np.empty((len(layer) + 1, x.shape[1]), x.dtype)
+        hidden[-1] = 1
+        slopes.append(UNITS[activation](layer @ inputs[-1], hidden[:-1]))
+        inputs.append(hidden)
+    return layers[-1] @ inputs[-1], inputs, slopes
+
+
+def backward(layers: Sequence[Array], slopes: Sequence[Array], error: Array) -> list[Array]:
+    """From a loss's derivative in the output, that in each layer's result. Its gradient is this @ its input.T."""
+    errors = [error]
+    for layer, slope in zip(layers[:0:-1], slopes[::-1], strict=True):
+        errors.append(layer[:, :-1].T @ errors[-1])
+        errors[-1] *= slope
+    return errors[::-1]
+
+
+def new_layers(sample: Array, widths: Sequence[int], rng: np.random.Generator) -> list[Array]:
+    """`sample` is (columns, points) of standardised inputs. `widths` ends with the number of outputs."""
+    layers = [_first_layer(sample, widths[0], rng)]
+    size = np.maximum(layers[0][:, :-1] @ sample + layers[0][:, -1:], 0).std(axis=1)
+    for before, after in pairwise(widths):
+        layers.append(np.column_stack([rng.normal(0, 1.5 / np.sqrt(before), (after, before)), np.zeros(after)]))
+    layers[1][:, :-1] /= np.maximum(size, 1)
+    layers[-1] *= 0.03
+    return [layer.astype(np.float32) for layer in layers]
+
+
+def _first_layer(sample: Array, width: int, rng: np.random.Generator) -> Array:
+    """Units bend where the data lie, and sharply where they are dense. Gradients alone never find a narrow burst."""
+    columns, points = sample.shape
+    weight = rng.normal(0, STEEPNESS / np.sqrt(max(columns, 1)), (width, columns))
+    centre = sample.T[rng.integers(points, size=width)].astype(float)
+    each = width // (2 * max(columns, 1))
+    for column, values in enumerate(np.sort(sample)):
+        own = slice(column * each, (column + 1) * each)  # half of the units start on one column, at its quantiles
+        weight[own] = 0
+        weight[own, column] = STEEPNESS * rng.choice([-1, 1], each)
+        centre[own, column] = np.quantile(values, (np.arange(each) + 0.5) / max(each, 1))
+    for column, values in enumerate(np.sort(sample)):
+        rank = sum(np.searchsorted(values, centre[:, column], side) for side in ("left", "right")) / (2 * points)
+        low, high = np.quantile(values, np.clip([rank - WINDOW, rank + WINDOW], 0, 1))
+        even = 2 * WINDOW * np.sqrt(12)  # what high - low would be for uniform data
+        weight[:, column] *= np.clip(even / np.where(high > low, high - low, even), 1, MOST_STRETCH)
+    for column, values in enumerate(sample if each else []):
+        # Values can jump at a point mass on the end of a range, such as a deadline. One unit sees only that point.
+        weight[-1 - column] = CLIFF * (np.arange(columns) == column)
+        centre[-1 - column, column] = values.max() - 1 / CLIFF
+    return np.column_stack([weight, -(weight * centre).sum(axis=1)])
