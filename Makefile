@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run test lint benchmarks study
 
 run: .venv/.train
-	$(BIN)/python train.py $(ARGS)
+	$(BIN)/python train.py --compare $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from sdsp_agents.cli.flags import INTERRUPTED, add_agent, add_problem, as_number, as_path, problem_from
 from sdsp_agents.learners import parse_assignments
@@ -16,22 +17,40 @@ def add_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--seed", type=as_number, default=0, help="default: 0")
     parser.add_argument("--out", type=as_path, metavar="DIR", help="the run folder (default: a new one in runs/)")
     parser.add_argument("--tensorboard", action="store_true", help="write TensorBoard logs to the run folder")
+    parser.add_argument(
+        "--compare",
+        action="store_true",
+        help="then train the fitted learner on the history, and show both verdicts side by side",
+    )
 
 
 def run(flags: Namespace) -> int:
-    from sdsp_agents.reports import grade_text
+    from sdsp_agents.reports import comparison_text, grade_text
     from sdsp_agents.runs import record_of, train
 
-    done = train(
-        problem_from(flags, flags.env),
-        "ppo" if flags.algo is None else flags.algo.lower(),
-        observation="state" if flags.observation is None else flags.observation,
-        seed=flags.seed,
-        steps=flags.steps,
-        settings=parse_assignments(flags.set or []),
-        sb3_defaults=flags.sb3_defaults,
-        out=flags.out,
-        tensorboard=flags.tensorboard,
-    )
-    print(f"\n{grade_text(record_of(done))}\n\nReport: {done.folder / 'report.html'}")
-    return INTERRUPTED if done.result["cut_short"] else 0
+    problem = problem_from(flags, flags.env)
+    plans: list[dict[str, Any]] = [
+        {
+            "algo": "ppo" if flags.algo is None else flags.algo.lower(),
+            "observation": "state" if flags.observation is None else flags.observation,
+            "settings": parse_assignments(flags.set or []),
+            "sb3_defaults": flags.sb3_defaults,
+            "steps": flags.steps,
+            "out": flags.out,
+        }
+    ]
+    if flags.compare:
+        steps = plans[0]["settings"].get("steps", flags.steps)
+        plans.append(
+            {"algo": "fitted", "observation": "history", "steps": steps, "out": flags.out and flags.out / "fitted"}
+        )
+    records = []
+    for plan in plans:
+        done = train(problem, seed=flags.seed, tensorboard=flags.tensorboard, **plan)
+        records.append(record_of(done))
+        print(f"\n{grade_text(records[-1])}\n\nReport: {done.folder / 'report.html'}", flush=True)
+        if done.result["cut_short"]:
+            return INTERRUPTED
+    if flags.compare:
+        print(f"\n{comparison_text(records)}")
+    return 0

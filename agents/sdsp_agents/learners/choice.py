@@ -33,5 +33,5 @@ class Choice:
 
 @runtime_checkable
 class ChoosesInputs(Protocol):
-    def inputs(self) -> tuple[list[str], Choice]:
+    def chosen_inputs(self) -> tuple[list[str], Choice]:
         """The names of the inputs in use, in the order chosen, and why."""

@@ -1,5 +1,6 @@
 """Grades as text, figures and pages. Matplotlib is loaded only when a figure is drawn."""
 
+from sdsp_agents.reports.comparison import comparison_text
 from sdsp_agents.reports.drawing import (
     BLUE,
     INK,
@@ -27,6 +28,7 @@ __all__ = [
     "Training",
     "as_png",
     "as_table",
+    "comparison_text",
     "draw_boundary",
     "draw_curves",
     "grade_text",

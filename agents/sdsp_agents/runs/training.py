@@ -93,7 +93,7 @@ def run_job(
         found = assess(Player(job.problem, network))
         curve.add(steps, found.record)
         sums = {name: checksum(content) for name, content in models.items()}
-        inputs, choice = learner.inputs() if isinstance(learner, ChoosesInputs) else (None, None)
+        inputs, choice = learner.chosen_inputs() if isinstance(learner, ChoosesInputs) else (None, None)
         training = Training(job, steps, cut_short, round(seconds, 2), curve.points, sums, inputs, choice)
         save(report_files(Result(found.record, versions(), training), found.survey, "run"))
 

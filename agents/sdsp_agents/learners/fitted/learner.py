@@ -70,7 +70,7 @@ class FittedLearner:
 
         return as_dqn(self.job, self.network(), self.steps_done)
 
-    def inputs(self) -> tuple[list[str], Choice]:
+    def chosen_inputs(self) -> tuple[list[str], Choice]:
         names, settings = features(self.job.problem, self.job.observation), self.job.settings
         evidence = [
             Evidence(
