@@ -1,4 +1,7 @@
+import gc
 import os
+from collections import Counter
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -7,11 +10,39 @@ from sdsp_agents.cli import main
 
 os.environ["MPLBACKEND"] = "agg"  # no test opens a window
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests already run in parallel
+os.environ["PYTHONPATH"] = os.pathsep.join(
+    filter(None, [str(Path(__file__).parent / "startup"), os.environ.get("PYTHONPATH")])
+)
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(config, items):
+    """Workers take the longest files first, so that none is left alone with one at the end."""
+    if hasattr(config, "workerinput"):
+        seconds = Counter()
+        for item in items:
+            slow = item.get_closest_marker("slow")
+            seconds[item.path] += (slow.args or [3])[0] if slow else 0.05
+        items.sort(key=lambda item: -seconds[item.path])
+    gc.freeze()  # what is imported by now stays, and no collection need walk through it again
+
+
+@pytest.fixture
+def short_curve(monkeypatch):
+    """Training grades the agent at the start and the end only. The 15 grades between cost more than a short run."""
+    from sdsp_agents.runs import training
+
+    class Short(training.Curve):
+        def __enter__(self):
+            self.interval = self.total
+            return super().__enter__()
+
+    monkeypatch.setattr(training, "Curve", Short)
 
 
 @pytest.fixture

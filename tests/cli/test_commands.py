@@ -65,6 +65,7 @@ def test_results_are_never_overwritten(sdsp, command, monkeypatch):
     assert [file.read_text() for file in Path("taken").iterdir()] == ["mine"]
 
 
+@pytest.mark.slow(2)
 def test_without_torch_only_training_is_missing(tmp_path):
     code = f"""
 import sys
@@ -80,6 +81,7 @@ assert not {{"torch", "stable_baselines3", "distributed"}} & set(sys.modules)
     assert [path.name for path in tmp_path.iterdir()] == ["graded"]
 
 
+@pytest.mark.slow(2)
 def test_solve(sdsp):
     status, output, _ = sdsp("solve", "--env", "SDSP-Burst-v0", "--json", "out/best.json", "--plot", "out/best.png")
     result = json.loads(Path("out/best.json").read_text())
@@ -105,6 +107,7 @@ def test_solve_says_on_which_side_of_a_point_mass_to_accept(sdsp):
     assert "from time 0 to just before 0.7" in output
 
 
+@pytest.mark.slow(5)
 def test_paper(sdsp):
     status, output, _ = sdsp("paper", "--out", "out")
     found = json.loads(Path("out/paper.json").read_text())

@@ -27,6 +27,7 @@ def test_sb3s_checker_has_no_complaint(env_id, mode):
     check_env(gym.make(env_id, observation=mode))
 
 
+@pytest.mark.slow(5)
 def test_no_import_is_needed_in_spawned_workers():
     code = """
 from stable_baselines3.common.env_util import make_vec_env
@@ -102,6 +103,7 @@ def test_vec_monitor_and_vec_normalize_report_the_true_returns():
         lengths[done] = 0
 
 
+@pytest.mark.slow(2)
 def test_eval_callback_reports_the_models_value(tmp_path):
     envs = SDSPVecEnv(num_envs=100)
     envs.seed(1)
