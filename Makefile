@@ -1,13 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint benchmarks study
+.PHONY: run test quick libraries lint benchmarks study
+
+# The tests start many Pythons, and each would compile the packages again.
+test quick libraries: export PYTHONDONTWRITEBYTECODE =
 
 run: .venv/.train
 	$(BIN)/python train.py --compare $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
+
+quick: .venv/.dev
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not slow" $(ARGS)
+
+libraries: .venv/libraries/.installed
+	.venv/libraries/bin/python -m pytest tests/libraries $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check
@@ -25,4 +34,12 @@ study: .venv/.train
 .venv/.train .venv/.dev: .venv/.%: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
+	touch $@
+
+# The other RL libraries' pins clash with ours, so they get an environment on top of .venv, and share its torch.
+SITE = -c 'import site; print(site.getsitepackages()[0])'
+.venv/libraries/.installed: .venv/.dev .ci/libraries.txt
+	$(BIN)/python -m venv --clear --without-pip $(@D)
+	echo "import site; site.addsitedir('$$($(BIN)/python $(SITE))')" > "$$($(@D)/bin/python $(SITE))/base.pth"
+	$(@D)/bin/python -m pip install --quiet --requirement .ci/libraries.txt
 	touch $@

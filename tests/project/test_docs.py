@@ -1,12 +1,9 @@
-"""The README, the docs and the examples run as printed."""
+"""The README and the docs run as printed."""
 
 import re
-import runpy
 import shlex
-import sys
 
 import pytest
-from PIL import Image
 
 from cases import ROOT
 from sdsp_agents.cli.command import _parse
@@ -19,11 +16,13 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-def example(name, capsys):
-    runpy.run_path(str(ROOT / "examples" / name))
-    return capsys.readouterr().out
+def is_quoted(block, file):
+    """Whether the block's lines are all in the file, in that order."""
+    source = map(str.strip, file.read_text(encoding="utf-8").splitlines())
+    return all(line.strip() in source for line in block.splitlines() if line)
 
 
+@pytest.mark.slow(2)
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
 def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -31,6 +30,19 @@ def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
     for block in blocks(page, "python"):
         exec(block, names)
         assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "examples" / "libraries").glob("*.py")), ids=lambda file: file.name)
+def test_the_page_on_your_own_agent_links_and_quotes_each_library(example):
+    page = ROOT / "docs" / "own-agent.md"
+    assert f"(../examples/libraries/{example.name})" in page.read_text(encoding="utf-8")
+    assert any(is_quoted(block, example) for block in blocks(page, "py"))
+
+
+def test_blocks_that_need_another_library_are_lines_of_its_example():
+    """These are fenced as `py`. They are not run here, but `make libraries` runs the examples."""
+    for block in (block for page in PAGES for block in blocks(page, "py")):
+        assert any(is_quoted(block, file) for file in (ROOT / "examples" / "libraries").glob("*.py")), block
 
 
 def test_commands_parse():
@@ -46,27 +58,6 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [heading.lower().replace("`", "").replace(" ", "-") for heading in headings]
-
-
-def test_the_own_policy_example(capsys):
-    output = example("own_policy.py", capsys)
-    played, error, exact = map(float, re.findall(r"0\.\d+", output))
-    assert played == pytest.approx(exact, abs=3.5 * error)
-    assert "recovered: True" in output
-
-
-def test_the_sb3_example(capsys):
-    assert float(re.search(r"^agent +\S+ +(\S+)", example("sb3_ppo.py", capsys), re.MULTILINE)[1]) < 0.01
-
-
-def test_the_torch_example(capsys):
-    assert float(example("torch_reinforce.py", capsys).split()[-1]) < 0.01
-
-
-def test_the_animation_example(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["animation.py", str(tmp_path / "episode.gif")])
-    example("animation.py", capsys)
-    assert Image.open(tmp_path / "episode.gif").n_frames >= 6
 
 
 @pytest.mark.filterwarnings("error")
