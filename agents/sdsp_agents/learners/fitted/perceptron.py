@@ -19,13 +19,13 @@ CLIFF = 300.0
 
 
 def _silu(z: Array, out: Array) -> Array:
-    gate = np.tanh(z * 0.5)
-    gate *= 0.5
-    gate += 0.5
-    np.multiply(z, gate, out=out)
+    inverse = np.negative(z)  # of the sigmoid; clipped, since subnormal numbers are slow
+    np.exp(inverse.clip(-25, 25, out=inverse), out=inverse)
+    inverse += 1
+    np.divide(z, inverse, out=out)
     z -= out
     z += 1
-    z *= gate
+    z /= inverse
     return z
 
 
