@@ -1,8 +1,8 @@
 """The Gymnasium environments, single and vector, and their rendering."""
 
-from sdsp_gym.envs.arguments import refuse_options
+from sdsp_gym.envs.arguments import SWAP_LOG, refuse_options
 from sdsp_gym.envs.registration import register
 from sdsp_gym.envs.single import SDSPEnv
 from sdsp_gym.envs.vector import SDSPVectorEnv, batch_of
 
-__all__ = ["SDSPEnv", "SDSPVectorEnv", "batch_of", "refuse_options", "register"]
+__all__ = ["SWAP_LOG", "SDSPEnv", "SDSPVectorEnv", "batch_of", "refuse_options", "register"]

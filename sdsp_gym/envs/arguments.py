@@ -13,6 +13,9 @@ from sdsp_gym.problem import FIELDS, Distribution, InputError, Problem, brief, o
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 2
+# The method by which a grader starts an environment's log, with [], and takes it, with None. It is called by name, so
+# that it reaches environments in other processes.
+SWAP_LOG = "_swap_log"
 
 
 class Configured:

@@ -10,7 +10,7 @@ from gymnasium.error import ResetNeeded
 
 from sdsp_gym.envs.arguments import RENDER_FPS, RENDER_MODES, Configured, refuse_options
 from sdsp_gym.envs.rendering import Renderer
-from sdsp_gym.episodes import Block, Hiring, Scene, block_size, make_tape, observation_space, outcome
+from sdsp_gym.episodes import Block, Hiring, Scene, Step, block_size, make_tape, observation_space, outcome
 from sdsp_gym.problem import Array, InputError, brief, extra_states
 
 LARGEST_BLOCK = 2048
@@ -72,7 +72,8 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         self._hiring = Hiring(self.problem, observation)
         self._hired: tuple[int, ...] = ()  # the decisions at which earlier hires were made
         self._previous = 0.0
-        self._is_plain = not (extra_states(self.problem) or self.fixed_info_keys)
+        self._log: list[Step] | None = None
+        self._swap_log(None)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         if options:
@@ -91,7 +92,11 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         if self.render_mode == "human":
             self.render()
         shown = self._observations[i].copy(), {"time": self._times[i], "count": self._counts[i]}
-        return shown if self._is_plain else self._complete(*shown)
+        if self._is_plain:
+            return shown
+        if self._log is not None:
+            self._log.append(Step(0))
+        return self._complete(*shown)
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if not self._running:
@@ -101,6 +106,11 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         accept, i = bool(action), self._cursor
         spent = None if self._is_plain else len(self._hired) + 1 == self._hiring.hires
         won, ended = outcome(accept, self._last[i], self._best[i], spent)
+        if self._log is not None:
+            shown, state = self._complete(
+                self._observations[i].copy(), {"time": self._times[i], "count": self._counts[i]}
+            )
+            self._log.append(Step(0, state, shown, accept, won, ended))
         if ended:
             self._running, self._accepted = False, accept
             info = {"time": self._times[i], "count": self._counts[i], "is_success": won}
@@ -128,6 +138,11 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         if self.fixed_info_keys:
             info.setdefault("is_success", False)
         return observation, info
+
+    def _swap_log(self, log: list[Step] | None) -> list[Step] | None:
+        old, self._log = self._log, log
+        self._is_plain = not (extra_states(self.problem) or self.fixed_info_keys or log is not None)
+        return old
 
     def render(self) -> Any:
         if self._cursor < 0:

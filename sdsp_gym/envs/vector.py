@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 
 from sdsp_gym.envs.arguments import RENDER_FPS, RENDER_MODES, Configured, refuse_options
 from sdsp_gym.envs.rendering import Renderer
-from sdsp_gym.episodes import Batch, new_batch, observation_space
+from sdsp_gym.episodes import Batch, Step, new_batch, observation_space
 from sdsp_gym.problem import Array, InputError, brief, one_of, whole
 
 Info = dict[str, Any]
@@ -154,6 +154,10 @@ class SDSPVectorEnv(Configured, VectorEnv):
             info[name] = values if mask is None else values * mask
             info["_" + name] = (self._everyone if mask is None else mask).copy()
         return info
+
+    def _swap_log(self, log: list[Step] | None) -> list[Step] | None:
+        old, self._batch.log = self._batch.log, log
+        return old
 
     def _restart(self, slots: Array) -> None:
         self._batch.restart(slots)

@@ -6,7 +6,9 @@ from sdsp_gym.episodes.observations import (
     FEATURES,
     HISTORY,
     Hiring,
+    decode,
     encode,
+    facts,
     features,
     most_candidates,
     observation_space,
@@ -15,7 +17,7 @@ from sdsp_gym.episodes.observations import (
 from sdsp_gym.episodes.paths import sample_paths
 from sdsp_gym.episodes.sampler import Episodes, block_size, draw, outcome
 from sdsp_gym.episodes.scene import Scene, Stay, Timeline, timeline
-from sdsp_gym.episodes.stream import Block, Tape, make_tape
+from sdsp_gym.episodes.stream import Block, Step, Tape, make_tape
 
 __all__ = [
     "FEATURES",
@@ -27,11 +29,14 @@ __all__ = [
     "Hiring",
     "Scene",
     "Stay",
+    "Step",
     "Tape",
     "Timeline",
     "block_size",
+    "decode",
     "draw",
     "encode",
+    "facts",
     "features",
     "make_tape",
     "most_candidates",

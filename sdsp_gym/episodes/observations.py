@@ -61,6 +61,13 @@ def encode(problem: Problem, mode: str, raw: Mapping[str, Array]) -> Array:
     return observations
 
 
+def decode(problem: Problem, mode: str, observations: Array) -> dict[str, Array]:
+    """The raw values again, as nearly as float32 kept them."""
+    scales = _scales(problem)
+    columns = zip(features(problem, mode), observations.T.astype(float), strict=True)
+    return {name: column * scales[name][0] for name, column in columns}
+
+
 def facts(episodes: Episodes, mode: str) -> dict[str, Array]:
     """The raw features of each decision, had all before it been rejected."""
     raw = {"time": episodes.time, "count": episodes.count}

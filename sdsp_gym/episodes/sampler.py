@@ -104,8 +104,9 @@ class Episodes:
         return facts
 
 
-def draw(problem: Problem, rng: np.random.Generator, episodes: int) -> Episodes:
-    firsts, stays = draw_firsts(problem, rng, episodes)
+def draw(problem: Problem, rng: np.random.Generator, episodes: int, *, someone: bool = False) -> Episodes:
+    """With `someone`, only episodes that have a candidate."""
+    firsts, stays = draw_firsts(problem, rng, episodes, someone=someone)
     if stays is None:
         return firsts
     lengths = stays.reviews + 1
@@ -117,9 +118,14 @@ def draw(problem: Problem, rng: np.random.Generator, episodes: int) -> Episodes:
     return Episodes(time, count, last, starts, firsts.records, np.repeat(firsts.record, lengths), age)
 
 
-def draw_firsts(problem: Problem, rng: np.random.Generator, episodes: int) -> tuple[Episodes, Stays | None]:
+def draw_firsts(
+    problem: Problem, rng: np.random.Generator, episodes: int, *, someone: bool = False
+) -> tuple[Episodes, Stays | None]:
     """Steps 1 to 4: each record's first decision, and with no warning what his reviews will need."""
-    totals = np.full(episodes, problem.n) if problem.n else rng.poisson(problem.size, episodes)
+    if someone and not problem.n:  # the first of a Poisson process, given that there is one, and those after him
+        totals = 1 + rng.poisson(problem.size + np.log1p(rng.random(episodes) * math.expm1(-problem.size)))
+    else:
+        totals = np.full(episodes, problem.n) if problem.n else rng.poisson(problem.size, episodes)
     episode, before, gap, quantile, next_quantile = _records(rng, np.maximum(totals, 1))
     place = before.astype(np.int64) + 1
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,3 +48,14 @@ def make_tape(problem: Problem, mode: str, episodes: Episodes) -> Tape:
         if problem.hires > 1:
             tape["skip"] = episodes.skip
     return tape
+
+
+class Step(NamedTuple):
+    """In an environment's log: a decision as it really was, under any wrappers. One with no state is a reset."""
+
+    slot: int
+    state: dict[str, Any] | None = None
+    observation: Array | None = None
+    accept: bool = False
+    won: bool = False
+    ended: bool = False

@@ -5,6 +5,7 @@ from sdsp_gym.problem.definition import (
     FIELDS,
     MAX_SIZE,
     PLAIN,
+    REVIEW,
     Problem,
     check_problem,
     departure,
@@ -15,6 +16,7 @@ from sdsp_gym.problem.definition import (
     with_parts,
 )
 from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, nearest, snap_to
+from sdsp_gym.problem.doubts import warn
 from sdsp_gym.problem.presets import PRESETS, env_id, preset_problem
 
 __all__ = [
@@ -22,6 +24,7 @@ __all__ = [
     "MAX_SIZE",
     "PLAIN",
     "PRESETS",
+    "REVIEW",
     "SAME_TIME",
     "Array",
     "Distribution",
@@ -44,6 +47,7 @@ __all__ = [
     "snap_to",
     "suggest",
     "truth",
+    "warn",
     "whole",
     "with_parts",
 ]

@@ -128,7 +128,6 @@ def test_simulations_with_one_seed_are_paired():
         (lambda t, k: k, "from 0 to 1"),
         (lambda t, k: t * np.nan, "from 0 to 1"),
         (lambda t, k: None, "one number for each"),
-        (lambda t, k: t > 0.5 and k > 3, "called with arrays"),
         (lambda t, k: np.random.default_rng().random(t.size) < 0.5, "two answers for one state"),
         (Predictor(lambda x: x[:, 0] * 5), "must give 0 or 1"),
         (Predictor(lambda x: x[:, 4] > 0), "observation='history'"),

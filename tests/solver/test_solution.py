@@ -124,7 +124,7 @@ def test_a_tolerance_out_of_reach_is_reported():
     assert 1e-14 < solution.error < 1e-6
 
 
-@pytest.mark.parametrize("arguments", [{"n": 10_001}, {"poisson": 1e9}, {"n": 5, "arrival": np.linspace(0, 1, 6000)}])
+@pytest.mark.parametrize("arguments", [{"n": 10_001}, {"poisson": 1e9}, {"n": 5, "arrival": np.linspace(0, 1, 12_000)}])
 def test_past_the_size_limit(arguments):
     with pytest.raises(ValueError, match=r"takes up to .*limit\(.*simulate\("):
         solve(Problem(**arguments))

@@ -6,7 +6,10 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.cli.flags import add_problem, as_path, problem_from
+import numpy as np
+
+from sdsp_agents.cli.flags import add_problem, as_number, as_path, problem_from
+from sdsp_gym.episodes import observation_space
 from sdsp_gym.problem import FIELDS, InputError, Problem
 
 SUMMARY = "Grade a run folder, or any SB3 model that you trust (they are pickles)."
@@ -19,6 +22,8 @@ def add_flags(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--vec-normalize", metavar="FILE", help="its VecNormalize file, or none (default: look beside it)"
     )
+    parser.add_argument("--episodes", type=as_number, default=10**6, help="for a simulated grade (default: 1e6)")
+    parser.add_argument("--seed", type=as_number, default=0, help="for a simulated grade (default: 0)")
     parser.add_argument("--out", type=as_path, metavar="DIR", help="the report's folder (default: a new one in runs/)")
 
 
@@ -37,12 +42,25 @@ def run(flags: Namespace) -> int:
         policy = load_run(path)
         problem = problem_from(flags, flags.env, policy.problem)
     else:
-        policy = open_model(path, flags.vec_normalize)
+        policy = open_model(path)
         problem = problem_from(flags, flags.env, Problem(**policy.sdsp_problem) if policy.sdsp_problem else None)
+        policy.use_statistics(flags.vec_normalize, problem, flags.observation)
         if not policy.sdsp_problem and all(getattr(flags, key) is None for key in ("env", *FIELDS)):
+            _check_guess(policy, problem, flags.observation)
             print("The model does not record its problem, so it is graded on SDSP-v0. Name another with --env.")
-        if policy.statistics:
-            print(f"Normalising observations with {policy.statistics}.")
     out = flags.out or unused(Path("runs", f"{path.resolve().stem}-grade"))
-    print(f"{grade(problem, policy, observation=flags.observation, out=out)}\n\nReport: {out / 'report.html'}")
+    graded = grade(problem, policy, observation=flags.observation, out=out, episodes=flags.episodes, seed=flags.seed)
+    print(f"{graded}\n\nReport: {out / 'report.html'}")
     return 0
+
+
+def _check_guess(model: Any, problem: Problem, observation: str | None) -> None:
+    """Another size's model may be graded on a problem that is named, but not on the default."""
+    from sdsp_baselines.policies import view_of
+
+    theirs, ours = model.observation_space, observation_space(problem, view_of(problem, model, observation).mode)
+    if np.isfinite(theirs.high).all() and not np.allclose(theirs.high, ours.high):
+        raise InputError(
+            f"The model observes {theirs}, but SDSP-v0 shows {ours}. Name the problem that it was trained on, with "
+            "--env or with --n or --poisson."
+        )

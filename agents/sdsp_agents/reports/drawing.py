@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 INK, GREY, BLUE, PALE, ORANGE, GREEN = "#1c2430", "#6b7482", "#1f6fc4", "#cfe3f7", "#e07b1a", "#00795a"
-FLOOR = 1e-6  # regret below this is within the solver's error, and is drawn here
+FLOOR = 1e-6  # regret below this is near the solver's error, and is drawn here
 BASELINES = {
     "limit": "large-n threshold",
     "time": "best time rule",
@@ -26,6 +26,9 @@ BASELINES = {
     "classical": "n/e rule",
     "first": "accept first",
     "random": "random",
+    "arrival": "on arrival only",
+    "warned": "warned optimum",
+    "single": "one-hire optimum",
 }
 
 

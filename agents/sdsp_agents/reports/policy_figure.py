@@ -2,70 +2,65 @@
 
 from __future__ import annotations
 
+import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from sdsp_agents.reports.drawing import INK, PALE, as_png, draw_boundary, label_plane, new_figure, own_style, set_title
 from sdsp_agents.reports.subject import Result
-from sdsp_agents.reports.text import agent_name, small, title
-from sdsp_baselines.grading import Steps, Survey
+from sdsp_agents.reports.text import agent_name, regret_words, title
+from sdsp_baselines.grading import Steps, Survey, earlier_candidates
 from sdsp_baselines.policies import has_boundary
 
 DOTS = 2500
-WRONG = "#f6b26b"
+MISTAKES = {"accepts wrongly": "#f6b26b", "rejects wrongly": "#e6c7e8"}
+IMPOSSIBLE = "#eceef1"
 
 
 def policy_picture(seen: Survey, result: Result) -> bytes:
     verdict = "recovered" if result.grade.structure.recovered else "not recovered"
-    heading = f"What the {agent_name(result)} does: regret {small(result.grade.regret)}, structure {verdict}"
+    heading = f"What the {agent_name(result)} does: regret {regret_words(result.grade)}, structure {verdict}"
     detail = title(result.grade) + ("; shown a typical history" if seen.sees_history else "")
     return plane_picture(seen, heading, detail, "agent")
 
 
 @own_style()
 def plane_picture(seen: Survey, heading: str, detail: str, who: str, software: str | None = None) -> bytes:
-    from matplotlib.colors import to_rgb
+    """A panel for each number of hires left, and for several times waited if the policy or the optimum reads that."""
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
-    grid, chance, edge = seen.plane, seen.chance, seen.plane.advantage
-    figure, (axes,) = new_figure(8, 5)
+    grid, ages = seen.plane, _ages_shown(seen)
+    panels = [(left, age) for left in range(grid.lefts.size) for age in ages]
+    columns = len(ages) if grid.lefts.size > 1 < len(ages) else min(len(panels), 2 if len(panels) == 4 else 3)
+    rows = -(-len(panels) // columns)
+    width, height = (8, 5) if len(panels) == 1 else (max(8, 3.5 * columns), 1.2 + 2.9 * rows)
+    figure, _ = new_figure(width, height, 0)
+    marks: dict[str, str] = {}
+    for i, (left, age) in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, i + 1)
+        axes.spines[["top", "right"]].set_visible(False)
+        marks |= _draw_panel(axes, seen, left, age, 1 if len(panels) == 1 else 0.4)
+        words = [f"{grid.lefts[left]:,} of {grid.problem.hires:,} hires left"] * (grid.problem.hires > 1)
+        words += [] if age is None else [f"waited {grid.ages[age]:.3g}" if age else "on arrival"]
+        if len(panels) == 1:
+            set_title(axes, heading, detail + ("" if grid.problem.warning else "; the time waited hardly matters"))
+        else:
+            axes.set_title(", ".join(words), loc="left", fontsize=9.5)
+            axes.label_outer()
+    if len(panels) > 1:
+        lines = [heading, *textwrap.wrap(detail, 30 + 25 * columns, max_lines=2)]
+        figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=10.5, parse_math=False)
 
-    def between(points: Any, first: float, last: float) -> Any:
-        return np.r_[first, (points[1:] + points[:-1]) / 2, last]
-
-    times, counts = between(grid.times, 0, 1.008), between(grid.counts, 0.5, grid.counts[-1] + 0.5)
-    colours = 1 - chance.T[..., None] * (1 - np.array(to_rgb(PALE)))
     legend: list[Any] = [Patch(color=PALE, label=f"{who} accepts"), Patch(fc="white", ec="#b8bfca", label="rejects")]
-    # The large-n threshold speaks only of states that occur, so it cannot mark the rest of the plane wrong.
-    if edge is not None and not grid.is_limit and (wrong := (edge != 0) & ((edge > 0) != (chance > 0.5))).any():
-        # Each kind of mistake has its own colour, so that the accept region stays readable.
-        for mistakes, colour, name in (
-            (chance > 0.5, WRONG, "accepts wrongly"),
-            (chance <= 0.5, "#e6c7e8", "rejects wrongly"),
-        ):
-            if (wrong & mistakes).any():
-                colours[(wrong & mistakes).T] = to_rgb(colour)
-                legend.append(Patch(color=colour, label=name))
-    axes.pcolorfast(times, counts, colours)
-
-    name = "large-n threshold" if grid.is_limit else "optimal boundary"
-    if edge is not None:
-        rows = (edge > 0).argmax(axis=1)
-        lower = np.where((edge > 0).any(axis=1), counts[rows], counts[-1])
-        shown = has_boundary(grid.problem, grid.times)
-        draw_boundary(axes, Steps(times[:-1][shown].tolist(), lower[shown].tolist()), color=INK, linewidth=2)
-        legend.append(Line2D([], [], color=INK, linewidth=2, label=name))
-
-    real = np.flatnonzero(grid.sample.count > 0)[:DOTS]
-    jitter = np.random.default_rng(0).uniform(-0.3, 0.3, real.size)
-    axes.scatter(grid.sample.time[real], grid.sample.count[real] + jitter, 4, INK, alpha=0.3, linewidths=0)
+    legend += [Patch(color=marks[name], label=name) for name in sorted(marks)]
+    if grid.advantage is not None:
+        legend.append(
+            Line2D([], [], color=INK, linewidth=2, label="large-n threshold" if grid.is_limit else "optimal boundary")
+        )
     legend.append(Line2D([], [], color=INK, marker=".", alpha=0.5, linestyle="", label="decisions"))
-
-    occurring = np.flatnonzero(grid.weight.sum(axis=0)[::-1].cumsum()[::-1] > 2e-4)
-    label_plane(axes, 0.5, counts[-1] if grid.problem.n else counts[min(occurring[-1] + 2, counts.size - 1)])
-    set_title(axes, heading, detail)
     figure.legend(
         handles=legend,
         loc="outside lower center",
@@ -76,3 +71,56 @@ def plane_picture(seen: Survey, heading: str, detail: str, who: str, software: s
         handlelength=1.4,
     )
     return as_png(figure, software=software)
+
+
+def _ages_shown(seen: Survey) -> Sequence[int | None]:
+    """None stands for any time waited."""
+    grid = seen.plane
+    varies = np.vdot(grid.weight * grid.settled, np.abs(seen.chance - seen.chance[:, :1])) > 1e-3
+    if grid.ages.size == 1 or not (grid.waited_matters or varies):
+        return [None]
+    last = int(np.searchsorted(grid.weight.sum(axis=(0, 2, 3)).cumsum(), 0.995))
+    last = grid.ages.size - 1 if grid.ages[-1] + grid.problem.review >= grid.problem.wait.high else last
+    return np.unique(np.linspace(0, last, 6 if grid.lefts.size == 1 else 4).round().astype(int)).tolist()
+
+
+def _draw_panel(axes: Any, seen: Survey, left: int, age: int | None, dots: float) -> dict[str, str]:
+    """Returns the colours that it used, by their meaning."""
+    from matplotlib.colors import to_rgb
+
+    def between(points: Any, first: float, last: float) -> Any:
+        return np.r_[first, (points[1:] + points[:-1]) / 2, last]
+
+    grid, at = seen.plane, (left, age or 0)
+    chance, possible, edge = seen.chance[at], grid.possible[at], None if grid.advantage is None else grid.advantage[at]
+    times, counts = between(grid.times, 0, 1.008), between(grid.counts, 0.5, grid.counts[-1] + 0.5)
+    colours = 1 - chance[..., None] * (1 - np.array(to_rgb(PALE)))
+    regions = {"cannot occur": ~possible}
+    # The large-n threshold speaks only of states that occur, so it cannot mark the rest of the plane wrong.
+    if edge is not None and not grid.is_limit:
+        wrong = grid.settled[at] & (edge != 0) & ((edge > 0) != (chance > 0.5))
+        regions |= dict(zip(MISTAKES, (wrong & (chance > 0.5), wrong & (chance <= 0.5)), strict=True))
+    used = {name: MISTAKES.get(name, IMPOSSIBLE) for name, region in regions.items() if region.any()}
+    for name, colour in used.items():
+        colours[regions[name]] = to_rgb(colour)
+    axes.pcolorfast(times, counts, colours.swapaxes(0, 1))
+
+    shown = has_boundary(grid.problem, grid.times) & possible.any(axis=1)
+    if edge is not None and shown.any():
+        accepts = (edge > 0) & possible
+        lower = np.where(accepts.any(axis=1), counts[accepts.argmax(axis=1)], counts[-1])
+        draw_boundary(axes, Steps(times[:-1][shown].tolist(), lower[shown].tolist()), color=INK, linewidth=2)
+
+    sample = grid.sample
+    real = sample.count > 0
+    if age is not None:
+        real &= np.abs(sample.waited - grid.ages[age]) < grid.problem.review / 2
+    if left:
+        real &= earlier_candidates(sample) >= left
+    picked = np.flatnonzero(real)[: int(DOTS * dots)]
+    jitter = np.random.default_rng(0).uniform(-0.3, 0.3, picked.size)
+    axes.scatter(sample.time[picked], sample.count[picked] + jitter, 4 * dots**0.5, INK, alpha=0.3, linewidths=0)
+
+    occurring = np.flatnonzero(grid.weight.sum(axis=(0, 1, 2))[::-1].cumsum()[::-1] > 2e-4)
+    label_plane(axes, 0.5, counts[-1] if grid.problem.n else counts[min(occurring[-1] + 2, counts.size - 1)])
+    return used

@@ -7,11 +7,11 @@ import numpy as np
 from sdsp_agents.reports.policy_figure import plane_picture
 from sdsp_agents.reports.text import HEADINGS, as_table, score_row, small, title, wrapped
 from sdsp_baselines.grading import SolutionRecord, survey
-from sdsp_baselines.policies import DIGITS, Band, Player
+from sdsp_baselines.policies import DIGITS, Band, Player, VariantBand
 from sdsp_baselines.solver import Solution
 from sdsp_gym.problem import Problem
 
-MOST_ROWS = 16
+MOST_ROWS, MOST_TABLES = 16, 6
 MARK = "sdsp solve"
 
 
@@ -19,16 +19,37 @@ def _band_row(band: Band, atoms: set[float]) -> tuple[str, str]:
     least, most, times = band.least, band.most, band.times
     counts = f"{least} or more" if most is None else str(least) if least == most else f"{least} to {most}"
     spans = " and ".join(f"from time {start:g} to {'just before ' * (end in atoms)}{end:g}" for start, end in times)
-    return counts, "never" if not times else "at any time" if times == [(0, 1)] else spans
+    return counts, "never" if not times else "at any time" if times == [(getattr(band, "waited", 0) or 0, 1)] else spans
+
+
+def _some(size: int, most: int) -> list[int]:
+    return np.unique(np.linspace(0, size - 1, most).round().astype(int)).tolist()
+
+
+def _band_table(bands: list[Band], atoms: set[float]) -> str:
+    rows = [_band_row(bands[i], atoms) for i in _some(len(bands), MOST_ROWS)]
+    table = as_table(("with k seen", "accept"), rows, left=2)
+    return table if len(rows) == len(bands) else f"{table}\n({len(rows)} of {len(bands)} rows; --json writes them all)"
+
+
+def _situation(band: Band, result: SolutionRecord) -> str:
+    if not isinstance(band, VariantBand):
+        return ""
+    words = [f"with {band.left} hire{'s' * (band.left > 1)} left"] * ("hires" in result.problem)
+    if "warning" in result.problem:
+        words.append("however long he has waited" if band.waited is None else f"if he has waited {band.waited:g}")
+    return f"{', '.join(words).capitalize()}:\n"
 
 
 def solution_text(result: SolutionRecord) -> str:
-    bands = result.boundary
     atoms = set(Problem(**result.problem).arrival.atoms.round(DIGITS).tolist()) - {1.0}
-    shown = np.unique(np.linspace(0, len(bands) - 1, MOST_ROWS).round().astype(int))
-    boundary = as_table(("with k seen", "accept"), [_band_row(bands[i], atoms) for i in shown], left=2)
-    if shown.size < len(bands):
-        boundary += f"\n({shown.size} of {len(bands)} rows; --json writes them all)"
+    groups: dict[str, list[Band]] = {}
+    for band in result.boundary:
+        groups.setdefault(_situation(band, result), []).append(band)
+    picked = [list(groups.items())[i] for i in _some(len(groups), MOST_TABLES)]
+    boundary = "\n\n".join(heading + _band_table(bands, atoms) for heading, bands in picked)
+    if len(picked) < len(groups):
+        boundary += f"\n\n({len(picked)} of {len(groups)} tables; --json writes them all)"
     scores = sorted(result.baselines, key=lambda entry: -entry.value)
     digits = int(np.clip(np.ceil(-np.log10(result.error)), 6, 10))
     return "\n\n".join(

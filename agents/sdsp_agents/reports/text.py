@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -13,7 +14,13 @@ from sdsp_baselines.grading import About, Property, Score
 
 WIDTH = 110
 HEADINGS = ("policy", "success", "regret", "error")
-NAMES = {"bivariate": "Depends on t and k only", "monotone_in_k": "Monotone in k", "monotone_in_t": "Monotone in t"}
+NAMES = {
+    "bivariate": "Depends on t and k only",
+    "monotone_in_k": "Monotone in k",
+    "monotone_in_t": "Monotone in t",
+    "monotone_in_waited": "Monotone in the time waited",
+    "monotone_in_left": "Monotone in the hires left",
+}
 
 
 def as_table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: int = 1) -> str:
@@ -34,9 +41,27 @@ def small(x: float | None) -> str:
     return "unknown" if x is None else f"{x:.1e}" if x else "0"
 
 
+def regret_words(score: Score) -> str:
+    """For a headline. A regret within its error is known only to be under their sum."""
+    margin = score.error * (1 if score.method == "exact" else 2)
+    if score.regret is None or score.regret > margin:
+        return small(score.regret)
+    return f"under {small(round_up(score.regret + margin))}"
+
+
+def round_up(x: float) -> float:
+    """To two digits."""
+    unit = 10 ** (math.floor(math.log10(x)) - 1) if x > 0 else 1
+    return math.ceil(x / unit - 1e-9) * unit
+
+
 def score_row(name: str, score: Score) -> tuple[str, ...]:
     error = small(score.error) + ("" if score.method == "exact" else " (s.e.)")
-    regret = f"{score.regret:.2e}" if score.regret else small(score.regret)
+    regret = regret_words(score)
+    if getattr(score, "key", None) == "optimal":
+        regret = "0"
+    elif score.regret and not regret.startswith("under"):
+        regret = f"{score.regret:.2e}"
     return name, f"{score.value:.6f}", regret, error
 
 
@@ -57,7 +82,7 @@ def title(about: About) -> str:
 
 def notes(result: Result) -> list[str]:
     """What a reader must know before trusting the table."""
-    found, grade, training = [], result.grade, result.training
+    found, grade, training = list(result.grade.remarks), result.grade, result.training
     if training and training.cut_short:
         found.append(
             f"Training was cut short after {training.steps_done:,} of {training.job.settings['steps']:,} steps."
@@ -70,7 +95,10 @@ def notes(result: Result) -> list[str]:
             against = "regret is unknown, since the large-n limit does not apply either"
         found.append(f"{grade.too_large} So policies are simulated, and {against}. Errors are standard errors.")
     elif grade.method != "exact":
-        found.append("The agent is no fixed function of (t, k), so it is simulated. Its error is a standard error.")
+        found.append(
+            "The agent is no fixed function of the state, or too ragged a one, so it is simulated. "
+            "Its error is a standard error."
+        )
     return found
 
 
@@ -96,7 +124,8 @@ def _explain(found: Property) -> str:
 def verdicts(result: Result) -> list[tuple[str, str, str]]:
     """(question, answer, explanation), ending with whether the structure was recovered."""
     structure = result.grade.structure
-    rows = [(NAMES[key], found.verdict, _explain(found)) for key, found in structure.properties.items()]
+    names = NAMES | ({"bivariate": "Depends only on what the optimum does"} if len(structure.properties) > 3 else {})
+    rows = [(names[key], found.verdict, _explain(found)) for key, found in structure.properties.items()]
     for variable, beats in (("count", structure.beats_count_rule), ("time", structure.beats_time_rule)):
         if beats is not None:
             rows.append((f"Beats the best rule on the {variable} alone", "yes" if beats else "no", ""))

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from tqdm import tqdm
 
 from sdsp_agents.learners import Job, Network, algorithm_label
-from sdsp_agents.reports import CurvePoints, small
+from sdsp_agents.reports import CurvePoints, regret_words
 from sdsp_baselines.grading import Score, score
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import ToleranceWarning, why_too_large
@@ -51,7 +51,7 @@ class Curve:
             grade = score(Player(self.problem, self.network()), quick=True)
         self.add(steps, grade)
         kind = "exact" if grade.method == "exact" else "simulated"
-        shown = f"success {grade.value:.3f}" if grade.regret is None else f"regret {small(grade.regret)}"
+        shown = f"success {grade.value:.3f}" if grade.regret is None else f"regret {regret_words(grade)}"
         self.bar.set_postfix_str(f"{kind} {shown}", refresh=False)
         return True
 

@@ -6,6 +6,7 @@ import hashlib
 import io
 import os
 import zipfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,14 @@ class Run:
     @property
     def sdsp_observation(self) -> str:
         return self._network.sdsp_observation
+
+    @property
+    def sdsp_problem(self) -> dict[str, Any]:
+        return self.problem.to_dict()
+
+    @property
+    def sdsp_ignored(self) -> Sequence[int]:
+        return getattr(self._network, "sdsp_ignored", ())
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -79,15 +88,15 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
             raise damaged(folder / name, f"it is not the file that {RESULT} describes{hint}")
     try:
         with np.load(folder / WEIGHTS, allow_pickle=False) as arrays:
-            policy = Network(dict(arrays), job.settings["activation"], job.observation)
+            policy = Network(dict(arrays), job.settings["activation"], job.observation, job.problem)
     except (ValueError, KeyError, OSError, zipfile.BadZipFile) as error:
         raise damaged(folder, f"{WEIGHTS} does not fit {RESULT}: {error}".rstrip(".")) from None
     return Run(folder, job.problem, result, policy, record)
 
 
-def open_model(path: Path, statistics: str | None) -> Any:
+def open_model(path: Path) -> Any:
     """An SB3 model's zip file, as a policy."""
     require("train", "Opening an SB3 model")
     from sdsp_agents.runs.sb3_models import Model
 
-    return Model(path, statistics)
+    return Model(path)

@@ -13,7 +13,7 @@ import msgspec
 from sdsp_agents.learners import Job
 from sdsp_agents.reports import Result, Training
 from sdsp_agents.runs.storage import FORMAT, as_json, damaged
-from sdsp_baselines.grading import GradeRecord
+from sdsp_baselines.grading import VARIANT_PROPERTIES, GradeRecord
 from sdsp_gym.problem import PLAIN, InputError
 
 Stored = dict[str, Any]
@@ -40,7 +40,10 @@ def result_to_dict(result: Result, kind: str) -> Stored:
     if training := result.training:
         own = {name: value for name, value in vars(training).items() if name != "job" and value is not None}
         fields = training.job.to_dict() | fields | own
-    return stored_as(kind, fields)
+    data = stored_as(kind, fields)
+    # What only some grades have is left out of the others.
+    data["structure"] = {key: x for key, x in data["structure"].items() if x or key not in VARIANT_PROPERTIES}
+    return {key: x for key, x in data.items() if x or key != "remarks"}
 
 
 def run_from_dict(data: Stored, path: Path) -> tuple[Result, Training]:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import pickle
 import re
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,78 +14,120 @@ import numpy as np
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from sdsp_gym.problem import Array, InputError
+from sdsp_baselines.policies import fitting_mode, was_normalised
+from sdsp_gym.problem import Array, InputError, Problem
 
 # Schedules are often lambdas, which do not unpickle under another Python. Acting needs none of them.
 SKIPPED = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"))
+EVIDENCE = ("_last_obs", "_last_original_obs", "buffer_size")
 
 
 class Model:
     """Only the policy is built, so any algorithm will do, those of sb3-contrib included.
 
-    `statistics` is a VecNormalize file, "none" to use no file, or None to look for one beside the model.
+    It has the attributes of a loaded SB3 model by which the grader tells what it expects to be shown.
     """
 
-    def __init__(self, path: Path, statistics: str | None) -> None:
+    def __init__(self, path: Path) -> None:
         if not zipfile.is_zipfile(path):
             raise InputError(f"{path} is not a whole zip file. Give a run folder or what SB3's model.save() wrote.")
         try:
             data: Any
             data, parameters, _ = load_from_zip_file(path, custom_objects=SKIPPED, device="cpu")
             self.observation_space, self.action_space = data["observation_space"], data["action_space"]
-            self._policy = data["policy_class"](
-                self.observation_space, self.action_space, lambda _: 0.0, **data["policy_kwargs"]
-            )
-            self._policy.load_state_dict(parameters["policy"])
+            kind = data["policy_class"]
+            schedule = {"lr_schedule": lambda _: 0.0} if _takes_schedule(kind) else {}
+            self.policy = kind(self.observation_space, self.action_space, **schedule, **data["policy_kwargs"])
+            self.policy.load_state_dict(parameters["policy"])
         except Exception as error:  # unpickling can raise anything
             raise InputError(
                 f"{path} does not open as a Stable-Baselines3 model ({type(error).__name__}: {error}). "
-                "If it uses classes of your own, load it yourself and call sdsp_agents.grade(problem, model)."
+                "Install the package of its algorithm, such as sb3-contrib. If it uses classes of your own, load it "
+                "yourself and call sdsp_agents.grade(problem, model)."
             ) from error
+        vars(self).update({key: data[key] for key in EVIDENCE if key in data})
+        self.path, self.num_timesteps = path, data.get("num_timesteps", 0)
         self.sdsp_observation: str | None = data.get("sdsp_observation")
         self.sdsp_problem: dict[str, Any] | None = data.get("sdsp_problem")
-        if statistics is None:
-            self.statistics = self._find_statistics(path, data)
-        else:
-            self.statistics = None if statistics == "none" else Path(statistics)
-        self._normaliser = _load_statistics(self.statistics, self.observation_space) if self.statistics else None
+        self.sdsp_remarks: list[str] = []
+        self.sdsp_unscaled = False
+        self._normaliser: Any = None
+
+    def get_env(self) -> VecNormalize | None:
+        return self._normaliser
 
     def predict(
         self, observation: Array, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> Any:
-        if self._normaliser is not None:
-            observation = np.asarray(self._normaliser.normalize_obs(observation))
-        return self._policy.predict(observation, state, episode_start, deterministic)
+        return self.policy.predict(observation, state, episode_start, deterministic)
 
-    def _find_statistics(self, path: Path, data: dict[str, Any]) -> Path | None:
-        """Grading a normalised model on raw observations would give a wrong grade and no error, so look for signs."""
-        shown, raw = data.get("_last_obs"), data.get("_last_original_obs")
-        if not isinstance(shown, np.ndarray) or not isinstance(raw, np.ndarray):
+    def use_statistics(self, named: str | None, problem: Problem, observation: str | None) -> None:
+        """`named` is a VecNormalize file, "none" to use no file, or None to look for one beside the model."""
+        mode = fitting_mode(problem, self.observation_space, observation or self.sdsp_observation)
+        file = (
+            self._find(was_normalised(problem, mode, self))
+            if named is None
+            else None
+            if named == "none"
+            else Path(named)
+        )
+        self._normaliser = _load_statistics(file, self.observation_space) if file else None
+        self.sdsp_unscaled = not (self._normaliser and self._normaliser.norm_obs)
+        if self._normaliser and not self.sdsp_unscaled:
+            seen = int(self._normaliser.obs_rms.count)
+            when = "a later" if seen > self.num_timesteps else "an earlier"
+            self.sdsp_remarks = [f"Normalising observations with {file}."]
+            if not self._saved_with(self._normaliser):
+                self.sdsp_remarks[0] += (
+                    f" They cover {seen:,} observations and the model {self.num_timesteps:,} steps, "
+                    f"so they may be from {when} step, or another run."
+                )
+
+    def _find(self, is_normalised: bool | None) -> Path | None:
+        """Grading a normalised model on raw observations would give a wrong grade and no error."""
+        if is_normalised is False:
             return None
-        candidates = _beside(path)
-        # On-policy algorithms keep a raw observation only under VecNormalize. Off-policy ones always keep one.
-        if "buffer_size" in data and all(self.observation_space.contains(row) for row in shown):
-            for candidate in candidates:
-                normalised = np.asarray(_load_statistics(candidate, self.observation_space).normalize_obs(raw))
-                if np.allclose(normalised, shown, atol=0.05):
-                    return candidate
+        loaded = {}
+        for file in _beside(self.path):
+            with suppress(InputError):  # another environment's
+                loaded[file] = _load_statistics(file, self.observation_space)
+        candidates = [file for file, normaliser in loaded.items() if self._saved_with(normaliser)]
+        if len(candidates) == 1 or (is_normalised and len(candidates := candidates or list(loaded)) == 1):
+            return candidates[0]
+        if not (is_normalised or loaded):
             return None
-        if len(candidates) != 1:
-            raise InputError(
-                f"{path} was trained under VecNormalize, and {'several files' if candidates else 'no file'} beside it "
-                "could hold the statistics. Pass --vec-normalize FILE, or --vec-normalize none if it scaled only "
-                "rewards."
-            )
-        return candidates[0]
+        raise InputError(
+            f"{self.path} {'was' if is_normalised else 'may have been'} trained under VecNormalize, and "
+            f"{'several files' if len(loaded) > 1 else 'one file' if loaded else 'no file'} beside it could hold the "
+            "statistics. Pass --vec-normalize FILE, or --vec-normalize none if its observations were not scaled."
+        )
+
+    def _saved_with(self, normaliser: VecNormalize) -> bool:
+        """Whether these statistics are of the model's last step, as far as can be told."""
+        shown, raw = getattr(self, "_last_obs", None), getattr(self, "_last_original_obs", None)
+        last: Any = normaliser.old_obs
+        if isinstance(shown, np.ndarray) and np.shape(last) == shown.shape:
+            return bool(np.allclose(np.asarray(normaliser.normalize_obs(last)), shown, atol=1e-5))
+        steps = getattr(getattr(normaliser, "obs_rms", None), "count", -1) - self.num_timesteps
+        return 0 <= steps <= 2 * len(raw if raw is not None else ()) + 1
+
+
+def _takes_schedule(kind: type) -> bool:
+    """ARS's policies have no optimiser. A subclass may pass its arguments on unnamed."""
+    return any(
+        "lr_schedule" in inspect.signature(vars(base).get("__init__", object.__init__)).parameters
+        for base in kind.__mro__
+    )
 
 
 def _beside(path: Path) -> list[Path]:
-    """By the names that SB3's CheckpointCallback, its docs and the RL Zoo use."""
+    """By the names and folders that SB3's CheckpointCallback, its docs and the RL Zoo use."""
     checkpoint = path.with_name(re.sub(r"_(\d+_steps)$", r"_vecnormalize_\1", path.stem) + ".pkl")
     if "_vecnormalize_" in checkpoint.name and checkpoint.is_file():
         return [checkpoint]
-    files = [*path.parent.glob("*.pkl"), *path.parent.glob(f"{path.stem.replace('*', '')}/*.pkl")]
-    return sorted(file for file in files if re.search(r"vec_?norm", file.name, re.IGNORECASE))
+    near = [part for part in path.parent.iterdir() if part.is_dir() and (part.name == path.stem or "SDSP" in part.name)]
+    files = (file for folder in (path.parent, *near) for file in folder.iterdir())
+    return sorted(file for file in files if re.search(r"vec[_-]?norm.*\.pkl$", file.name, re.IGNORECASE))
 
 
 def _load_statistics(path: Path, space: Any) -> VecNormalize:

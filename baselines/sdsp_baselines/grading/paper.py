@@ -120,5 +120,14 @@ def _convergence() -> dict[str, Any]:
                 Problem(n=size, wait=CONVERGENCE_WAIT) if kind == "n" else Problem(poisson=size, wait=CONVERGENCE_WAIT)
             )
             graded = evaluate(problem, large.policy)
-            rows.append({"kind": kind, "size": size, "optimum": graded.value + graded.regret, **vars(graded)})
+            rows.append(
+                {
+                    "kind": kind,
+                    "size": size,
+                    "optimum": graded.value + graded.regret,
+                    "value": graded.value,
+                    "regret": graded.regret,
+                    "error": graded.error,
+                }
+            )
     return {"wait": CONVERGENCE_WAIT, "threshold": large.threshold, "value": large.value, "rows": rows}

@@ -1,22 +1,30 @@
-"""The three properties that the paper proves of the optimum, measured on any policy."""
+"""The properties of the optimum, measured on any policy."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.grading.states import Plane
-from sdsp_baselines.policies import Player
-from sdsp_gym.episodes import HISTORY
-from sdsp_gym.problem import Array, Piecewise
+from sdsp_baselines.grading.states import AXES, CLEAR, Plane, Survey, earlier_candidates, longest_wait
+from sdsp_baselines.policies import Player, pick
+from sdsp_baselines.solver import advantage, reference
+from sdsp_gym.episodes import HISTORY, facts
+from sdsp_gym.problem import Array, Piecewise, extra_states
 
 ANCHORS = 20_000
 DONORS = 16
-CLEAR = 2e-5  # the optimum's choice counts toward its direction only where a - R exceeds the table's error
 
 State = dict[str, Any]
+# For each variable, the words for being more willing as it rises, and as it falls.
+NOTES = {
+    "count": ("more willing with more seen", "less willing with more seen"),
+    "time": ("more willing later", "less willing later"),
+    "waited": ("more willing after a longer wait", "less willing after a longer wait"),
+    "left": ("more willing with more hires left", "less willing with more hires left"),
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,10 @@ def flips(chance: Array, weight: Array) -> float:
 
     For probabilities it is the integral over levels of the same for the rule "chance > level".
     """
+    falling = (chance[:, :-1] > chance[:, 1:]).any(axis=1)
+    if not falling.any():
+        return 0.0
+    chance, weight = chance[falling], weight[falling]
     levels = np.unique(np.r_[0.0, np.unique(chance), 1.0])
     if levels.size > 66:
         levels = np.unique(np.r_[np.linspace(0, 1, 33), np.quantile(chance, np.linspace(0, 1, 33))])
@@ -60,9 +72,11 @@ def flips(chance: Array, weight: Array) -> float:
     return max(float(total), 0.0)
 
 
-def _worst_pair(chance: Array, weight: Array) -> tuple[int, int, int] | None:
+def _worst_pair(chance: Array, weight: Array, settled: Array) -> tuple[int, int, int] | None:
     """(row, left, right) with chance falling from left to right, among states that occur as often as possible."""
-    size = np.sqrt(weight) + 1e-150
+    if not (chance[:, :-1] > chance[:, 1:]).any():
+        return None
+    size = (np.sqrt(weight) + 1e-150) * settled
     best, pair = 0.0, None
     low, high = chance.min(), chance.max()
     for level in low + (high - low) * np.array([0.5] if np.isin(chance, (low, high)).all() else np.arange(1, 16) / 16):
@@ -74,105 +88,121 @@ def _worst_pair(chance: Array, weight: Array) -> tuple[int, int, int] | None:
     return pair
 
 
-def monotone(grid: Plane, player: Player, chance: Array, direction: str, tolerance: float) -> Property:
-    """`direction` is "k" (more willing with more seen), "later" or "earlier" (more willing then)."""
+def monotone(seen: Survey, player: Player, name: str, tolerance: float) -> Property:
+    """Along one variable, in the optimum's direction."""
+    grid, chance = seen.plane, seen.chance
+    rises = _direction(grid, name)
+    if rises is None:
+        variable = {"time": "t", "count": "k", "waited": "the time waited", "left": "the hires left"}[name]
+        return Property(
+            "not applicable",
+            "the optimum " + ("is unknown" if grid.advantage is None else f"has no direction in {variable}"),
+        )
 
-    def orient(table: Array) -> Array:
-        return table if direction == "k" else table.T if direction == "later" else table.T[:, ::-1]
+    def rows(table: Array) -> Array:
+        """Each must not fall. The hires left are listed falling."""
+        table = np.moveaxis(table, AXES[name], -1)
+        return table.reshape(-1, table.shape[-1])[:, :: 1 if rises == (name != "left") else -1]
 
-    share = flips(orient(chance), orient(grid.weight))
-    even = orient(chance[grid.is_even])
+    weight, settled = rows(grid.weight * grid.settled), grid.settled[:, :, grid.is_even]
+    share, states = flips(rows(chance), weight), flips(rows(chance[:, :, grid.is_even]), rows(settled.astype(float)))
     example = None
-    if pair := _worst_pair(orient(chance), orient(grid.weight)):
-        row, *columns = pair
-        time, count = grid.states()
-        at = orient(np.arange(time.size).reshape(chance.shape))[row, columns]
-        history = grid.typical_history(time[at], count[at]) if player.mode == "history" else None
-        example = _pair(time[at], count[at], history, chance.ravel()[at])
-    note = (
-        "more willing with more seen"
-        if direction == "k"
-        else f"{'more' if direction == 'later' else 'less'} willing later"
-    )
+    if pair := _worst_pair(rows(chance), weight, rows(grid.settled)):
+        at = rows(np.arange(chance.size).reshape(chance.shape))[pair[0], list(pair[1:])]
+        example = _pair(player, grid.states(player.reads, at), chance.ravel()[at])
     return Property(
-        _verdict(share, tolerance), note, share, round(flips(even, np.ones(even.shape))), even.size, example
+        _verdict(share, tolerance), NOTES[name][not rises], share, round(states), int(settled.sum()), example
     )
 
 
-def direction_in_time(grid: Plane, edge: Array | None) -> str | None:
-    """When the optimum is more willing: "earlier", "later", or None if it is monotone neither way or unknown."""
-    problem = grid.problem
-    uniform = isinstance(problem.arrival, Piecewise) and not problem.arrival.atoms.size
-    if uniform:
-        knots = problem.arrival.knots
-        uniform = np.allclose(problem.arrival.cdf(knots), (knots - knots[0]) / (knots[-1] - knots[0]), atol=1e-12)
-    if uniform and problem.n and problem.arrival.high == 1:
-        return "earlier"  # the paper's theorem, which also covers an optimum that ignores time
-    if edge is None:
-        return None
-    quantile = problem.arrival.cdf(grid.times)
-    possible = edge[(quantile > 0) & ((quantile < 1) | (problem.n is None))]
-    accepts, rejects = possible > CLEAR, possible < -CLEAR
-    rises = (np.maximum.accumulate(rejects, axis=0) & accepts).any()
-    falls = (np.maximum.accumulate(accepts, axis=0) & rejects).any()
-    return None if rises == falls else "later" if rises else "earlier"
+def _direction(grid: Plane, name: str) -> bool | None:
+    """Whether the optimum is more willing as the variable rises, or None if it is monotone neither way or unknown."""
+    problem, arrival = grid.problem, grid.problem.arrival
+    if not extra_states(problem):  # the paper's theorems, which also cover an optimum that ignores time
+        if name == "count":
+            return True
+        if problem.n and isinstance(arrival, Piecewise) and not arrival.atoms.size and arrival.high == 1:
+            knots = arrival.knots
+            if np.allclose(arrival.cdf(knots), (knots - knots[0]) / (knots[-1] - knots[0]), atol=1e-12):
+                return False
+    rises, falls = grid.trend(name)
+    if name == "count" and grid.advantage is not None and not falls:
+        return True
+    return None if rises == falls else rises
 
 
 def bivariate(grid: Plane, player: Player, tolerance: float) -> Property:
-    """Does anything but (t, k) change a decision? Tests memory too, if `predict` returns a state."""
+    """Does anything that the optimum ignores change a decision? Tests memory too, if the policy has some."""
     found = []
-    if player.mode == "history":
-        found.append(_swap_histories(grid, player, tolerance))
+    if idle := [name for name in HISTORY if name in player.reads and not (name == "waited" and grid.waited_matters)]:
+        found.append(_swap_histories(grid, player, idle, tolerance))
     if player.has_memory:
         found.append(_erase_memory(grid, player, tolerance))
     if not found:
-        return Property("not applicable", "the policy is shown nothing of the history")
+        hidden = "that the optimum ignores" if extra_states(grid.problem) else "of the history"
+        return Property("not applicable", f"the policy is shown nothing {hidden}")
     return max(found, key=lambda result: result.share or 0.0)
 
 
-def _swap_histories(grid: Plane, player: Player, tolerance: float) -> Property:
-    """Hold real states fixed and lend each the histories of the real decisions nearest to it."""
-    sample = grid.sample
-    order = np.lexsort((sample.time, sample.count))
-    order = order[sample.count[order] > 0] if sample.count.any() else order
+def _swap_histories(grid: Plane, player: Player, idle: list[str], tolerance: float) -> Property:
+    """Hold real states fixed and lend each the `idle` facts of the real decisions nearest to it."""
+    problem, sample = grid.problem, grid.sample
+    alike = sample.count
+    if grid.waited_matters:
+        alike = alike + np.rint(sample.waited / problem.review).astype(np.int64) * (alike.max() + 1)
+    order = np.lexsort((sample.time, alike))
+    order = order[sample.count[order] > 0]
     anchor = ((np.arange(ANCHORS) + 0.5) / ANCHORS * order.size).astype(int)
-    counts = sample.count[order]
-    first, stop = np.searchsorted(counts, counts[anchor]), np.searchsorted(counts, counts[anchor], side="right")
+    alike = alike[order]
+    first, stop = np.searchsorted(alike, alike[anchor]), np.searchsorted(alike, alike[anchor], side="right")
     few = stop - first < DONORS  # then neighbouring counts lend theirs
     start = np.clip(anchor - DONORS // 2, np.where(few, 0, first), np.where(few, order.size, stop) - DONORS)
-    donors = order[(start[:, None] + np.arange(DONORS)).ravel() % order.size]
-    time, count = np.repeat(sample.time[order[anchor]], DONORS), np.repeat(counts[anchor], DONORS)
-    history = np.minimum(grid.history[donors], np.c_[time, count, count, time])
-    chance = player.chance(time, count, history).reshape(ANCHORS, DONORS)
+    donors, held = order[(start[:, None] + np.arange(DONORS)).ravel() % order.size], np.repeat(order[anchor], DONORS)
+    states = pick(facts(sample, "state"), held)
+    time, count = states["time"], states["count"]
+    longest = time if problem.warning else np.where(time < 1, longest_wait(problem, time), 1.0)
+    most = {"waited": longest, "place": count, "records": count, "previous": time}
+    real = {"waited": sample.waited} if idle == ["waited"] else grid.history
+    states |= {name: np.minimum(real[name][donors], most[name]) for name in idle}
+    if problem.hires > 1:
+        choices = np.minimum(earlier_candidates(sample)[held] + 1, problem.hires)
+        states["left"] = problem.hires - np.repeat(np.arange(ANCHORS), DONORS) % choices
+    chance = player.chance(states).reshape(ANCHORS, DONORS)
 
-    minority = np.minimum(chance.mean(axis=1), 1 - chance.mean(axis=1))
+    minority = np.abs(chance - np.median(chance, axis=1, keepdims=True)).mean(axis=1)
+    if extra_states(problem) and (best := reference(problem)):  # where the optimum itself ties, either choice is right
+        minority *= np.abs(advantage(best, pick(states, slice(None, None, DONORS)))) > CLEAR
     example = None
     if minority.any():
         row = int(minority.argmax())
         at = row * DONORS + np.array([chance[row].argmax(), chance[row].argmin()])
-        example = _pair(time[at], count[at], history[at], chance.ravel()[at])
-    share, note = float(minority.mean()), "the same decision for every history"
+        example = _pair(player, pick(states, at), chance.ravel()[at])
+    share = float(minority.mean())
+    note = "the same decision " + ("however long he has waited" if idle == ["waited"] else "for every history")
     return Property(_verdict(share, tolerance), note, share, int(np.count_nonzero(minority)), ANCHORS, example)
 
 
 def _erase_memory(grid: Plane, player: Player, tolerance: float) -> Property:
-    sample = grid.sample
-    remembering = player.play(sample)
-    fresh = player.chance(sample.time, sample.count, grid.history)
+    visits = player.play(grid.sample)
+    remembering, fresh = visits.chance[np.argsort(visits.row)], player.chance(grid.history)
     changed = np.flatnonzero(remembering != fresh)
     example = None
     if changed.size:
         at = changed[[0, 0]]
-        one, other = _pair(sample.time[at], sample.count[at], None, np.array([remembering[at[0]], fresh[at[0]]]))
+        states = pick(facts(grid.sample, "state"), at)
+        one, other = _pair(player, states, np.array([remembering[at[0]], fresh[at[0]]]))
         example = one | {"memory": "kept"}, other | {"memory": "erased"}
     share, note = changed.size / fresh.size, "the same decision with its memory erased"
     return Property(_verdict(share, tolerance), note, share, changed.size, fresh.size, example)
 
 
-def _pair(time: Array, count: Array, history: Array | None, chance: Array) -> tuple[State, State]:
+def _pair(player: Player, states: Mapping[str, Array], chance: Array) -> tuple[State, State]:
+    names = [
+        name for name in (*HISTORY, "left") if name in states and name in (*player.reads, *extra_states(player.problem))
+    ]
     one, other = (
-        {"t": float(time[i]), "k": int(count[i])}
-        | ({} if history is None else dict(zip(HISTORY, history[i].tolist(), strict=True)))
+        {"t": float(states["time"][i]), "k": int(states["count"][i])}
+        | {name: states[name][i].item() for name in names}
         | {"accept": float(chance[i])}
         for i in range(2)
     )

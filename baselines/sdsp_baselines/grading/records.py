@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdsp_baselines.grading.properties import Property
-from sdsp_baselines.grading.scores import Baseline, Score, baseline_scores, score
-from sdsp_baselines.grading.states import Survey, survey
+from sdsp_baselines.grading.scores import EPISODES, Baseline, Score, baseline_scores, score
+from sdsp_baselines.grading.states import Survey, plane, survey
 from sdsp_baselines.grading.structure import Structure, judge
 from sdsp_baselines.policies import Band, Player, accept_bands, has_boundary
 from sdsp_baselines.solver import Solution, reference, why_too_large
 from sdsp_gym.problem import Array, Problem, described, env_id
 
 PROPERTIES = ("bivariate", "monotone_in_k", "monotone_in_t")
+VARIANT_PROPERTIES = ("monotone_in_waited", "monotone_in_left")
 
 
 @dataclass(frozen=True)
@@ -48,10 +49,12 @@ class Findings:
     monotone_in_t: Property
     boundary: Steps
     optimal_boundary: Steps
+    monotone_in_waited: Property | None = None
+    monotone_in_left: Property | None = None
 
     @property
     def properties(self) -> dict[str, Property]:
-        return {name: getattr(self, name) for name in PROPERTIES}
+        return {name: found for name in (*PROPERTIES, *VARIANT_PROPERTIES) if (found := getattr(self, name))}
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class GradeRecord(Score, About):
     too_large: str | None
     baselines: list[Baseline]
     structure: Findings
+    remarks: tuple[str, ...] = ()  # what the grade assumed of the model
 
 
 @dataclass(frozen=True)
@@ -90,9 +94,9 @@ class Assessment(NamedTuple):
     survey: Survey
 
 
-def assess(player: Player) -> Assessment:
+def assess(player: Player, *, episodes: int = EPISODES, seed: int = 0) -> Assessment:
     """The whole grade of one policy."""
-    problem, grade, seen = player.problem, score(player), survey(player)
+    problem, grade, seen = player.problem, score(player, episodes=episodes, seed=seed), survey(player)
     structure, best = judge(player, grade, seen), reference(problem)
     found = {part.name: getattr(structure, part.name) for part in dataclasses.fields(Findings)}
     for name in ("boundary", "optimal_boundary"):
@@ -105,16 +109,18 @@ def assess(player: Player) -> Assessment:
         too_large=why_too_large(problem),
         baselines=list(baseline_scores(problem).values()),
         structure=Findings(**found),
+        remarks=tuple(getattr(player.policy, "sdsp_remarks", ())),
     )
     return Assessment(record, structure, seen)
 
 
 def solution_record(solution: Solution) -> SolutionRecord:
+    grid = None if solution.problem.warning else plane(solution.problem)
     return SolutionRecord(
         **About.fields_for(solution.problem),
         value=solution.value,
         error=solution.error,
-        boundary=accept_bands(solution),
+        boundary=accept_bands(solution, grid.ages.tolist() if grid and grid.waited_matters else [None]),
         baselines=[entry for key, entry in baseline_scores(solution.problem).items() if key != "optimal"],
     )
 

@@ -6,7 +6,7 @@ from typing import Any, SupportsFloat
 
 import gymnasium as gym
 
-from sdsp_baselines.solver import check_size, optimum
+from sdsp_baselines.solver import advantage, check_size, optimum
 from sdsp_gym.envs import SDSPEnv
 from sdsp_gym.problem import InputError
 
@@ -19,6 +19,9 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
     | `optimal_action` | reset, step | the optimum's action for the observation returned with it |
     | `regret` | step | the success probability that the action just taken gave up |
     | `episode_regret` | last step | the episode's sum, whose mean over episodes is the policy's regret |
+
+    Over an environment with `fixed_info_keys`, all three are always there: `regret` is 0 on reset, and
+    `episode_regret` is the sum so far.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:
@@ -30,24 +33,26 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self._problem = env.get_wrapper_attr("problem")
+        self._fixed_keys = env.get_wrapper_attr("fixed_info_keys")
         check_size(self._problem)
         self._edge = self._total = 0.0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         self._total = 0.0
-        return observation, info | self._judge(info)
+        zeros = {"regret": 0.0, "episode_regret": 0.0} if self._fixed_keys else {}
+        return observation, info | zeros | self._judge(info)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         observation, reward, terminated, truncated, info = self.env.step(action)
         regret = max(0.0, -self._edge if action else self._edge)
         self._total += regret
         info = info | {"regret": regret} | self._judge(info)
-        if terminated or truncated:
+        if terminated or truncated or self._fixed_keys:
             info["episode_regret"] = self._total
         return observation, reward, terminated, truncated, info
 
     def _judge(self, info: dict[str, Any]) -> dict[str, int]:
         # The solution is looked up, not kept, so that copies of the environment stay small.
-        self._edge = float(optimum(self._problem).advantage(info["time"], info["count"]))
+        self._edge = float(advantage(optimum(self._problem), info))
         return {"optimal_action": int(self._edge > 0)}

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.policies import Player
+from sdsp_baselines.policies import Player, pick
 from sdsp_baselines.solver import Limit, advantage, reference
-from sdsp_gym.episodes import draw
-from sdsp_gym.problem import Problem, check_problem, check_seed, whole
+from sdsp_gym.episodes import block_size, draw, facts
+from sdsp_gym.problem import Array, Problem, check_seed, whole
 
 BLOCK = 8192
 MAX_EPISODES = 10**9
+RARE = 0.1  # below this Poisson mean, only episodes with a candidate are drawn
 
 
 @dataclass(frozen=True)
@@ -39,31 +41,55 @@ def simulate(
     """Play `episodes` episodes, the same ones for the same seed whatever the policy, so comparisons are paired.
 
     Regret is the mean sum of |a - R| over the decisions on which the policy leaves the optimum, which varies far
-    less than wins do. Accept probabilities are averaged over, not sampled. Other arguments are as for `evaluate`.
+    less than wins do. Accept probabilities are averaged over, and sampled only where play goes on after a hire.
+    Other arguments are as for `evaluate`.
     """
-    return play_out(Player(check_problem(problem), policy, observation), episodes, seed)
+    return play_out([Player(problem, policy, observation)], episodes, seed)[0]
 
 
-def play_out(player: Player, episodes: int, seed: int) -> Simulation:
-    problem = player.problem
+def play_out(players: Sequence[Player], episodes: int, seed: int) -> list[Simulation]:
+    """Several policies on the same episodes of one problem."""
+    problem = players[0].problem
     episodes, seed = whole("episodes", episodes, 2, MAX_EPISODES), check_seed(seed)
-    best = reference(problem)
-    rng = np.random.default_rng(seed)
-    sums, squares = np.zeros(2), np.zeros(2)
-    for done in range(0, episodes, BLOCK):
-        block = draw(problem, rng, min(BLOCK, episodes - done))
-        chance = player.play(block)
-        reach = np.ones(chance.size)
-        for step in range(1, block.lengths.max()):
-            at = block.starts[block.lengths > step] + step
-            reach[at] = reach[at - 1] * (1 - chance[at - 1])
-        edge = advantage(best, block.time, block.count) * (block.count > 0) if best else math.nan
-        scores = np.add.reduceat(
-            reach * [chance * block.best, np.maximum(edge, 0) - chance * edge], block.starts, axis=1
+    rng, size = np.random.default_rng(seed), block_size(problem, BLOCK)
+    tallies = [(player, Tally(problem), np.random.default_rng([seed, 1])) for player in players]
+    for done in range(0, episodes, size):
+        block = draw(problem, rng, min(size, episodes - done), someone=drawn_share(problem) < 1)
+        for player, tally, coin in tallies:
+            visits = player.play(block, coin)
+            states = pick(facts(block, "state"), visits.row) | {"left": visits.left}
+            reach = visits.reach * drawn_share(problem)
+            tally.add(visits.episode, states, reach, visits.chance, block.best[visits.row])
+    return [tally.result() for _, tally, _ in tallies]
+
+
+def drawn_share(problem: Problem) -> float:
+    """The share of all episodes that the drawn ones stand for. The others have no candidate, and nothing to lose."""
+    return -math.expm1(-problem.size) if problem.size < RARE else 1.0
+
+
+class Tally:
+    """Sums of what each episode wins and gives up."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.best, self.episodes = reference(problem), 0
+        self.sums, self.squares = np.zeros(2), np.zeros(2)
+
+    def add(self, episode: Array, states: Mapping[str, Array], reach: Array, chance: Array, wins: Array) -> None:
+        """One entry for each decision. Episodes are numbered from 0."""
+        edge = advantage(self.best, states) if self.best else np.full(chance.size, math.nan)
+        scores = np.array(
+            [np.bincount(episode, reach * x) for x in (chance * wins, np.maximum(edge, 0) - chance * edge)]
         )
-        sums += scores.sum(axis=1)
-        squares += (scores**2).sum(axis=1)
-    value, regret = (sums / episodes).tolist()
-    stderr, regret_stderr = np.sqrt(np.maximum(squares - sums**2 / episodes, 0) / (episodes * (episodes - 1))).tolist()
-    kind = "none" if best is None else "limit" if isinstance(best, Limit) else "optimum"
-    return Simulation(value, stderr, regret, regret_stderr, episodes, kind)
+        self.sums += scores.sum(axis=1)
+        self.squares += (scores**2).sum(axis=1)
+        self.episodes += scores.shape[1]
+
+    def result(self) -> Simulation:
+        size, best = self.episodes, self.best
+        value, regret = (self.sums / size).tolist()
+        stderr, regret_stderr = np.sqrt(
+            np.maximum(self.squares - self.sums**2 / size, 0) / (size * (size - 1))
+        ).tolist()
+        kind = "none" if best is None else "limit" if isinstance(best, Limit) else "optimum"
+        return Simulation(value, stderr, regret, regret_stderr, size, kind)

@@ -1,73 +1,130 @@
-"""The (t, k) plane as a grid, with how often decisions fall on each state."""
+"""The states as a grid, with how often decisions fall on each: a (t, k) plane for each time waited and hires left."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import betainc, pdtr
 
+from sdsp_baselines.grading.simulation import drawn_share
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import Limit, advantage, reference
-from sdsp_gym.episodes import Episodes, draw, most_candidates
-from sdsp_gym.problem import Array, Problem
+from sdsp_gym.episodes import HISTORY, Episodes, block_size, draw, facts, most_candidates
+from sdsp_gym.problem import SAME_TIME, Array, Problem, extra_states, review_ages
 
 EPISODES = 100_000
 TIMES = 800
 EVEN_TIMES = 201
 MOST_COUNTS = 1000
+MOST_AGES, MOST_LEFTS = 20, 8
+CLEAR = 2e-5  # the optimum's choice is taken as known only where its advantage exceeds the table's error
+AXES = {"left": 0, "waited": 1, "time": 2, "count": 3}
 
 
 @dataclass(frozen=True)
 class Plane:
-    """`weight[i, j]` is the share of all decisions that fall at `times[i]` and `counts[j]`.
+    """Tables have the axes `AXES`. `weight` is the share of all decisions that fall on each state.
 
-    Actions never change an episode's decisions, only how many are reached. The weights count them all, so they are
-    the same for every policy and none can hide a flaw by stopping before it.
+    Actions never change an episode's decisions, only how many are reached. The weights count them all, with every
+    number of hires that could be left, so they are the same for every policy and none can hide a flaw by stopping
+    before it.
     """
 
     problem: Problem
+    lefts: Array  # falling
+    ages: Array
     times: Array
     counts: Array
     weight: Array
+    law: Array  # (times, counts): the count's law at a decision, given its time
     is_even: Array  # (times,): the evenly spaced times, over which unweighted counts run
     sample: Episodes
-    history: Array
 
     @property
     def is_limit(self) -> bool:
         """Whether `advantage` comes from the large-n limit."""
         return isinstance(reference(self.problem), Limit)
 
-    def states(self) -> tuple[Array, Array]:
-        return np.repeat(self.times, self.counts.size), np.tile(self.counts, self.times.size)
+    @cached_property
+    def history(self) -> dict[str, Array]:
+        return facts(self.sample, "history")
 
-    def of(self, player: Player) -> Array:
-        """The chance of accepting in each state. An agent that sees history is shown a typical one."""
-        time, count = self.states()
-        history = self.typical_history(time, count) if player.mode == "history" else None
-        return player.chance(time, count, history).reshape(self.weight.shape)
+    @cached_property
+    def possible(self) -> Array:
+        """No one has waited longer than the time, and there are no more hires than candidates."""
+        hired = (self.problem.hires - self.lefts)[:, None, None, None]
+        return (self.ages[:, None, None] <= self.times[:, None] + SAME_TIME) & (self.counts > hired)
+
+    def states(self, reads: Sequence[str], at: Array | None = None) -> dict[str, Array]:
+        """These flat indices, or all. An agent that sees history is shown a typical one."""
+        shape = self.weight.shape
+        index = np.indices(shape, dtype=np.int32).reshape(4, -1) if at is None else np.unravel_index(at, shape)
+        time, count = self.times[index[2]], self.counts[index[3]]
+        found = {"time": time, "count": count}
+        if self.problem.hires > 1:
+            found["left"] = self.lefts[index[0]]
+        if not self.problem.warning:
+            found["waited"] = np.minimum(self.ages[index[1]], longest_wait(self.problem, self.times)[index[2]])
+        if set(reads) - found.keys() - {"left"}:
+            waited, place, records, previous = self._typical
+            place = np.ceil(place * count)
+            records = np.clip(np.rint(records * (1 + np.log(count))), 1, place)
+            previous = np.where(found.get("waited", 0) > 0, np.maximum(time - self.problem.review, 0), previous * time)
+            found = {**found, "waited": waited * time, "place": place, "records": records, "previous": previous} | found
+        return found
 
     @cached_property
     def advantage(self) -> Array | None:
         best = reference(self.problem)
-        return advantage(best, *self.states()).reshape(self.weight.shape) if best else None
+        return advantage(best, self.states(())).reshape(self.weight.shape) if best else None
 
-    def typical_history(self, time: Array, count: Array) -> Array:
+    @cached_property
+    def settled(self) -> Array:
+        """The states on which a policy is judged. In the variants, where ties are common, they are left out."""
+        if not extra_states(self.problem) or self.advantage is None:
+            return self.possible
+        return self.possible & (self.law > 1e-200) & (np.abs(self.advantage) > CLEAR)
+
+    def trend(self, name: str) -> tuple[bool, bool]:
+        """Whether the optimum ever turns to accepting as this variable rises, and whether ever to rejecting."""
+        if self.advantage is None:
+            return False, False
+        quantile = self.problem.arrival.cdf(self.times)
+        counted = self.possible & ((quantile > 0) & ((quantile < 1) | (self.problem.n is None)))[:, None]
+        if extra_states(self.problem):
+            counted = counted & (self.law > 1e-9)
+        accepts, rejects = (counted & (sign * self.advantage > CLEAR) for sign in (1, -1))
+        rises, falls = (
+            bool((np.logical_or.accumulate(first, axis=AXES[name]) & then).any())
+            for first, then in ((rejects, accepts), (accepts, rejects))
+        )
+        return (falls, rises) if name == "left" else (rises, falls)
+
+    @cached_property
+    def waited_matters(self) -> bool:
+        """Where the optimum is unknown, it may."""
+        return not self.problem.warning and (self.advantage is None or any(self.trend("waited")))
+
+    @cached_property
+    def _typical(self) -> Array:
         """Median facts, as shares of t and k so that they vary smoothly and stay possible."""
         real = (self.sample.count > 0) & (self.sample.time > 0)
-        facts = self.history[real] if real.any() else np.array([[0.0, 1.0, 1.0, 0.0]])
-        t, k = (self.sample.time[real], self.sample.count[real]) if real.any() else (1.0, 1)
-        waited, place, records, previous = np.median(facts / np.c_[t, k, 1 + np.log(k), t], axis=0)
-        place = np.ceil(place * count)
-        records = np.clip(np.rint(records * (1 + np.log(count))), 1, place)
-        return np.c_[waited * time, place, records, previous * time]
+        if not self.problem.warning and (arrivals := real & (self.sample.waited == 0)).any():
+            real = arrivals
+        if not real.any():
+            return np.array([0.0, 1.0, 1.0, 0.0])
+        t, k = self.sample.time[real], self.sample.count[real]
+        return np.median(
+            np.stack([self.history[name][real] for name in HISTORY], axis=1) / np.c_[t, k, 1 + np.log(k), t], axis=0
+        )
 
 
 @dataclass(frozen=True)
 class Survey:
-    """A policy's chance of accepting all over the plane. The structure check and the picture both read it."""
+    """A policy's chance of accepting in every state. The structure check and the picture both read it."""
 
     plane: Plane
     chance: Array
@@ -76,23 +133,46 @@ class Survey:
 
 def survey(player: Player) -> Survey:
     grid = plane(player.problem)
-    return Survey(grid, grid.of(player), player.mode == "history")
+    chance = player.chance(grid.states(player.reads)).reshape(grid.weight.shape)
+    return Survey(grid, chance, player.mode == "history")
 
 
-@lru_cache(maxsize=2)
+def longest_wait(problem: Problem, time: Array) -> Array:
+    """With no warning, the longest that anyone can have waited at a review."""
+    return review_ages(problem.review)[((time + SAME_TIME) / problem.review).astype(int)]
+
+
+def earlier_candidates(sample: Episodes) -> Array:
+    """For each decision, how many others could have been hired before it."""
+    number = np.cumsum(np.diff(sample.record, prepend=-1) != 0)
+    return number - np.repeat(number[sample.starts], sample.lengths)
+
+
+@lru_cache(maxsize=4)
 def plane(problem: Problem) -> Plane:
     """Times are quantiles of sampled decisions. Given the time, the count's law is known exactly: the chance 1 / k
     of being best so far turns it into the law of all arrivals so far, given that there is one.
     """
-    sample = draw(problem, np.random.default_rng(0), EPISODES)
-    occurring = np.sort(sample.time[sample.count > 0]) if sample.count.any() else np.ones(1)
-    picked = occurring[((np.arange(TIMES) + 0.5) / TIMES * occurring.size).astype(int)]
+    episodes = EPISODES if problem.warning else block_size(problem, EPISODES)
+    sample = draw(problem, np.random.default_rng(0), episodes, someone=drawn_share(problem) < 1)
+    real = np.flatnonzero(sample.count > 0)
+    real = real[np.argsort(sample.time[real])]
+    bins = TIMES if problem.warning else TIMES // 4
+    picked = sample.time[real[((np.arange(bins) + 0.5) / bins * real.size).astype(int)]]
     even = np.arange(EVEN_TIMES) / (EVEN_TIMES - 1)
     times = np.union1d(picked, even)
-    share = np.bincount(np.searchsorted(times, picked), minlength=times.size) / TIMES
+    row = np.searchsorted(times, picked)
+    share, lefts, ages = (
+        (np.bincount(row, minlength=times.size) / bins)[None, None],
+        np.array([problem.hires]),
+        np.zeros(1),
+    )
+    if extra_states(problem):
+        lefts, ages, share = _slices(problem, sample, real, row[np.arange(real.size) * bins // real.size], times.size)
 
     most = most_candidates(problem)
-    edges = np.unique(np.rint(np.linspace(0, most, min(most, MOST_COUNTS) + 1))).astype(np.int64)
+    kept = min(most, max(MOST_COUNTS // (lefts.size * ages.size), 100))
+    edges = np.unique(np.rint(np.linspace(0, most, kept + 1))).astype(np.int64)
     quantile = problem.arrival.cdf(times)[:, None]
     if problem.n:
         below = np.where(edges < most, betainc(np.maximum(most - edges, 1), edges + 1, 1 - quantile), 1.0)
@@ -100,11 +180,29 @@ def plane(problem: Problem) -> Plane:
         below = pdtr(edges, problem.size * quantile)
     mass = np.maximum(np.diff(below, axis=1), 0)
     mass[:, 0] += 1e-300
-    weight = share[:, None] * mass / mass.sum(axis=1, keepdims=True)
-    counts = (edges[:-1] + edges[1:] + 1) // 2
-    return Plane(problem, times, counts, weight, np.isin(times, even), sample, sample.history())
+    law, counts = mass / mass.sum(axis=1, keepdims=True), (edges[:-1] + edges[1:] + 1) // 2
+    found = Plane(problem, lefts, ages, times, counts, share[..., None] * law, law, np.isin(times, even), sample)
+    if extra_states(problem):
+        found.weight[~found.possible] = 0.0
+        np.divide(found.weight, found.weight.sum(), out=found.weight)
+    return found
 
 
-def least_accepted(counts: Array, accepts: Array) -> Array:
-    """For each time, the least count that is accepted, or NaN."""
-    return np.where(accepts.any(axis=1), counts[accepts.argmax(axis=1)], np.nan)
+def _slices(problem: Problem, sample: Episodes, real: Array, row: Array, times: int) -> tuple[Array, Array, Array]:
+    """The hires left and times waited that are surveyed, and how many decisions fall on each at each time."""
+    ages, age = np.zeros(1), np.zeros(real.size, dtype=int)
+    if not problem.warning:
+        number = sample.waited[real] / problem.review
+        oldest = int(np.rint(number[sample.time[real] < 1].max(initial=0)))
+        numbers = np.unique(np.rint(np.linspace(0, oldest, MOST_AGES)).astype(int))
+        ages, age = review_ages(problem.review)[numbers], np.searchsorted((numbers[1:] + numbers[:-1]) / 2, number)
+    earlier = earlier_candidates(sample)[real]
+    hired = np.arange(min(problem.hires, MOST_LEFTS, earlier.max() + 1))
+    share = [np.bincount(age * times + row, earlier >= used, ages.size * times) for used in hired]
+    return problem.hires - hired, ages, np.reshape(share, (hired.size, ages.size, times))
+
+
+def least_accepted(grid: Plane, accepts: Array) -> Array:
+    """For each time, the least count that is accepted with every hire left, after some wait, or NaN."""
+    accepts = (accepts & grid.possible)[0].any(axis=0)
+    return np.where(accepts.any(axis=1), grid.counts[accepts.argmax(axis=1)], np.nan)

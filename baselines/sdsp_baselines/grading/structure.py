@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.grading.properties import Property, bivariate, direction_in_time, monotone
-from sdsp_baselines.grading.scores import Score, baseline_scores, score
+from sdsp_baselines.grading.properties import Property, bivariate, monotone
+from sdsp_baselines.grading.scores import EPISODES, Score, baseline_scores, score, stake
 from sdsp_baselines.grading.states import Survey, least_accepted, survey
 from sdsp_baselines.policies import Player
-from sdsp_gym.problem import Array, Problem, check_problem, number
+from sdsp_gym.problem import Array, Problem, extra_states, number
 
 MAX_REGRET = 2e-4
 MAX_SHARE = 1e-3
@@ -22,11 +22,13 @@ class Structure:
     """The result of `check_structure`.
 
     Attributes:
-        recovered: no property is violated and regret is at most `max_regret`.
+        recovered: no property is violated and regret is at most `max_regret`, which shrinks in proportion where the
+            optimum wins under a third of the time.
+        monotone_in_waited, monotone_in_left: None unless the problem has that variable.
         reasons: why not, in words; empty if recovered.
         value, regret, error, method: the policy's grade. With method "exact", `error` is a bound. Otherwise the
             policy was simulated and it is a standard error. Regret is None if no optimum or limit is available.
-        times, boundary, optimal_boundary: the least k accepted at each time; NaN where none is.
+        times, boundary, optimal_boundary: the least k accepted at each time, with every hire left; NaN where none is.
         boundary_distance: the mean number of counts on which the policy and the optimum differ, over the times at
             which decisions fall.
         disagreement: the share of decisions on which they differ.
@@ -51,6 +53,8 @@ class Structure:
     times: Array = field(repr=False, compare=False)
     boundary: Array = field(repr=False, compare=False)
     optimal_boundary: Array = field(repr=False, compare=False)
+    monotone_in_waited: Property | None = None
+    monotone_in_left: Property | None = None
 
 
 def check_structure(
@@ -60,17 +64,20 @@ def check_structure(
     observation: str | None = None,
     max_regret: float = MAX_REGRET,
     max_share: float = MAX_SHARE,
+    episodes: int = EPISODES,
+    seed: int = 0,
 ) -> Structure:
-    """Test a policy for the optimum's three properties, and for being near enough to it that they mean something.
+    """Test a policy for the optimum's properties, and for being near enough to it that they mean something.
 
     Args:
         policy, observation: as for `evaluate`. Policies with history or memory are simulated.
         max_regret: the most regret that counts as recovered.
         max_share: a property holds if at most this share of decisions must flip to make it exact.
+        episodes, seed: for a grade that must be simulated.
     """
-    player = Player(check_problem(problem), policy, observation)
+    player = Player(problem, policy, observation)
     max_regret, max_share = number("max_regret", max_regret, 0, 1), number("max_share", max_share, 0, 1)
-    return judge(player, score(player), survey(player), max_regret, max_share)
+    return judge(player, score(player, episodes=episodes, seed=seed), survey(player), max_regret, max_share)
 
 
 def judge(
@@ -78,20 +85,18 @@ def judge(
 ) -> Structure:
     problem, grid, chance, edge = player.problem, seen.plane, seen.chance, seen.plane.advantage
 
-    if direction := direction_in_time(grid, edge):
-        in_t = monotone(grid, player, chance, direction, max_share)
-    else:
-        in_t = Property("not applicable", "the optimum " + ("is unknown" if edge is None else "has no direction in t"))
-    properties = {
-        "bivariate": bivariate(grid, player, max_share),
-        "monotone in k": monotone(grid, player, chance, "k", max_share),
-        "monotone in t": in_t,
-    }
+    variables = {"k": "count", "t": "time", **{name: name for name in extra_states(problem)}}
+    properties = {"bivariate": bivariate(grid, player, max_share)}
+    properties |= {f"monotone in {short}": monotone(seen, player, name, max_share) for short, name in variables.items()}
     reasons = [f"not {name}" for name, found in properties.items() if found.verdict == "violated"]
+    allowed = max_regret * stake(problem)
     if grade.regret is None:
         reasons.append("regret is unknown")
-    elif grade.regret > max_regret:
-        reasons.append(f"regret {grade.regret:.2e} is above {max_regret:.2e}")
+    elif grade.regret > allowed:
+        scaled = "" if allowed == max_regret else ", the limit where there is so little to win"
+        reasons.append(f"regret {grade.regret:.2e} is above {allowed:.2e}{scaled}")
+    elif grade.method != "exact" and grade.error > max(allowed, 1e-5 * stake(problem)):
+        reasons.append(f"regret is known only to {grade.error:.1e}, so simulate more episodes")
 
     distance = disagreement = None
     optimal = np.zeros(chance.shape, dtype=bool) if edge is None else edge > 0
@@ -99,14 +104,18 @@ def judge(
         differs = np.abs(chance - optimal) * (edge != 0)
         disagreement = float((grid.weight * differs).sum())
         if not grid.is_limit:  # a time threshold has no boundary in k
-            distance = float(grid.weight.sum(axis=1) @ differs @ np.diff(grid.counts, prepend=0))
+            distance = float(
+                np.vdot(grid.weight.sum(axis=-1), differs * grid.possible @ np.diff(grid.counts, prepend=0))
+            )
     rivals = baseline_scores(problem) if grade.method in ("exact", "simulated") and edge is not None else {}
     return Structure(
         not reasons,
         tuple(reasons),
         bivariate=properties["bivariate"],
         monotone_in_k=properties["monotone in k"],
-        monotone_in_t=in_t,
+        monotone_in_t=properties["monotone in t"],
+        monotone_in_waited=properties.get("monotone in waited"),
+        monotone_in_left=properties.get("monotone in left"),
         value=grade.value,
         regret=grade.regret,
         error=grade.error,
@@ -118,8 +127,8 @@ def judge(
         beats_count_rule=_beats(grade, rivals["count"]) if rivals else None,
         beats_time_rule=_beats(grade, rivals["time"]) if rivals else None,
         times=grid.times.copy(),
-        boundary=least_accepted(grid.counts, chance > 0.5),
-        optimal_boundary=least_accepted(grid.counts, optimal),
+        boundary=least_accepted(grid, chance > 0.5),
+        optimal_boundary=least_accepted(grid, optimal),
     )
 
 

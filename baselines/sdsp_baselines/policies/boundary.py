@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.solver import Solution
+from sdsp_baselines.solver import Solution, hire_layers
 from sdsp_gym.episodes import most_candidates
-from sdsp_gym.problem import Array, Problem
+from sdsp_gym.problem import Array, Problem, extra_states
 
 SCAN = 400
 BISECTIONS = 24
@@ -38,24 +40,47 @@ def has_boundary(problem: Problem, times: Array) -> Array:
     return times < 1 if problem.arrival.atoms.size else problem.arrival.cdf(times) < 1
 
 
-def accept_bands(solution: Solution) -> list[Band]:
+@dataclass(frozen=True)
+class VariantBand(Band):
+    """It holds with `left` hires left, and for one who has `waited` this long, or however long if that is None."""
+
+    left: int
+    waited: float | None
+
+
+def accept_bands(solution: Solution, ages: Sequence[float | None] = (None,)) -> list[Band]:
+    """`ages` are the times waited to list. Of very many hires, only as many are listed as can matter."""
+    problem = solution.problem
+    if not extra_states(problem):
+        return _bands(solution, {})
+    return [
+        VariantBand(**vars(band), left=left, waited=waited)
+        for left in range(hire_layers(problem), 0, -1)
+        for waited in ages
+        for band in _bands(solution, {"left": left, "waited": waited or 0.0})
+    ]
+
+
+def _bands(solution: Solution, more: dict[str, Any]) -> list[Band]:
     problem = solution.problem
     even = np.linspace(0, 1, SCAN + 1)
     times = np.union1d(even, np.clip(problem.arrival.ppf(even), 0, 1))
-    times = times[has_boundary(problem, times)]
+    start = more.get("waited", 0.0)
+    times = np.r_[start, times[has_boundary(problem, times) & (times > start)]]
     counts = np.arange(1, most_candidates(problem) + 1)
-    accepts = np.array([solution.advantage(time, counts) > 0 for time in times])
+    blocks = np.array_split(times, 1 + times.size * counts.size // 2**18)
+    accepts = np.concatenate([solution.advantage(block[:, None], counts, **more) > 0 for block in blocks if block.size])
 
     row, step = np.nonzero(accepts.T[:, 1:] != accepts.T[:, :-1])
     left, right = times[step], times[step + 1]
     for _ in range(BISECTIONS):
         middle = (left + right) / 2
-        same = (solution.advantage(middle, counts[row]) > 0) == accepts[step, row]
+        same = (solution.advantage(middle, counts[row], **more) > 0) == accepts[step, row]
         left, right = np.where(same, middle, left), np.where(same, right, middle)
 
     bands: list[Band] = []
     for i, count in enumerate(counts.tolist()):
-        ends = [0.0] * int(accepts[0, i]) + right[row == i].round(DIGITS).tolist() + [1.0] * int(accepts[-1, i])
+        ends = [start] * int(accepts[0, i]) + right[row == i].round(DIGITS).tolist() + [1.0] * int(accepts[-1, i])
         spans = list(zip(ends[::2], ends[1::2], strict=True))
         if bands and bands[-1].times == spans:
             bands[-1] = dataclasses.replace(bands[-1], most=count)

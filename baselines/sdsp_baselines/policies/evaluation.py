@@ -2,29 +2,29 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from sdsp_baselines.policies.asking import Player
-from sdsp_baselines.policies.switches import find_switches, ragged
+from sdsp_baselines.policies.switches import find_shape, ragged
 from sdsp_baselines.solver import (
     TOLERANCE,
     Counts,
     Grid,
-    Grids,
-    Waits,
+    Recursion,
     check_size,
     check_tolerance,
+    grids_for,
     optimum,
     progress_bar,
     refine,
     showing_progress,
-    sweep,
 )
-from sdsp_gym.problem import Array, InputError, Problem
+from sdsp_gym.episodes import features
+from sdsp_gym.problem import Array, InputError, Problem, review_ages
 
 
 class NotBivariateError(InputError):
@@ -33,11 +33,15 @@ class NotBivariateError(InputError):
 
 @dataclass(frozen=True)
 class Evaluation:
-    """A policy's success probability `value` and its shortfall `regret`. Both are good to `error`."""
+    """A policy's success probability `value` and its shortfall `regret`. Both are good to `error`.
+
+    That assumes the policy does nothing in a band of time narrower than `resolution`, which its scan could miss.
+    """
 
     value: float
     regret: float
     error: float
+    resolution: float = field(repr=False)
 
 
 def evaluate(
@@ -51,7 +55,8 @@ def evaluate(
     """Grade a policy by the recursion, with no sampling. Limits and warnings are those of `solve`.
 
     Args:
-        policy: a function of arrays (t, k) that gives accept probabilities or booleans, or an object with
+        policy: a function of (t, k), and of `waited` and `left` if it names them, that gives accept
+            probabilities or booleans; or an object with
             Stable-Baselines3's `predict`, whose deterministic action is graded.
         observation: the mode that `predict` expects, if its `observation_space` does not tell.
     """
@@ -65,46 +70,59 @@ def exact_value(player: Player, tolerance: float) -> Evaluation:
     problem = player.problem
     check_size(problem)
     _check_bivariate(player)
-    best = optimum(problem, tolerance / 4)
-    counts, waits = Counts(problem), Waits(problem.wait)
-    cuts, points, complete = find_switches(player, counts, tolerance)
-    grids = Grids(problem.arrival, problem.wait, problem.size, cuts=cuts, points=points, split_gaps=True)
+    best, recursion = optimum(problem, tolerance / 4), Recursion(Counts(problem))
+    shape = find_shape(player, recursion.counts, tolerance)
+    grids = grids_for(problem, cuts=shape.cuts, points=shape.points, bends=shape.bends, split_gaps=True)
+    policy, misfit = partial(_at_ends, player, recursion.counts.layers), 0.0
     with progress_bar("Evaluating") as begin:
 
         def measure(grid: Grid, parts: int) -> float:
-            return sweep(counts, waits, grid, parts, partial(_at_cell_ends, player), begin(grid)).value
+            nonlocal misfit
+            result = recursion.sweep(grid, parts, policy, begin(grid))
+            misfit = shape.misfit(grid, result.decisions()) if shape.turning else 0.0
+            return result.value
 
         allowed = tolerance - min(best.error, tolerance / 4)
-        estimate, error, _ = refine(measure, grids, allowed, problem.size, smooth=complete)
+        estimate, error, _ = refine(
+            measure, grids, allowed, problem.size, smooth=shape.complete, misfit=lambda: misfit, floor=shape.doubt
+        )
     value = float(np.clip(estimate, 0, 1))
     regret = best.value - value
-    return Evaluation(value, regret if regret > 1e-14 else 0.0, error + best.error)
+    return Evaluation(value, regret if regret > 1e-14 else 0.0, min(error + best.error, 1.0), shape.resolution)
 
 
 def _check_bivariate(player: Player) -> None:
     remedy = "Use simulate(problem, policy), whose regret estimate has little variance."
-    if player.mode == "history":
+    if set(player.needs) - set(features(player.problem, "state")) - {"left"}:
         raise NotBivariateError(f"evaluate needs a policy of (t, k) alone, and this one sees the history. {remedy}")
-    time = np.tile(np.linspace(0, 1, 33), 16)
-    count = np.repeat(np.ceil(np.linspace(0.01, 1, 16) * player.problem.size).astype(int), 33)
-    first, second = player.chance(time, count), player.chance(time, count)
     if player.has_memory:
-        raise NotBivariateError(f"evaluate needs a policy with no memory, and predict() returned a state. {remedy}")
-    if not np.array_equal(first, second):
+        raise NotBivariateError(f"evaluate needs a policy with no memory, and this one has some. {remedy}")
+    if player.is_random:
         raise NotBivariateError(
             f"The policy gave two answers for one state. {remedy} A random function should return its probabilities."
         )
 
 
-def _at_cell_ends(player: Player, grid: Grid, cells: range, low: Array, high: Array) -> list[tuple[Array, Array]]:
-    """pi at both ends of each cell, extrapolated from inside it, since a jump may sit on the end itself."""
-    index = np.array(cells)
-    cell, others = ragged(low[index], high[index + 1])
-    start, width = grid.time[index][cell], (grid.time[index + 1] - grid.time[index])[cell]
-    early, late = player.chance(np.r_[start + width / 4, start + 3 * width / 4], np.tile(others + 1, 2)).reshape(2, -1)
-    lower, upper = np.clip(1.5 * early - 0.5 * late, 0, 1), np.clip(1.5 * late - 0.5 * early, 0, 1)
-    edges = np.r_[0, np.cumsum(high[index + 1] - low[index])]
-    return [
-        (lower[edges[i] : edges[i] + high[c] - low[c]], upper[edges[i + 1] - high[c + 1] + low[c + 1] : edges[i + 1]])
-        for i, c in enumerate(cells)
-    ]
+def _at_ends(
+    player: Player, layers: int, time: Array, offset: Array, ages: Array, low: Array, high: Array
+) -> list[Array]:
+    """A `CellPolicy`. Both ends are extrapolated from inside the stretch, since a jump may sit on the end itself."""
+    ages, layers = ages if "waited" in player.needs else ages * 0 + 1, layers if "left" in player.needs else 1
+    width = high - low
+    stretch, index = ragged(0 * low, ages * layers * width)
+    line, others = np.divmod(index, width[stretch]) if layers * ages.max() > 1 else (0 * index, index)
+
+    def inside(ends: Array) -> Array:
+        return (ends[0] + (ends[1] - ends[0]) * np.array([[0.25], [0.75]])).take(stretch, axis=1).ravel()
+
+    states = {"time": inside(time), "count": np.tile(low[stretch] + others + 1, 2)}
+    if "left" in player.needs:
+        states["left"] = np.tile(player.problem.hires - layers + 1 + line % layers, 2)
+    if "waited" in player.needs:
+        waited = np.tile(review_ages(player.problem.review)[line // layers], 2) + inside(offset)
+        states["waited"] = np.minimum(waited, 1.0)
+    chance = player.chance(states).reshape(2, -1)
+    chance = np.clip(1.5 * chance - 0.5 * chance[::-1], 0, 1)
+    stops = np.cumsum(ages * layers * width).tolist()
+    shapes = zip([0, *stops], stops, width.tolist(), strict=False)
+    return [chance[:, start:stop].reshape(2, -1, layers, counts) for start, stop, counts in shapes]

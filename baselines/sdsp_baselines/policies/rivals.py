@@ -3,29 +3,15 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache, partial
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from sdsp_baselines.policies.switches import departure_atoms
-from sdsp_baselines.solver import (
-    NONE,
-    Counts,
-    Grid,
-    Grids,
-    Rule,
-    Waits,
-    accept_value,
-    after,
-    has_limit,
-    limit,
-    optimum,
-    progress_bar,
-    sweep,
-    why_too_large,
-)
-from sdsp_gym.episodes import FEATURES
-from sdsp_gym.problem import Array, Problem, check_problem, one_of
+from sdsp_baselines.policies.thresholds import best_thresholds
+from sdsp_baselines.solver import Rule, after, has_limit, keywords_of, limit_of, optimum, why_too_large
+from sdsp_gym.episodes import FEATURES, features
+from sdsp_gym.problem import Array, Problem, check_problem, extra_states, one_of, with_parts
 
 
 def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
@@ -43,25 +29,52 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
     | classical | let n / e candidates pass |
     | first | accept at once: the paper's no-waiting policy |
     | random | a fair coin |
+    | arrival | with no warning: the best policy that hires only on arrival |
+    | warned | with no warning: the rule that is optimal with warning |
+    | single | with several hires: the rule that is optimal with one |
     """
-    shown = FEATURES[one_of("observation", observation, FEATURES)]
-    exact = not why_too_large(check_problem(problem))
+    shown = features(check_problem(problem), one_of("observation", observation, FEATURES))
+    exact = not why_too_large(problem)
     rules: dict[str, Rule] = {}
 
-    def add(key: str, name: str, function: partial[Array], *needs: str) -> None:
+    def add(key: str, name: str, function: Callable[..., Array], *needs: str) -> None:
         if all(need in shown for need in needs):
             rules[key] = Rule(name, function, needs, problem, observation)
 
     if exact and len(shown) > 1:
         rules["optimal"] = optimum(problem).policy.observing(observation)
     if has_limit(problem):
-        time = limit(problem.arrival, problem.wait).threshold
-        add("limit", f"large-n time threshold (t > {time:.4f})", partial(after, time), "time")
+        large = limit_of(problem)
+        name = "large-n optimum" if extra_states(problem) else f"large-n time threshold (t > {large.threshold:.4f})"
+        add("limit", name, large.policy, "time", *extra_states(problem))
     if exact:
         time, count = best_thresholds(problem)
         name = f"t > {time:.4f}" if time >= 0 else "t >= 0"
         add("time", f"best time threshold ({name})", partial(after, time), "time")
         add("count", f"best count rule (k >= {count})", partial(_at_least, count), "count")
+        left = ("left",) * (problem.hires > 1)
+        if not problem.warning and "waited" in shown:
+            at_once = optimum(with_parts(problem, warning=True, wait="fixed(0)")).policy
+            add(
+                "arrival",
+                "best hiring on arrival only",
+                partial(_on_arrival, at_once),
+                "time",
+                "count",
+                "waited",
+                *left,
+            )
+            add(
+                "warned",
+                "the optimum with warning",
+                optimum(with_parts(problem, warning=True)).policy,
+                "time",
+                "count",
+                *left,
+            )
+        if left and "left" in shown:
+            single = optimum(with_parts(problem, hires=1)).policy
+            add("single", "the optimum with one hire", single, "time", "count", *keywords_of(single))
     count = math.floor(problem.size / math.e) + 1
     add("classical", f"classical n/e rule (k >= {count})", partial(_at_least, count), "count")
     add("first", "accept first", partial(_always, True))
@@ -73,51 +86,9 @@ def _at_least(least: int, time: Array, count: Array) -> Array:
     return np.asarray(count >= least)
 
 
+def _on_arrival(rule: Rule, time: Array, count: Array, waited: Array, **left: Array) -> Array:
+    return np.asarray(rule(time, count, **left) & (waited == 0))
+
+
 def _always(chance: float, time: Array, count: Array) -> Array:
     return np.full(time.shape, chance)
-
-
-@lru_cache(maxsize=8)
-def best_thresholds(problem: Problem) -> tuple[float, int]:
-    """The best rules "t > time" and "k >= count".
-
-    Time and count only rise, so past its threshold either rule is accept-first and has accept-first's R. Its value
-    is the sum of that policy's gains over the states past the threshold: one pass prices every threshold.
-    """
-    atoms = departure_atoms(problem)
-    points = NONE if atoms is None else atoms
-    cuts = NONE
-    for _ in range(2):  # the second pass has a fine grid around the first one's answer
-        grids = Grids(problem.arrival, problem.wait, problem.size, cuts=cuts, points=points, split_gaps=True)
-        parts = int(np.clip(1000 // grids.refined(1).cells, 1, 16))
-        grid = grids.refined(parts)
-        by_cell, by_count = _gains(problem, grid, parts)
-        cell = int(np.cumsum(by_cell[::-1])[::-1].argmax())
-        cuts = np.linspace(grid.time[max(cell - 2, 0)], grid.time[min(cell + 2, grid.cells)], 65)
-    time = float(grid.time[cell])
-    # Keep clear of a point mass, by more than float32 observations blur it where there is room.
-    if grid.is_point[cell]:
-        time -= min(1e-6, (time - grid.time[cell - 1]) / 2) if cell else 1e-6
-    elif cell and grid.is_point[cell - 1]:
-        time += min(1e-6, (grid.time[cell + 1] - time) / 2)
-    return time, int(np.cumsum(by_count[::-1])[::-1].argmax()) + 1
-
-
-def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
-    """Accept-first's value, split by the cell of the decision and by its count (from 1)."""
-    counts = Counts(problem)
-
-    def accept_all(grid: Grid, cells: range, low: Array, high: Array) -> list[tuple[Array, Array]]:
-        return [(np.ones(high[c] - low[c]), np.ones(high[c + 1] - low[c + 1])) for c in cells]
-
-    with progress_bar("Pricing thresholds") as begin:
-        result = sweep(counts, Waits(problem.wait), grid, parts, accept_all, begin(grid))
-    weight = np.r_[result.leaving[:, 0], 0] + np.r_[0, result.leaving[:, 1]]
-    by_node, by_count = np.zeros(grid.cells + 1), np.zeros(counts.top)
-    for node, (quantile, low, reject) in enumerate(zip(grid.quantile, result.low, result.reject, strict=True)):
-        others = np.arange(low, low + reject.size)
-        edge = accept_value(problem, quantile, others + 1) - np.r_[reject[1:], 0]
-        gain = problem.size * counts.chance(quantile, others) * edge / (others + 1)
-        by_node[node] = gain.sum()
-        by_count[others] += weight[node] * gain
-    return result.leaving[:, 0] * by_node[:-1] + result.leaving[:, 1] * by_node[1:], by_count

@@ -2,22 +2,15 @@
 
 from sdsp_baselines.solver.best_known import advantage, reference
 from sdsp_baselines.solver.closed_forms import no_waiting_success, threshold_success
-from sdsp_baselines.solver.counts import Counts, accept_value
+from sdsp_baselines.solver.counts import Counts, accept_value, hire_layers
 from sdsp_baselines.solver.departures import Waits
-from sdsp_baselines.solver.grid import NONE, Grid, Grids
-from sdsp_baselines.solver.large_n import Limit, after, has_limit, limit
-from sdsp_baselines.solver.recursion import sweep
-from sdsp_baselines.solver.refinement import (
-    ToleranceWarning,
-    TooLargeError,
-    check_size,
-    check_tolerance,
-    progress_bar,
-    refine,
-    showing_progress,
-    why_too_large,
-)
-from sdsp_baselines.solver.rule import Rule
+from sdsp_baselines.solver.grid import NONE, Grid, Grids, grids_for
+from sdsp_baselines.solver.large_n import Limit, after, has_limit, limit, limit_of
+from sdsp_baselines.solver.recursion import Recursion
+from sdsp_baselines.solver.refinement import ToleranceWarning, check_tolerance, progress_bar, refine, showing_progress
+from sdsp_baselines.solver.reviews import stay_chances
+from sdsp_baselines.solver.rule import Rule, keywords_of
+from sdsp_baselines.solver.size_limits import TooLargeError, check_size, why_too_large
 from sdsp_baselines.solver.solution import TOLERANCE, Solution, optimum, solve
 
 __all__ = [
@@ -27,6 +20,7 @@ __all__ = [
     "Grid",
     "Grids",
     "Limit",
+    "Recursion",
     "Rule",
     "Solution",
     "ToleranceWarning",
@@ -37,8 +31,12 @@ __all__ = [
     "after",
     "check_size",
     "check_tolerance",
+    "grids_for",
     "has_limit",
+    "hire_layers",
+    "keywords_of",
     "limit",
+    "limit_of",
     "no_waiting_success",
     "optimum",
     "progress_bar",
@@ -46,7 +44,7 @@ __all__ = [
     "refine",
     "showing_progress",
     "solve",
-    "sweep",
+    "stay_chances",
     "threshold_success",
     "why_too_large",
 ]

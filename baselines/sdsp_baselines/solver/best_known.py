@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
-from functools import lru_cache
+from collections.abc import Mapping
+from typing import Any
 
-from sdsp_baselines.solver.large_n import Limit, has_limit, limit
-from sdsp_baselines.solver.refinement import MAX_SIZE, why_too_large
+from sdsp_baselines.solver.large_n import Limit, has_limit, limit_of
+from sdsp_baselines.solver.size_limits import MAX_SIZE, why_too_large
 from sdsp_baselines.solver.solution import Solution, optimum
 from sdsp_gym.problem import Array, Problem
 
 
-@lru_cache(maxsize=8)
 def reference(problem: Problem) -> Solution | Limit | None:
     """The best available account of optimal play."""
     if not why_too_large(problem):
         return optimum(problem)
     if problem.size > MAX_SIZE and has_limit(problem):
-        return limit(problem.arrival, problem.wait)
+        return limit_of(problem)
     return None
 
 
-def advantage(best: Solution | Limit, time: Array, count: Array) -> Array:
-    """a - R: what accepting gains over rejecting, when play is optimal afterward."""
+def advantage(best: Solution | Limit, states: Mapping[str, Any]) -> Array:
+    """What accepting gains over rejecting, when play is optimal afterward. It is 0 where no candidate came."""
+    time, count, more = (
+        states["time"],
+        states["count"],
+        {key: states[key] for key in ("waited", "left") if key in states},
+    )
     if isinstance(best, Limit):
-        return best.accept_value(time) - best.reject_value(time)
-    return best.advantage(time, count)
+        return (best.accept_value(time, **more) - best.reject_value(time, **more)) * (count > 0)
+    return best.advantage(time, count, **more) * (count > 0)

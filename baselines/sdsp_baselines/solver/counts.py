@@ -1,21 +1,30 @@
 """How the number of candidates grows with the quantile u = F(t): all that differs between known n and Poisson.
 
 The recursion follows one later candidate. Here k counts the others, so he is number k + 1.
+`Shares` is the same for the large-n limit, where the count over n is u itself.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
-from scipy.special import gammaln, hyp1f1, xlog1py, xlogy
+from scipy.linalg.blas import dtbsv
+from scipy.special import gammaln, hyp1f1, pdtrc, xlog1py, xlogy
 
 from sdsp_gym.episodes import most_candidates
 from sdsp_gym.problem import Array, Problem
 
 TAIL = 25.0  # counts that are rarer than e^-TAIL are left out
 BLOCK = 96
+FEW = 64  # up to this many counts, the steps of many nodes are computed together
+MOST_THRESHOLDS = 30  # in the limit, this many hires lose with probability under 1e-12
 LEAST_LOG = -80.0  # keeps products clear of denormal numbers, which are very slow
+
+Node = tuple[float, int, int]  # a quantile, and the counts [low, high) that are kept there
+Step = Callable[[Array], Array]
 
 
 def accept_value(problem: Problem, quantile: Array | float, count: Array) -> Array:
@@ -30,6 +39,12 @@ def radius(variance: Array | float) -> Array | float:
     return TAIL / 3 + (TAIL**2 / 9 + 2 * TAIL * variance) ** 0.5
 
 
+def hire_layers(problem: Problem) -> int:
+    """How many hires can matter: an episode has more records than this with probability under 1e-12."""
+    most = most_candidates(problem)
+    return min(problem.hires, most, int(np.argmax(pdtrc(np.arange(100), math.log(most) + 1) < 1e-12)) + 1)
+
+
 class Counts:
     """With `whole_plane` every count is kept. Otherwise only those that can occur: about 14 standard deviations."""
 
@@ -38,6 +53,7 @@ class Counts:
         self.others = problem.n - 1 if problem.n else None
         self.tabulated = problem.n or max(most_candidates(problem), 100) + 1
         self.top = problem.n or self.tabulated + math.ceil(problem.size + radius(problem.size)) + 2
+        self.layers = hire_layers(problem)
         self.log_factorial = gammaln(np.arange(self.top + 1) + 1.0)
 
     def window(self, quantile: Array) -> tuple[Array, Array]:
@@ -49,7 +65,7 @@ class Counts:
             low, high = low * 0, high + self.tabulated
         return np.maximum(low, 0).astype(int), np.minimum(high, self.top).astype(int)
 
-    def chance(self, quantile: float, count: Array) -> Array:
+    def chance(self, quantile: Array | float, count: Array) -> Array:
         """P(this many of the others have arrived)."""
         lf = self.log_factorial
         if self.others is None:
@@ -57,14 +73,75 @@ class Counts:
         rest = self.others - count
         return np.exp(lf[self.others] - lf[count] - lf[rest] + xlogy(count, quantile) + xlog1py(rest, -quantile))
 
+    def seen(self, quantile: float, others: Array) -> Array:
+        """What a candidate's gain is divided by: he is the best so far with chance one in this."""
+        return others + 1
+
+    def accept(self, quantile: float, others: Array) -> Array:
+        if self.others is not None or self.problem.size > 100:
+            return accept_value(self.problem, quantile, others + 1)
+        # The sum over those still to come is many times quicker than Kummer's function.
+        return self._shares[others[0] : others[-1] + 1] @ self.chance(1 - quantile, np.arange(self._shares.shape[1]))
+
+    @cached_property
+    def _shares(self) -> Array:
+        count = np.arange(1.0, self.top + 1)[:, None]
+        return count / (count + np.arange(math.ceil(self.problem.size + 1.3 * radius(self.problem.size))))
+
+    def with_him(self, values: Array) -> Array:
+        """values[k + 1], for each count k of the others."""
+        return np.concatenate((values[1:], [0.0]))
+
+    def implicit(self, known: Array, own: Array, accept: Array, chance: Array | None) -> tuple[Array, Array]:
+        """Solve R[k] = known[k] + own[k] chance[k] (accept[k] - R[k + 1]); return R and the bracket.
+
+        The second term is for a candidate who arrives and leaves at the very start of the cell. The system is
+        bidiagonal. For the optimum, `chance` is found by policy iteration, which settles from the top count down.
+        """
+        band = np.empty((known.size, 2))
+        advantage = accept.copy()
+        advantage[:-1] -= known[1:]
+        for _ in range(known.size + 1):
+            choice = advantage > 0 if chance is None else chance
+            weight = own * choice
+            band[1:, 0] = weight[:-1]
+            reject = dtbsv(1, band.T, known + weight * accept, diag=1, overwrite_x=1)
+            advantage[:-1] = accept[:-1] - reject[1:]
+            if chance is not None:
+                # On a coarse grid, counts far too low to occur can oscillate. Keep them from growing.
+                return np.minimum(np.maximum(reject, 0), 1), np.minimum(np.maximum(advantage, -1), 1)
+            changed = (advantage > 0) != choice
+            if not np.count_nonzero(changed) or np.abs(advantage[changed]).max() <= 1e-13:
+                break
+        return reject, advantage
+
     def intensity(self, quantile: float, count: Array) -> Array | float:
         """Candidates still to come, for each unit of quantile."""
         if self.others is None:
             return self.problem.size
         return (self.others + 1 - count) / (1 - quantile) if quantile < 1 else 0.0
 
-    def expect(self, values: Array, later: tuple[float, int, int], now: tuple[float, int, int]) -> Array:
-        """E[values(count later) | count now] for each row. `later` and `now` are (quantile, low, high)."""
+    def steps(self, later: Sequence[Node], now: Sequence[Node]) -> list[Step]:
+        """For each pair of nodes, the function that is `expect` between them."""
+        size = max(high for _, _, high in later)
+        if size > FEW or any(low for _, low, _ in later):
+            return [partial(self.expect, later=one, now=other) for one, other in zip(later, now, strict=True)]
+        end, start = np.array(later)[:, :1, None], np.array(now)[:, :1, None]
+        count, lf = np.arange(size), self.log_factorial
+        new = count[:, None] - count
+        if self.others is None:
+            rate = self.problem.size * (end - start)
+            step = new * np.log(np.maximum(rate, 1e-300)) - rate
+        else:
+            rest, room = self.others - count, np.maximum(1 - start, 1e-300)
+            step = new * np.log(np.maximum((end - start) / room, 1e-300))
+            step += rest[:, None] * np.log(np.maximum((1 - end) / room, 1e-300)) + (lf[rest] - lf[rest, None])
+        step -= np.where(new >= 0, lf[np.abs(new)], 1e9)
+        np.exp(np.maximum(step, LEAST_LOG, out=step), out=step)
+        return [matrix[: one[2], : other[2]].__rmatmul__ for matrix, one, other in zip(step, later, now, strict=True)]
+
+    def expect(self, values: Array, later: Node, now: Node) -> Array:
+        """E[values(count later) | count now] for each row."""
         (end, first, stop), (start, low, high) = later, now
         lf, others = self.log_factorial, self.others
         result = np.empty((values.shape[0], high - low))
@@ -91,3 +168,33 @@ class Counts:
             np.exp(np.maximum(step, LEAST_LOG, out=step), out=step)
             np.matmul(values[:, c - first : d - first], step, out=result[:, a - low : b - low])
         return result
+
+
+class Shares(Counts):
+    """One count that stands for all. Gains and intensities are both n times too large, which cancels."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.layers = min(problem.hires, MOST_THRESHOLDS)
+
+    def window(self, quantile: Array) -> tuple[Array, Array]:
+        return np.zeros(quantile.shape, dtype=int), np.ones(quantile.shape, dtype=int)
+
+    def seen(self, quantile: float, others: Array) -> Array:
+        return others + max(quantile, 1e-15)
+
+    def accept(self, quantile: float, others: Array) -> Array:
+        return others + quantile
+
+    def with_him(self, values: Array) -> Array:
+        return values
+
+    def implicit(self, known: Array, own: Array, accept: Array, chance: Array | None) -> tuple[Array, Array]:
+        advantage = (accept - known) / (1 + own * (accept > known))
+        return accept - advantage, advantage
+
+    def intensity(self, quantile: float, count: Array) -> float:
+        return 1.0
+
+    def steps(self, later: Sequence[Node], now: Sequence[Node]) -> list[Step]:
+        return [np.asarray] * len(now)

@@ -47,7 +47,7 @@ class Waits:
 
     def chunks(self, grid: Grid, parts: int) -> Iterator[Chunk]:
         """From the end of time backward."""
-        table = self._table(parts)
+        table = self.table(parts)
         rows = np.flatnonzero(np.diff(grid.quantile) > 0)
         latest = grid.time[rows + 1] + self.reach + 2 * SAME_TIME
         for stop in range(grid.cells, 0, -CHUNK):
@@ -56,7 +56,7 @@ class Waits:
             first = min(int(np.searchsorted(latest, grid.time[start])), end)
             yield Chunk(start, first, *self._weights(grid, table, rows[first:end], np.arange(start, stop + 1)))
 
-    def _table(self, parts: int) -> tuple[Array, ...]:
+    def table(self, parts: int) -> tuple[Array, ...]:
         """For each piece: its start, G there, G's slope, and G's first and second integral up to there."""
         x = self.knots
         if isinstance(self.wait, Piecewise):
@@ -72,6 +72,19 @@ class Waits:
         once = np.r_[0.0, np.cumsum(h * (g + h * s / 2))]
         twice = np.r_[0.0, np.cumsum(h * (once[:-1] + h * (g / 2 + h * s / 6)))]
         return x, value, slope, once, twice
+
+    def staying(self, table: tuple[Array, ...], longer: Array, shorter: Array) -> tuple[Array, Array]:
+        """P(wait >= w) at both ends of each stretch of w, as a line with its true mean. So jumps inside do no harm."""
+        width = float(longer[0] - shorter[0])
+        if width < 1e-7:
+            stay = 1 - self.wait.cdf((longer + shorter) / 2 - (0 if width else SAME_TIME))
+            return stay, stay
+        w = np.minimum(shorter + width * np.array([0, 0.25, 0.75, 1])[:, None], 1.0)
+        x, g, s, once, _ = (column.take(np.searchsorted(table[0], w, side="right") - 1) for column in table)
+        x = w - x
+        once, g = once + x * (g + x * s / 2), g + x * s
+        mean, fall = 1 - (once[3] - once[0]) / width, g[2] - g[1]
+        return mean - fall, mean + fall
 
     def _weights(self, grid: Grid, table: tuple[Array, ...], rows: Array, nodes: Array) -> tuple[Array, Array]:
         time = grid.time

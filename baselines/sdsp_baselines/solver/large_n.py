@@ -1,44 +1,79 @@
-"""The optimum as the number of candidates grows: one time threshold.
+"""The optimum as the number of candidates grows. It is the same recursion, with k / n = F(t).
 
 P(t) = E[ 1{A > t} max(1 - P(D) / F(D), 0) ]        the threshold solves P(t) = F(t); the value is P(0)
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.solver.departures import Waits
-from sdsp_baselines.solver.grid import Grid, Grids
-from sdsp_baselines.solver.refinement import MAX_KNOTS, TooLargeError, check_tolerance, refine
-from sdsp_baselines.solver.rule import Rule, check_states
-from sdsp_gym.problem import Array, Distribution, InputError, Problem, brief
+from sdsp_baselines.solver.counts import Shares
+from sdsp_baselines.solver.grid import Grid, grids_for
+from sdsp_baselines.solver.recursion import Recursion, Sweep
+from sdsp_baselines.solver.refinement import check_tolerance, refine
+from sdsp_baselines.solver.reviews import Advantages
+from sdsp_baselines.solver.rule import Rule, States, full_states
+from sdsp_baselines.solver.size_limits import MAX_KNOTS, MAX_REVIEW_CELLS, TooLargeError
+from sdsp_gym.problem import REVIEW, Array, InputError, Problem, brief, extra_states
 
 
 @dataclass(frozen=True)
 class Limit:
-    """Accept after `threshold`, and succeed with probability `value`. It and F(threshold) are good to `error`."""
+    """Accept after `threshold`, and succeed with probability `value`. It and F(threshold) are good to `error`.
+
+    With several hires, `thresholds[left - 1]` holds with `left` of them, and `threshold` with all. With no warning a
+    threshold is the first time at which anyone is hired, `error` does not cover it, and `policy` reads `waited`.
+    """
 
     threshold: float
     value: float
     error: float
-    _arrival: Distribution = field(repr=False)
-    _curve: tuple[Array, Array] = field(repr=False, compare=False)
+    thresholds: tuple[float, ...] = field(repr=False)
+    _problem: Problem = field(repr=False)
+    _solver: _Solver = field(repr=False, compare=False)
 
     @property
     def policy(self) -> Rule:
-        return Rule("large-n time threshold", partial(after, self.threshold), ("time",), None)
+        name = "large-n time threshold" if self._problem.warning else "large-n optimum"
+        return Rule(name, self._accepts, ("time", *extra_states(self._problem)), self._problem, any_size=True)
 
-    def accept_value(self, t: Any) -> Any:
-        """F(t): the chance that the best so far at time t is the best of all."""
-        return self._arrival.cdf(check_states(None, t, 0)[0])[()]
+    def accept_value(self, t: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
+        """F(t), the chance that the best so far at time t is the best of all, plus what any other hires win."""
+        state = self._states(t, waited, left)
+        return (self._problem.arrival.cdf(state.time) + self._later(state.time, state.left - 1))[()]
 
-    def reject_value(self, t: Any) -> Any:
-        """The paper's P(t): the best chance of success with only those who arrive after t."""
-        return np.interp(self.accept_value(t), *self._curve)[()]
+    def reject_value(self, t: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
+        """The paper's P(t): the best chance of success with only those who arrive after t, and any later reviews."""
+        state = self._states(t, waited, left)
+        if (table := self._solver.curves.advantages) is None:
+            return self._later(state.time, state.left)[()]
+        edge = table(state.time, state.seen, state.waited, np.minimum(state.left, table.layers) - 1)
+        return self.accept_value(t, waited=waited, left=left) - edge
+
+    def _accepts(self, time: Array, count: Array, waited: Any = 0.0, left: Any = None) -> Array:
+        if not extra_states(self._problem):
+            return after(self.threshold, time, count)
+        if not self._problem.warning:
+            edge = self.accept_value(time, waited=waited, left=left) - self.reject_value(time, waited=waited, left=left)
+            return np.asarray(edge > 1e-10)
+        layer = np.minimum(self._problem.hires if left is None else left, len(self.thresholds)) - 1
+        return np.asarray(time > np.array(self.thresholds)[layer])
+
+    def _later(self, time: Array, left: Array) -> Array:
+        found, quantile = np.zeros(time.shape), self._problem.arrival.cdf(time)
+        layer = np.minimum(left, len(self.thresholds)) - 1
+        for i in range(layer.max(initial=-1) + 1):
+            curves = self._solver.curves
+            found = np.where(layer == i, np.interp(quantile, curves.quantile, curves.chance[i]), found)
+        return found
+
+    def _states(self, t: Any, waited: Any, left: Any) -> States:
+        return full_states(self._problem, t, 0, waited, left, any_size=True)
 
 
 def after(threshold: float, time: Array, count: Array) -> Array:
@@ -47,14 +82,27 @@ def after(threshold: float, time: Array, count: Array) -> Array:
 
 def has_limit(problem: Problem) -> bool:
     """Whether `limit` takes these arrivals."""
-    return not problem.arrival.atoms.size and problem.arrival.knots.size <= MAX_KNOTS
+    if problem.arrival.atoms.size or problem.arrival.knots.size > MAX_KNOTS:
+        return False
+    return problem.warning or grids_for(problem, 1).base.cells <= MAX_REVIEW_CELLS
 
 
-def limit(arrival: Any = "uniform", wait: Any = "exponential(rate=5)", *, tolerance: float = 1e-6) -> Limit:
-    """The paper's single threshold, for known n and Poisson arrivals alike. Arrivals must have no point masses."""
+def limit(
+    arrival: Any = "uniform",
+    wait: Any = "exponential(rate=5)",
+    *,
+    warning: bool = True,
+    review: float = REVIEW,
+    hires: int = 1,
+    tolerance: float = 1e-6,
+) -> Limit:
+    """The paper's single threshold, for known n and Poisson arrivals alike. Arrivals must have no point masses.
+
+    The other arguments are those of `Problem`. `thresholds` ends at 30 hires, where it is below 1e-12.
+    """
     tolerance = check_tolerance(tolerance)
-    problem = Problem(n=1, arrival=arrival, wait=wait)
-    arrival, wait = problem.arrival, problem.wait
+    problem = Problem(n=1, arrival=arrival, wait=wait, warning=warning, review=review, hires=hires)
+    arrival = problem.arrival
     if arrival.atoms.size:
         raise InputError(
             f"The large-n theorem needs continuous arrivals, and {brief(arrival)} has a point mass at "
@@ -63,41 +111,67 @@ def limit(arrival: Any = "uniform", wait: Any = "exponential(rate=5)", *, tolera
         )
     if arrival.knots.size > MAX_KNOTS:
         raise TooLargeError(f"limit takes arrivals with up to {MAX_KNOTS:,} edges. Use fewer, or simulate.")
-    waits, curves = Waits(wait), []
-
-    def measure(grid: Grid, parts: int) -> Array:
-        quantile, first = np.unique(grid.quantile, return_index=True)
-        chance = _sweep(waits, grid, parts)[first]
-        curves.append((quantile, chance))
-        return np.array([chance[0], np.interp(0, quantile - chance, quantile)])
-
-    # The gain has a kink at the threshold. A first pass finds it, so that the real grids have a node there.
-    rough = Grids(arrival, wait, 1)
-    parts = 8 if rough.base.cells < 200 else 1
-    grids = Grids(arrival, wait, 1, quantiles=measure(rough.refined(parts), parts)[1:])
-    (value, crossing), error, parts = refine(measure, grids, tolerance, 1)
-    while parts < 64 and 2 * parts * grids.base.cells < 2500:  # for the curve, which is not extrapolated
-        parts *= 2
-    measure(grids.refined(parts), parts)
-    return Limit(float(arrival.ppf(np.array(crossing))), min(float(value), 1.0), error, arrival, curves[-1])
+    if not has_limit(problem):
+        raise TooLargeError(
+            f"With no warning, limit takes up to {MAX_REVIEW_CELLS:,} arrival edges times reviews. Choose a longer "
+            "review, or edges that are multiples of it."
+        )
+    solver = _Solver(problem)
+    (value, *crossings), error, solver.parts = refine(solver.measure, solver.grids, tolerance, 1)
+    times = arrival.ppf(np.array(crossings)) if warning else solver.curves.first_hires()
+    thresholds = tuple(times.tolist())
+    return Limit(thresholds[-1], min(float(value), 1.0), error, thresholds, problem, solver)
 
 
-def _sweep(waits: Waits, grid: Grid, parts: int) -> Array:
-    """P at each node. As in the finite recursion, `owed` holds what each cell's arrivals gain from now on."""
-    quantile = grid.quantile.tolist()
-    rows = int(np.count_nonzero(np.diff(grid.quantile)))
-    owed, chance = np.zeros(rows), np.zeros(grid.cells + 1)
-    total, gain = 0.0, 1.0
-    for start, first, lower, upper in waits.chunks(grid, parts):
-        reached = owed[first : first + lower.shape[1]]
-        for i in reversed(range(len(lower))):
-            now = quantile[start + i]
-            reached += upper[i] * gain
-            if now < quantile[start + i + 1]:
-                rows -= 1
-                total, own = total + owed[rows], lower[i, rows - first]
-                gain = (now - total) / (now + own) if total < now else 0.0
-                total += own * gain
-            reached += lower[i] * gain
-            chance[start + i] = total
-    return chance
+@lru_cache(maxsize=32)
+def limit_of(problem: Problem) -> Limit:
+    return limit(**{name: part for name, part in vars(problem).items() if name not in ("n", "poisson")})
+
+
+class _Curves:
+    """P at rising quantiles, of shape (layers, nodes). With no warning, the advantages too."""
+
+    def __init__(self, result: Sweep) -> None:
+        self.quantile, first = np.unique(result.grid.quantile, return_index=True)
+        self.chance = np.hstack(result.reject)[:, first]
+        self.advantages = Advantages(result.reviews, 1) if result.reviews and result.reviews.keep else None
+
+    def crossings(self) -> Array:
+        """For each layer, the quantile from which hiring beats passing him up for good."""
+        edges = self.quantile - np.diff(self.chance, axis=0, prepend=0.0)
+        return np.array([np.interp(0, np.minimum.accumulate(edge[::-1])[::-1], self.quantile) for edge in edges])
+
+    def first_hires(self) -> Array:
+        assert self.advantages is not None
+        grid, found = self.advantages.grid, []
+        cell = np.repeat(np.arange(grid.cells), self.advantages.ages)
+        for lower, upper in np.moveaxis(self.advantages.table[..., 0], -1, 0).astype(float):
+            share = np.where(lower < 0, lower / np.minimum(lower - upper, -1e-300), 0.0)
+            time = grid.time[cell] + np.minimum(share, 1) * np.diff(grid.time)[cell]
+            found.append(time[np.maximum(lower, upper) > 1e-10].min())
+        return np.array(found)
+
+
+class _Solver:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.recursion, self.parts = problem, Recursion(Shares(problem)), 1
+        # Each hire brings the threshold some e times nearer to 0.
+        size = 1 if problem.hires == 1 else 16 * math.e**self.recursion.counts.layers
+        # The gain has a kink at each threshold. A first pass finds them, so that the real grids have nodes there.
+        rough = grids_for(problem, size)
+        parts = 8 if rough.base.cells < 200 else 1
+        found = _Curves(self.recursion.sweep(rough.refined(parts), parts, keep=True))
+        kinks = found.crossings() if problem.warning else problem.arrival.cdf(found.first_hires())
+        self.grids = grids_for(problem, size, quantiles=kinks)
+
+    def measure(self, grid: Grid, parts: int) -> Array:
+        result = self.recursion.sweep(grid, parts)
+        return np.r_[result.value, _Curves(result).crossings() if self.problem.warning else []]
+
+    @cached_property
+    def curves(self) -> _Curves:
+        """On a fine grid, since they are not extrapolated."""
+        parts = self.parts
+        while parts < 64 and 2 * parts * self.grids.base.cells < 2500:
+            parts *= 2
+        return _Curves(self.recursion.sweep(self.grids.refined(parts), parts, keep=True))

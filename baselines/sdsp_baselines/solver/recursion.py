@@ -1,7 +1,13 @@
 """The backward recursion, for the optimum and for any policy pi. docs/theory.md derives it.
 
-g(d, j) = pi(d, j) (a(d, j) - R(d, j)) / j                 for the optimum, pi = 1 where a > R
-R(t, k) = intensity(t, k) E[ 1{A > t} g(D, K + 1) ]        K: the count of the others at D, given k at t
+With r hires left, and R = 0 with none:
+
+edge_r(d, j) = (a(d, j) + R_{r-1}(d, j) - R_r(d, j)) / j
+g_r(d, j)    = C + pi(d, j) (edge_r(d, j) - C)                for the optimum, pi = 1 where edge > C
+R_r(t, k)    = intensity(t, k) E[ 1{A > t} g_r(D, K + 1) ]    K: the count of the others at D, given k at t
+
+D is a candidate's first decision, and C what his later ones gain. With warning he leaves at D, so C = 0. With none,
+D is his arrival and `reviews.py` gives C.
 """
 
 from __future__ import annotations
@@ -12,30 +18,37 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import dtbsv
 from threadpoolctl import ThreadpoolController
 
-from sdsp_baselines.solver.counts import Counts, accept_value
+from sdsp_baselines.solver.counts import Counts, Node
 from sdsp_baselines.solver.departures import Waits
 from sdsp_baselines.solver.grid import Grid
-from sdsp_gym.problem import Array
-
-# Given cells and the windows of all nodes: for each cell, pi at its lower and its upper end, over that end's window.
-CellPolicy = Callable[[Grid, range, Array, Array], list[tuple[Array, Array]]]
+from sdsp_baselines.solver.reviews import CellPolicy, Reviews
+from sdsp_gym.problem import Array, Problem
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """`reject[i][k - low[i]]` is R at node i. `leaving[c]` is P(D in cell c), split between the cell's two ends."""
+    """`reject[i][layer, k - low[i]]` is R at node i. The top layer has every hire left, and each below one fewer.
+
+    `leaving[c]` is P(D in cell c), split between the cell's two ends.
+    """
 
     grid: Grid
     low: Array
     reject: list[Array]
     leaving: Array
+    reviews: Reviews | None
 
     @property
     def value(self) -> float:
-        return float(self.reject[0][0])
+        return float(self.reject[0][-1, 0])
+
+    def decisions(self) -> Array:
+        """For each cell, how many decisions one candidate has in it if he stays the best."""
+        if not (reviews := self.reviews):
+            return self.leaving.sum(axis=1)
+        return np.array([reviews.masses(cell) @ reviews.stay[:ages] for cell, ages in enumerate(reviews.ages)])
 
 
 @cache
@@ -43,74 +56,92 @@ def _blas() -> Any:
     return ThreadpoolController()
 
 
-def sweep(
-    counts: Counts, waits: Waits, grid: Grid, parts: int, policy: CellPolicy | None, tick: Callable[[int], object]
-) -> Sweep:
-    """One pass from t = 1 to 0 by the trapezoid rule. `policy=None` is the optimum. `tick` is told of cells done."""
-    # The products are small. More threads gain little, and lose much when other processes want the cores.
-    with _blas().limit(limits=1, user_api="blas"):
-        return _sweep(counts, waits, grid, parts, policy, tick)
+class Recursion:
+    def __init__(self, counts: Counts) -> None:
+        self.counts, self.problem = counts, counts.problem
+        self.waits = Waits(self.problem.wait)
+        self.delays = self.waits if self.problem.warning else Waits(Problem(n=1, wait="fixed(0)").wait)
 
+    def sweep(
+        self,
+        grid: Grid,
+        parts: int,
+        policy: CellPolicy | None = None,
+        tick: Callable[[int], object] = int,
+        *,
+        keep: bool = False,
+    ) -> Sweep:
+        """One pass from t = 1 to 0 by the trapezoid rule.
 
-def _sweep(
-    counts: Counts, waits: Waits, grid: Grid, parts: int, policy: CellPolicy | None, tick: Callable[[int], object]
-) -> Sweep:
-    lows, highs = counts.window(grid.quantile)
-    nodes = list(zip(grid.quantile.tolist(), lows.tolist(), highs.tolist(), strict=True))
-    others = np.arange(lows[-1], highs[-1])
-    accept = accept_value(counts.problem, 1.0, others + 1)
-    reject = np.zeros(others.size)
-    edge = accept / (others + 1)  # (a - R) / j at j = k + 1
-    rejects, leaving = [reject], np.zeros((grid.cells, 2))
+        `policy=None` is the optimum. `tick` is told of cells done. With `keep`, reviews keep their advantages.
+        """
+        # The products are small. More threads gain little, and lose much when other processes want the cores.
+        with _blas().limit(limits=1, user_api="blas"):
+            reviews = None if self.problem.warning else Reviews(self.counts, self.waits, grid, parts, policy, keep)
+            return self._sweep(grid, parts, policy, reviews, tick)
 
-    # A row of `owed` is E[1{A in one cell, D after now} g(D, K + 1) | k now]. The last row sums the cells after now.
-    first_row = int(np.count_nonzero(np.diff(grid.quantile)))
-    owed = np.zeros((1, others.size))
-    for chunk in waits.chunks(grid, parts):
-        owed = np.concatenate([np.zeros((first_row - chunk.first_row, owed.shape[1])), owed])
-        first_row = chunk.first_row
-        cells = range(chunk.start, chunk.start + len(chunk.lower))
-        leaving[cells] = np.stack([chunk.lower.sum(axis=1), chunk.upper.sum(axis=1)], axis=1)
-        choices = policy(grid, cells, lows, highs) if policy else None
-        for i in reversed(range(len(cells))):
-            now, later = nodes[chunk.start + i], nodes[chunk.start + i + 1]
-            rows = len(owed) - 1
-            gain = choices[i][1] * edge if choices else np.maximum(edge, 0)
-            owed[:rows] += chunk.upper[i, :rows, None] * gain
-            if now[0] < later[0]:
-                owed[-2] += owed[-1]
-                owed = counts.expect(owed[:-1], later, now)
-                others = np.arange(now[1], now[2])
-                accept = accept_value(counts.problem, now[0], others + 1)
-                intensity = counts.intensity(now[0], others)
-                own = intensity * chunk.lower[i, rows - 1] / (others + 1)
-                reject, advantage = _implicit(intensity * owed[-1], own, accept, choices[i][0] if choices else None)
-                edge = advantage / (others + 1)
-            gain = choices[i][0] * edge if choices else np.maximum(edge, 0)
-            owed[:rows] += chunk.lower[i, :rows, None] * gain
-            rejects.append(reject)
-        tick(len(cells))
-    return Sweep(grid, lows, rejects[::-1], leaving)
+    def _sweep(
+        self, grid: Grid, parts: int, policy: CellPolicy | None, reviews: Reviews | None, tick: Callable[[int], object]
+    ) -> Sweep:
+        counts, layers = self.counts, self.counts.layers
+        lows, highs = counts.window(grid.quantile)
+        nodes = list(zip(grid.quantile.tolist(), lows.tolist(), highs.tolist(), strict=True))
+        others = np.arange(lows[-1], highs[-1])
+        reject = np.zeros((layers, others.size))
+        edge = reject + counts.accept(1.0, others) / counts.seen(1.0, others)
+        rejects, leaving = [reject], np.zeros((grid.cells, 2))
 
+        def gain(cell: int, end: int, chance: Array | None) -> Array:
+            if reviews:
+                return reviews.gain(cell, end, edge, chance).ravel()
+            return (np.maximum(edge, 0) if chance is None else chance[0] * edge).ravel()
 
-def _implicit(known: Array, own: Array, accept: Array, chance: Array | None) -> tuple[Array, Array]:
-    """Solve R[k] = known[k] + own[k] chance[k] (accept[k] - R[k + 1]); return R and the bracket.
+        # A row of `owed` is E[1{A in one cell, D after now} g(D, K + 1) | k now], layer after layer. The last row sums
+        # the cells after now.
+        first_row = int(np.count_nonzero(np.diff(grid.quantile)))
+        owed = np.zeros((1, edge.size))
+        for chunk in self.delays.chunks(grid, parts):
+            owed = np.concatenate([np.zeros((first_row - chunk.first_row, owed.shape[1])), owed])
+            first_row = chunk.first_row
+            cells = np.arange(chunk.start, chunk.start + len(chunk.lower))
+            leaving[cells] = np.stack([chunk.lower.sum(axis=1), chunk.upper.sum(axis=1)], axis=1)
+            ages = reviews.ages[cells] if reviews else np.ones(cells.size, dtype=int)
+            ends = grid.time[[cells, cells + 1]]
+            choices = policy(ends, 0 * ends, ages, lows[cells], highs[cells + 1]) if policy else None
+            steps = counts.steps(nodes[cells[0] + 1 : cells[-1] + 2], nodes[cells[0] : cells[-1] + 1])
+            if reviews:
+                reviews.prepare(cells)
+            for i in reversed(range(cells.size)):
+                cell, rows = chunk.start + i, len(owed) - 1
+                now, later = nodes[cell], nodes[cell + 1]
+                lower = choices[i][0, ..., : now[2] - now[1]] if choices else None
+                upper = choices[i][1, ..., later[1] - now[1] :] if choices else None
+                owed[:rows] += chunk.upper[i, :rows, None] * gain(cell, 1, upper)
+                if now[0] < later[0]:
+                    owed[-2] += owed[-1]
+                    owed = steps[i](owed[:-1].reshape(rows * layers, -1)).reshape(rows, -1)
+                    waiting = reviews.waiting(cell, 0)[0] if reviews else None
+                    reject, edge = self._close(now, owed[-1], chunk.lower[i, rows - 1], waiting, lower)
+                owed[:rows] += chunk.lower[i, :rows, None] * gain(cell, 0, lower)
+                rejects.append(reject)
+            tick(cells.size)
+        return Sweep(grid, lows, rejects[::-1], leaving, reviews)
 
-    The second term is for a candidate who arrives and leaves at the very start of the cell. The system is
-    bidiagonal. For the optimum, `chance` is found by policy iteration, which settles from the top count down.
-    """
-    band = np.empty((known.size, 2))
-    advantage = accept.copy()
-    advantage[:-1] -= known[1:]
-    for _ in range(known.size + 1):
-        choice = advantage > 0 if chance is None else chance
-        weight = own * choice
-        band[1:, 0] = weight[:-1]
-        reject = dtbsv(1, band.T, known + weight * accept, diag=1, overwrite_x=1)
-        advantage[:-1] = accept[:-1] - reject[1:]
-        if chance is not None:
-            # On a coarse grid, counts far too low to occur can oscillate. Keep them from growing.
-            return reject.clip(0, 1), advantage.clip(-1, 1)
-        if not (np.abs(advantage[(advantage > 0) != choice]) > 1e-13).any():
-            break
-    return reject, advantage
+    def _close(
+        self, node: Node, owed: Array, mass: float, waiting: Array | None, chance: Array | None
+    ) -> tuple[Array, Array]:
+        """R and the edge at a node. `mass` of the first decisions falls on the node itself, so its gain needs them."""
+        counts, (quantile, low, high) = self.counts, node
+        others = np.arange(low, high)
+        accept, seen = counts.accept(quantile, others), counts.seen(quantile, others)
+        intensity = counts.intensity(quantile, others)
+        own, known = intensity * mass / seen, intensity * owed.reshape(counts.layers, -1)
+        reject, edge = np.empty_like(known), np.empty_like(known)
+        for layer in range(counts.layers):
+            hire, rest = accept + counts.with_him(reject[layer - 1]) if layer else accept, known[layer]
+            if waiting is not None:
+                hire, rest = hire - seen * waiting[layer], rest + own * seen * waiting[layer]
+            choice = None if chance is None else chance[0, layer % chance.shape[1]]
+            reject[layer], edge[layer] = counts.implicit(rest, own, hire, choice)
+        edge /= seen
+        return reject, edge if waiting is None else edge + waiting

@@ -11,20 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from sdsp_baselines.solver.grid import Grid, Grids
-from sdsp_gym.problem import Array, InputError, Problem, check_problem, number
+from sdsp_baselines.solver.grid import Grid, Grids, ReviewGrids
+from sdsp_gym.problem import Array, InputError, number
 
-MAX_SIZE = 10_000
-MAX_KNOTS = 5_000
-MAX_KNOTS_TIMES_SIZE = 5_000_000
 MANY_CELLS = 400
 QUIET_SECONDS = 2.0
 
 Tick = Callable[[int], object]
-
-
-class TooLargeError(InputError):
-    """The problem is past the exact solver's size limit."""
 
 
 class ToleranceWarning(RuntimeWarning):
@@ -39,23 +32,6 @@ class Estimate(NamedTuple):
 
 def check_tolerance(tolerance: Any) -> float:
     return number("tolerance", tolerance, 1e-15, 1)
-
-
-def why_too_large(problem: Problem) -> str | None:
-    knots = problem.arrival.knots.size
-    if problem.size > MAX_SIZE:
-        return f"The exact solver takes up to {MAX_SIZE:,} candidates, not {problem.size:,.0f}."
-    if knots > MAX_KNOTS or knots * problem.size > MAX_KNOTS_TIMES_SIZE:
-        most = min(MAX_KNOTS, int(MAX_KNOTS_TIMES_SIZE / problem.size))
-        return f"At this size the exact solver takes up to {most:,} different arrival times or edges, not {knots:,}."
-    return None
-
-
-def check_size(problem: Any) -> None:
-    if reason := why_too_large(check_problem(problem)):
-        raise TooLargeError(
-            f"{reason} Use limit(arrival, wait) for the large-n optimum and simulate(problem, policy) for a policy."
-        )
 
 
 _SHOWING = ContextVar("showing progress", default=True)
@@ -88,21 +64,36 @@ def progress_bar(task: str, show: bool = True) -> Iterator[Callable[[Grid], Tick
 
 
 def refine(
-    measure: Callable[[Grid, int], Any], grids: Grids, tolerance: float, size: float, *, smooth: bool = True
+    measure: Callable[[Grid, int], Any],
+    grids: Grids | ReviewGrids,
+    tolerance: float,
+    size: float,
+    *,
+    smooth: bool = True,
+    misfit: Callable[[], float] = float,
+    floor: float = 0.0,
 ) -> Estimate:
-    """Richardson extrapolation of `measure(grid, parts)`, whose error is of second order if `smooth`."""
+    """Richardson extrapolation of `measure(grid, parts)`, whose error is of second order if `smooth`.
+
+    Two more errors are added that no change between grids reveals: `misfit()` for the latest grid, and a fixed `floor`.
+    """
     most_cells = 12_000 * min(1.0, (100 / size) ** 0.25)
-    rounding = rounding_error(size)
+    rounding = rounding_error(size) + floor
     values: list[Array] = []
     parts, coarser = 1, grids.base
+    # With no warning a policy's switches can outnumber the other nodes, and then coarse grids would save nothing.
+    while coarser.period and parts < 32 and 4 * parts * coarser.cells < grids.refined(1).cells:
+        parts *= 2
     while True:
         grid = grids.refined(parts)
         values.append(np.asarray(measure(grid, parts)))
         value, error = _extrapolate(values, smooth, grid.cells > MANY_CELLS)
-        error += _unseen(coarser, grid) + rounding
+        error += _unseen(coarser, grid) + misfit() + rounding
         if error <= tolerance:
             return Estimate(value, error, parts)
-        if np.isfinite(error) and (2 * grid.cells > most_cells or error < 2 * rounding or parts >= 512):
+        if np.isfinite(error) and (
+            2 * grid.cells > most_cells or max(error, 2 * tolerance * (floor > 0)) < 2 * rounding or parts >= 512
+        ):
             warn_missed(tolerance, error)
             return Estimate(value, error, parts)
         parts, coarser = 2 * parts, grid

@@ -3,45 +3,57 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdsp_gym.episodes import FEATURES
+from sdsp_gym.episodes import FEATURES, features
 from sdsp_gym.problem import SAME_TIME, Array, InputError, Problem, brief, nearest, one_of
 
 
 class Rule:
-    """`rule(t, k)` gives accept probabilities or booleans. `rule.predict(observations)` gives actions."""
+    """`rule(t, k)` gives accept probabilities or booleans. `rule.predict(observations)` gives actions.
+
+    Args:
+        function: of arrays (t, k), and of the keywords `waited` and `left` if it `needs` them.
+        problem: whose observations `predict` reads. With `any_size`, its size is not to be used.
+    """
 
     def __init__(
         self,
         name: str,
-        function: Callable[[Array, Array], Array],
+        function: Callable[..., Array],
         needs: tuple[str, ...],
-        problem: Problem | None,
+        problem: Problem,
         observation: str | None = None,
+        *,
+        any_size: bool = False,
     ) -> None:
         self.name = name
         self._function, self._needs, self._problem, self._observation = function, needs, problem, observation
+        self._any_size, self._keywords = any_size, tuple(need for need in needs if need in ("waited", "left"))
         self._coin = np.random.default_rng(0)
 
-    def __call__(self, t: Any, k: Any) -> Any:
-        return self._function(*check_states(self._problem, t, k))[()]
+    def __call__(self, t: Any, k: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
+        """By default the candidate has just arrived, and every hire is left."""
+        if not self._keywords:
+            return self._function(*check_states(None if self._any_size else self._problem, t, k))[()]
+        state = full_states(self._problem, t, k, waited, left, any_size=self._any_size)
+        return self._function(state.time, state.seen, **{name: getattr(state, name) for name in self._keywords})[()]
 
     def __repr__(self) -> str:
         return f"<policy: {self.name}>"
 
     def observing(self, observation: str) -> Rule:
         """This rule for an environment with that `observation` mode. Only "time" and "count" need it."""
-        shown = FEATURES[one_of("observation", observation, FEATURES)]
+        shown = features(self._problem, one_of("observation", observation, FEATURES))
         for need in self._needs:
             if need not in shown:
                 raise InputError(
                     f"The policy '{self.name}' needs the {need}, which observation={observation!r} hides. "
                     "Use observation='state' or 'history'."
                 )
-        return Rule(self.name, self._function, self._needs, self._problem, observation)
+        return Rule(self.name, self._function, self._needs, self._problem, observation, any_size=self._any_size)
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -52,13 +64,16 @@ class Rule:
         shape = observations.shape[:-1]
         time = self._exact_time(columns["time"]) if "time" in self._needs else np.zeros(shape)
         count = np.ones(shape)
-        if "count" in self._needs and self._problem is not None:
+        if "count" in self._needs:
             count = np.rint(columns["count"].astype(float) * self._problem.size)
-        return np.asarray(self._coin.random(shape) < self(time, count)).astype(np.int64), state
+        more = {name: columns[name].astype(float) for name in self._keywords}
+        if "left" in more:
+            more["left"] = np.rint(more["left"] * self._problem.hires)
+        return np.asarray(self._coin.random(shape) < self(time, count, **more)).astype(np.int64), state
 
     def _features(self, observations: Array) -> tuple[str, ...]:
         width = observations.shape[-1] if observations.ndim else 0
-        modes = [mode for mode, names in FEATURES.items() if len(names) == width]
+        modes = [mode for mode in FEATURES if len(features(self._problem, mode)) == width]
         if width == 1 and self._observation in modes:
             modes = [self._observation]
         if not modes:
@@ -69,17 +84,43 @@ class Rule:
             raise InputError(
                 f"A single number could be the time or the count. Say which: policy.observing({shown!r}).predict(...)."
             )
-        return FEATURES[modes[0]]
+        return features(self._problem, modes[0])
 
     def _exact_time(self, observed: Array) -> Array:
         """Undo float32: 0.7 is shown as 0.69999999, which would fall before a point mass at 0.7."""
         time = observed.astype(float)
         guesses = [np.round(time, 6)]
-        if self._problem is not None and self._problem.arrival.atoms.size:
+        if self._problem.arrival.atoms.size:
             guesses.append(nearest(time, self._problem.arrival.atoms))
         for guess in guesses:
             time = np.where(guess.astype(np.float32) == observed, guess, time)
         return time
+
+
+def keywords_of(rule: Rule) -> tuple[str, ...]:
+    """Which of `waited` and `left` a rule reads."""
+    return rule._keywords
+
+
+class States(NamedTuple):
+    """Arrays of one shape."""
+
+    time: Array
+    seen: Array
+    waited: Array
+    left: Array
+
+
+def full_states(problem: Problem, t: Any, k: Any, waited: Any, left: Any, *, any_size: bool = False) -> States:
+    time, count = check_states(None if any_size else problem, t, k)
+    stayed, hires = np.asarray(waited, dtype=float), np.asarray(problem.hires if left is None else left)
+    if not ((stayed >= -SAME_TIME) & (stayed <= 1 + SAME_TIME)).all():
+        raise InputError(f"waited must lie in [0, 1]; got {brief(waited)}.")
+    if hires.dtype.kind not in "iuf" or not ((hires >= 1) & (hires <= problem.hires) & (hires % 1 == 0)).all():
+        raise InputError(
+            f"left must be a whole number from 1 to {problem.hires:,} (not left / hires); got {brief(left)}."
+        )
+    return States(*np.broadcast_arrays(time, count, np.maximum(stayed, 0.0), hires.astype(np.int64, copy=False)))
 
 
 def check_states(problem: Problem | None, t: Any, k: Any) -> tuple[Array, Array]:

@@ -1,0 +1,156 @@
+"""What a model with `predict` expects to be shown. A wrong guess would give a plausible wrong grade, so none is made.
+
+The evidence is the environment that it still holds, the problem that it recorded, its spaces, and the last
+observations that Stable-Baselines3 keeps in every model.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdsp_baselines.policies.adapters import ObservationPolicy
+from sdsp_baselines.policies.wrapped import changes_play, normalisers, setting_of
+from sdsp_gym.episodes import FEATURES, decode, features, observation_space
+from sdsp_gym.problem import Array, InputError, Problem, warn
+
+PLAY_IT = "Grade it in the wrapped environment itself, with sdsp_baselines.simulate_in(env, model)."
+GIVE_STATISTICS = (
+    "Load it with them: model = PPO.load(path, env=VecNormalize.load('vecnormalize.pkl', make_vec_env('SDSP-v0')))."
+)
+
+
+class View(NamedTuple):
+    """The mode that a model observes, and the `VecNormalize` layers that its observations pass through."""
+
+    mode: str
+    normalisers: list[Any]
+
+
+def view_of(problem: Problem, policy: Any, asked: str | None) -> View:
+    actions = getattr(policy, "action_space", None)
+    if actions is not None and getattr(actions, "n", None) != 2:
+        raise InputError(f"The model acts in {actions}, not Discrete(2). It was trained on another environment.")
+    env = policy.get_env() if hasattr(policy, "get_env") else None
+    source, mode = (setting_of(env) if env is not None else None) or _recorded(policy)
+    if env is not None and source is not None and (culprits := changes_play(env)):
+        raise InputError(
+            f"The model's environment has {', '.join(culprits)}, whose change to its observations or actions must be "
+            f"undone, and cannot be. {PLAY_IT}"
+        )
+    if asked and mode and asked != mode and (source or not hasattr(policy, "observation_space")):
+        raise InputError(f"The model takes observation={mode!r}, not {asked!r}. Leave `observation` out.")
+    mode = fitting_mode(source or problem, getattr(policy, "observation_space", None), asked or mode)
+    if source and (theirs := features(source, mode)) != (ours := features(problem, mode)):
+        raise InputError(
+            f"The model's columns are {', '.join(theirs)}, but this problem shows {', '.join(ours)}. Grade it on a "
+            f"problem with the rules of its own: {source}."
+        )
+    scaling = normalisers(env) if env is not None else []
+    if not isinstance(policy, ObservationPolicy):
+        _check_inputs(source or problem, policy, mode, scaling)
+    return View(mode, scaling)
+
+
+def _recorded(policy: Any) -> tuple[Problem | None, str | None]:
+    parts = getattr(policy, "sdsp_problem", None)
+    return Problem(**parts) if parts else None, getattr(policy, "sdsp_observation", None)
+
+
+def fitting_mode(problem: Problem, space: Any, mode: str | None) -> str:
+    if space is None:
+        return mode or "state"
+    fits = [name for name in FEATURES if space.shape == (len(features(problem, name)),)]
+    if not fits:
+        raise InputError(
+            f"The model observes shape {space.shape}, which fits no observation mode of this problem: its state is "
+            f"{', '.join(features(problem, 'state'))}. Name the problem that it was trained on; a further column could "
+            f"be `waited` (no warning) or `left` (several hires). Was it trained behind a wrapper? {PLAY_IT}"
+        )
+    if mode is None and len(fits) > 1:
+        raise InputError("The model observes one number. Say which: observation='time' or observation='count'.")
+    if mode is not None and mode not in fits:
+        raise InputError(f"The model observes shape {space.shape}, not observation={mode!r}. Use {fits[0]!r}.")
+    return mode or fits[0]
+
+
+def _check_inputs(problem: Problem, policy: Any, mode: str, scaling: list[Any]) -> None:
+    space, ours = getattr(policy, "observation_space", None), observation_space(problem, mode)
+    # The last observations as they were before any VecNormalize.
+    last = getattr(policy, "_last_original_obs" if scaling else "_last_obs", None)
+    if not isinstance(last, np.ndarray) or last.shape[1:] != ours.shape:
+        last = None
+    is_ours = last is not None and _is_possible(problem, mode, last) and _is_whole(problem, mode, last)
+    if space is not None and hasattr(space, "high") and not (is_ours or _has_our_bounds(problem, mode, space)):
+        raise InputError(
+            f"The model observes {space}, but this problem shows {ours}. A wrapper that changed its observations, such "
+            f"as NormalizeObservation or a frame stack, must be undone. {PLAY_IT} If it takes raw observations after "
+            "all, grade from_observations(lambda x: model.predict(x, deterministic=True)[0])."
+        )
+    if not scaling and not getattr(policy, "sdsp_unscaled", False) and was_normalised(problem, mode, policy):
+        raise InputError(f"The model was trained under VecNormalize, and has not got its statistics. {GIVE_STATISTICS}")
+    if any(part.obs_rms.count < 1 for part in scaling) and getattr(policy, "num_timesteps", None):
+        raise InputError(f"The model's VecNormalize is new, and has none of its statistics. {GIVE_STATISTICS}")
+    if last is None or is_ours:
+        return
+    seen = f"The model's last observation, {last[-1].round(4).tolist()},"
+    if not _is_possible(problem, mode, last):
+        raise InputError(
+            f"{seen} cannot be {', '.join(features(problem, mode))}. Name the problem and the observation mode that it "
+            f"was trained on. Was it trained behind a wrapper? {PLAY_IT}"
+        )
+    warn(
+        f"{seen} holds no count divided by {problem.size:g}. So it was trained on another size, and this grade is of "
+        f"how it transfers; or behind a wrapper, and this grade is wrong. In that case: {PLAY_IT}"
+    )
+
+
+def was_normalised(problem: Problem, mode: str, model: Any) -> bool | None:
+    """Whether a Stable-Baselines3 model saw observations scaled by VecNormalize, or None if it holds no sign."""
+    shown, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    if not isinstance(raw, np.ndarray):
+        return False
+    # On-policy algorithms keep a raw observation only under VecNormalize, which may have scaled rewards alone.
+    # Off-policy ones always keep one. Loading a model with an environment clears what it was shown.
+    is_wrapped = not hasattr(model, "buffer_size")
+    if not isinstance(shown, np.ndarray):
+        return is_wrapped or None
+    if not _is_possible(problem, mode, raw):
+        return False  # something else changed them
+    if not _is_possible(problem, mode, shown):
+        return True
+    if _is_whole(problem, mode, raw) and mode != "time" and problem.size < 1e5:
+        return not _is_whole(problem, mode, shown)
+    return is_wrapped and len(shown) < 8
+
+
+def _has_our_bounds(problem: Problem, mode: str, space: Any) -> bool:
+    """Those of this mode at some size. A count's is 1, or for a Poisson number what `most_candidates` makes it."""
+    high = dict(zip(features(problem, mode), np.ravel(space.high).tolist(), strict=True))
+    ours = observation_space(problem, mode).high
+    if np.any(space.low != 0) or not np.isfinite(space.high).all():
+        return False
+    if np.allclose(space.high, ours):
+        return True
+    counts = {high.pop(name) for name in ("count", "place") if name in high}
+    # A whole bound above 1 is what a wrapper that shows k itself would declare.
+    is_share = all(x == 1 or (x > 1 and not x.is_integer()) for x in counts) and len(counts) <= 1
+    return is_share and high.pop("records", 2) > 1 and set(high.values()) <= {1}
+
+
+def _is_possible(problem: Problem, mode: str, rows: Array) -> bool:
+    """At any size."""
+    seen = dict(zip(features(problem, mode), rows.T, strict=True))
+    time, count = seen.get("time", 1.0), seen.get("count", 1.0)
+    fine = (rows >= 0).all(axis=1) & (time <= 1) & ((count > 0) | (time == 1)) & (seen.get("left", 1.0) > 0)
+    for name, most in (("waited", time), ("previous", time), ("place", count), ("left", 1.0)):
+        fine &= seen.get(name, 0.0) <= most + 1e-6
+    return bool(fine.all())
+
+
+def _is_whole(problem: Problem, mode: str, rows: Array) -> bool:
+    """Whether the counts among them are whole numbers at this problem's size."""
+    raw = decode(problem, mode, rows)
+    counts = [raw[name] for name in ("count", "place", "records", "left") if name in raw]
+    return all(np.allclose(values, np.rint(values), rtol=3e-7, atol=0) for values in counts)

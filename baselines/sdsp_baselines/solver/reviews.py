@@ -1,0 +1,151 @@
+"""With no warning: what a candidate gains from his reviews. S(w) is the chance that he stays for w or longer.
+
+U(t, k, w) = C + pi(t, k, w) (S(w) edge(t, k) - C)        for the optimum, the larger of C and S(w) edge
+C(t, k, w) = E[ U(t', K', w + t' - t) ]                   t' = min(t + review, 1), and C = 0 at t = 1
+
+Arrays here have the shape (ages, layers, counts). Each cell has its own at both ends, since U may jump at a node.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sdsp_baselines.solver.counts import Counts
+from sdsp_baselines.solver.departures import Waits
+from sdsp_baselines.solver.grid import Grid
+from sdsp_gym.problem import SAME_TIME, Array, Problem, review_ages
+
+# Given N stretches (the time and the extra wait at both ends, each of shape (2, N)), how many ages each has, and its
+# counts [low, high): pi at the two ends of each, with the shape (2, ages or 1, layers or 1, counts).
+CellPolicy = Callable[[Array, Array, Array, Array, Array], list[Array]]
+
+
+def stay_chances(problem: Problem) -> Array:
+    """S at each review at which a candidate can still be there."""
+    ages = review_ages(problem.review)
+    stay = 1 - problem.wait.cdf(ages[ages < 1] - SAME_TIME)
+    return stay[stay > 1e-14]
+
+
+class Reviews:
+    def __init__(
+        self, counts: Counts, waits: Waits, grid: Grid, parts: int, policy: CellPolicy | None, keep: bool
+    ) -> None:
+        self.counts, self.grid, self.policy, self.keep = counts, grid, policy, keep
+        self.waits, self.table = waits, waits.table(parts)
+        self.review, self.stay = counts.problem.review, stay_chances(counts.problem)
+        # A candidate may be as old as there are periods before the cell.
+        self.ages = np.minimum(np.arange(grid.cells) // grid.period + 1, self.stay.size)
+        self.ages[-1] = 1
+        self.low, self.high = counts.window(grid.quantile)
+        self.nodes = list(zip(grid.quantile.tolist(), self.low.tolist(), self.high.tolist(), strict=True))
+        self.advantage: dict[tuple[int, int], Array] = {}  # of accepting, to one who is there; by (cell, end)
+        self._gains: dict[tuple[int, int], Array] = {}
+        self._waiting = (-1, 0), np.empty(0)
+        self.outstaying = 0.0  # the chance of arriving before t = 1 and being there then
+        self._final, self._stay = np.empty(0), self.stay[:, None, None]
+        # Reviews that no arrival leads to are left out, unless every state is wanted.
+        mass = np.r_[np.diff(grid.quantile)[:-1], np.zeros(-(grid.cells - 1) % grid.period)]
+        is_used = np.r_[mass.reshape(-1, grid.period).cumsum(axis=0).ravel()[: grid.cells - 1] > 0, True] | keep
+        # All who arrive at a point are seen before its decisions, so only its upper end has any.
+        self._matters = np.c_[is_used & ~grid.is_point, is_used].tolist()
+
+    def masses(self, cell: int) -> Array:
+        """For each age, the chance of arriving that many reviews before this cell."""
+        before = cell - self.grid.period * np.arange(self.ages[cell])
+        return self.grid.quantile[before + 1] - self.grid.quantile[before]
+
+    def prepare(self, cells: Array) -> None:
+        """Compute together what these cells will need."""
+        last, period = self.grid.cells - 1, self.grid.period
+        ends = [(cell, end) for cell in cells.tolist() for end in (0, 1) if cell < last and self._matters[cell][end]]
+        pairs = {key: (key[0] + key[1] + period if key[0] + period < last else last + 1, sum(key)) for key in ends}
+        moving = sorted({pair for pair in pairs.values() if self.nodes[pair[0]][0] > self.nodes[pair[1]][0]})
+        later, now = ([self.nodes[pair[side]] for pair in moving] for side in (0, 1))
+        steps = dict(zip(moving, self.counts.steps(later, now) if moving else [], strict=True))
+        self._steps = {key: steps.get(pair, np.asarray) for key, pair in pairs.items()}
+
+        final = np.array([cell for cell, end in ends if end and cell + period >= last], dtype=int)
+        self._hired = {cell: self._final_stay(cell) for cell in final.tolist()}
+        if self.policy and final.size:
+            rest, counts = (
+                1 - self.grid.time[[final, final + 1]],
+                (x[-1:].repeat(final.size) for x in (self.low, self.high)),
+            )
+            for cell, chance in zip(
+                self._hired, self.policy(1 + 0 * rest, rest, self.ages[final], *counts), strict=True
+            ):
+                self._hired[cell] = self._hired[cell] * chance
+
+    def waiting(self, cell: int, end: int) -> Array:
+        """C."""
+        if self._waiting[0] != (cell, end):
+            _, low, high = self.nodes[cell + end]
+            waiting = np.zeros((self.ages[cell], self.counts.layers, high - low))
+            if step := self._steps.get((cell, end)):
+                if cell in self._hired:
+                    gains = self._hired[cell][end] * self._final
+                else:
+                    gains = self._gains.pop((cell + self.grid.period, end))[1:]
+                if gains.size:  # else no one lives to see another review
+                    waiting[: len(gains)] = step(gains.reshape(-1, gains.shape[-1])).reshape(len(gains), -1, high - low)
+            self._waiting = (cell, end), waiting
+        return self._waiting[1]
+
+    def gain(self, cell: int, end: int, edge: Array, chance: Array | None) -> Array:
+        """U for a candidate who has just arrived. Call it for each cell from the last, and the upper end first."""
+        if not self._final.size:
+            self._final = edge
+        if not self._matters[cell][end]:
+            return 0 * edge
+        waiting = self.waiting(cell, end)
+        stay = self._stay[: len(waiting)]
+        better = stay * edge - waiting
+        gains = self._gains[cell, end] = waiting + (np.maximum(better, 0) if chance is None else chance * better)
+        if self.keep:
+            quantile, low, high = self.nodes[cell + end]
+            better *= self.counts.seen(quantile, np.arange(low, high)) / stay
+            self.advantage[cell, end] = better.astype(np.float32)
+        return gains[0]
+
+    def _final_stay(self, cell: int) -> Array:
+        """For a cell of the last period: S times pi at t = 1, for both ends."""
+        ages, rest = review_ages(self.review)[: self.ages[cell]], 1 - self.grid.time[cell : cell + 2]
+        stay = np.array(self.waits.staying(self.table, ages + rest[0], ages + rest[1]))
+        self.outstaying += self.masses(cell) @ stay.sum(axis=0) / 2
+        return stay[:, :, None, None]
+
+
+class Advantages:
+    """What `Reviews` kept, for looking up any state. It is linear in the time and in the time waited."""
+
+    def __init__(self, reviews: Reviews, counts: int) -> None:
+        self.grid, self.ages, self.review, self.counts = reviews.grid, reviews.ages, reviews.review, counts
+        self.layers = reviews.counts.layers
+        self.first = np.r_[0, np.cumsum(self.ages)]
+        self.table = np.empty((2, self.first[-1], self.layers, counts), dtype=np.float32)
+        for cell in range(self.grid.cells):
+            upper = reviews.advantage.pop((cell, 1))
+            for end, values in enumerate((reviews.advantage.pop((cell, 0), upper), upper)):
+                self.table[end, self.first[cell] : self.first[cell + 1]] = values[..., :counts]
+
+    def __call__(self, time: Array, others: Array, waited: Array, layer: Array) -> Array:
+        """A wait that no one can have at that time counts as the longest that one can."""
+        grid = self.grid
+        cell = np.searchsorted(grid.time[:-1], time + SAME_TIME, side="right") - 1
+        cell = cell - (grid.is_point[cell - 1] & (cell > 0) & (time - grid.time[cell] <= SAME_TIME))
+        width = np.maximum(grid.time[cell + 1] - grid.time[cell], 1e-300)
+        later = np.clip((time - grid.time[cell]) / width, 0, 1)
+        age = np.minimum(waited / self.review, self.ages[cell] - 1)
+        younger = (age + 1e-4).astype(np.int64)  # float32 observations blur a wait by less
+        older = np.where(age - younger > 1e-4, age - younger, 0.0)
+        at = ((self.first[cell] + younger) * self.layers + layer) * self.counts + others
+        lower, upper = self.table.reshape(2, -1)
+
+        def read(at: Array) -> Array:
+            return lower.take(at) * (1 - later) + upper.take(at) * later
+
+        found = read(at)
+        return found + older * (read(at + (older > 0) * self.layers * self.counts) - found) if older.any() else found

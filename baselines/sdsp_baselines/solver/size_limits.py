@@ -1,0 +1,60 @@
+"""Which problems the exact solver takes."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+from typing import Any
+
+from sdsp_baselines.solver.counts import Counts, hire_layers
+from sdsp_baselines.solver.grid import grids_for
+from sdsp_baselines.solver.reviews import stay_chances
+from sdsp_gym.problem import InputError, Problem, check_problem
+
+MAX_SIZE = 10_000
+MAX_KNOTS = 10_000
+MAX_KNOTS_TIMES_SIZE = 5_000_000
+MAX_HIRES_TIMES_SIZE = 100_000
+MAX_REVIEW_CELLS = 50_000
+MAX_REVIEW_STATES = 50_000_000
+
+
+class TooLargeError(InputError):
+    """The problem is past the exact solver's size limit."""
+
+
+@lru_cache(maxsize=32)
+def why_too_large(problem: Problem) -> str | None:
+    knots, layers = problem.arrival.knots.size, hire_layers(problem)
+    if problem.size > MAX_SIZE:
+        return f"The exact solver takes up to {MAX_SIZE:,} candidates, not {problem.size:,.0f}."
+    if problem.size * layers > MAX_HIRES_TIMES_SIZE:
+        most = int(MAX_HIRES_TIMES_SIZE / problem.size)
+        return f"At this size the exact solver takes up to {most:,} hires, not {problem.hires:,}."
+    if knots > (most := min(MAX_KNOTS, int(MAX_KNOTS_TIMES_SIZE / problem.size / layers))):
+        digits = max(int(math.log10(most - 1)), 1)
+        return (
+            f"At this size the exact solver takes up to {most:,} different arrival times or edges, not {knots:,}. "
+            f"Round them with np.round(times, {digits}): no time moves by more than {0.5 * 10**-digits:g}, and the "
+            "optimum by about that much unless the times crowd together."
+        )
+    if not problem.warning:
+        cells = grids_for(problem).base.cells
+        if cells > MAX_REVIEW_CELLS or review_states(problem, max(cells, 40)) > MAX_REVIEW_STATES:
+            return (
+                f"With no warning the exact solver takes up to {MAX_REVIEW_STATES:,} states on {MAX_REVIEW_CELLS:,} "
+                f"times, and this problem needs {review_states(problem, cells):,} on {cells:,}. Choose a longer "
+                "review or fewer candidates, or round the arrival times to multiples of review."
+            )
+    return None
+
+
+def review_states(problem: Problem, cells: int) -> int:
+    return cells * stay_chances(problem).size * hire_layers(problem) * Counts(problem).tabulated
+
+
+def check_size(problem: Any) -> None:
+    if reason := why_too_large(check_problem(problem)):
+        raise TooLargeError(
+            f"{reason} Use limit(arrival, wait) for the large-n optimum and simulate(problem, policy) for a policy."
+        )

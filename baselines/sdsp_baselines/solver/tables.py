@@ -1,0 +1,107 @@
+"""The optimum's values in every state, for looking up."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sdsp_baselines.solver.counts import Counts, accept_value, hire_layers
+from sdsp_baselines.solver.grid import DEEPEST, grids_for
+from sdsp_baselines.solver.recursion import Recursion, Sweep
+from sdsp_baselines.solver.refinement import progress_bar
+from sdsp_baselines.solver.reviews import Advantages
+from sdsp_baselines.solver.size_limits import review_states
+from sdsp_gym.problem import Array, Problem, extra_states
+
+
+class Table:
+    """R at rising quantiles, for each layer of hires and each count. With no warning, the advantages too."""
+
+    def __init__(self, problem: Problem, least_parts: int, progress: bool) -> None:
+        self.problem, self.layers = problem, hire_layers(problem)
+        self.advantages: Advantages | None = None
+        if is_classical(problem):
+            self.quantiles, self.values = np.array([0.0, 1.0]), np.tile(classical(int(problem.size)), (2, 1))
+            return
+        counts, depth = Counts(problem, whole_plane=True), _depth(problem) if problem.warning else 9
+        recursion, grids = Recursion(counts), grids_for(problem, depth=depth)
+        parts = 32 if problem.size <= 50 else 16 if problem.size <= 300 else 8
+        parts = max(least_parts, 2, min(parts, 2 ** int(math.log2(max(2000 / grids.base.cells, 1)))))
+        while not problem.warning and parts > 1 and review_states(problem, parts * grids.base.cells) > 1e8:
+            parts //= 2
+        levels = (1,) if problem.arrival.is_discrete else (parts // 2, parts) if problem.warning else (parts,)
+        tables = []
+        with progress_bar("Solving for every state", progress) as begin:
+            for level in levels:
+                grid = grids.refined(level)
+                result = recursion.sweep(grid, level, None, begin(grid), keep=True)
+                tables.append(_tabulate(counts, result, depth))
+        if result.reviews:
+            self.advantages = Advantages(result.reviews, counts.tabulated)
+        self.quantiles, table = tables[-1]
+        if len(tables) == 2:
+            (coarse, rough), every = tables[0], np.arange(table.shape[1])
+            change = _interpolate(self.quantiles, table, coarse[:, None], every) - rough
+            table += _interpolate(coarse, change, self.quantiles[:, None], every) / 3
+        self.values = np.clip(table, 0, 1, out=table)
+
+    def reject(self, quantile: Array, count: Array, left: Array) -> Array:
+        """R, which is 0 with no hire left."""
+        width = self.values.shape[1] // self.layers
+        at = np.minimum(count, width - 1)
+        if self.problem.hires == 1:
+            reject = _interpolate(self.quantiles, self.values, quantile, at)
+        else:
+            layer = np.clip(left, 1, self.layers) - 1
+            reject = _interpolate(self.quantiles, self.values, quantile, at + width * layer) * (left > 0)
+        if (count > at).any():
+            # Only Poisson counts get here, and they never occur. Nearly every later best is hired, so R follows 1 - a.
+            later, at_top = (1 - accept_value(self.problem, quantile, c) for c in (count, at))
+            reject = reject * np.divide(later, at_top, out=np.ones_like(later), where=at_top > 0)
+        return reject
+
+
+def is_classical(problem: Problem) -> bool:
+    return bool(problem.n) and not extra_states(problem) and problem.wait.high <= 0 and not problem.arrival.atoms.size
+
+
+def classical(n: int) -> Array:
+    """R(k) for k = 0..n. With no waiting K is uniform on k + 1..n at any time, so the recursion needs no grid."""
+    reject = np.zeros(n + 1)
+    for k in range(n, 0, -1):
+        reject[k - 1] = reject[k] + max(k / n - reject[k], 0) / k
+    return reject
+
+
+def _depth(problem: Problem) -> int:
+    """How far to grade toward the last arrival: until nearly everyone still to come outwaits the rest."""
+    if not problem.n:
+        return 6
+    depths = np.arange(8, DEEPEST + 1)
+    time_left = min(problem.arrival.high, 1.0) - problem.arrival.ppf(1 - 0.5**depths)
+    enough = problem.wait.cdf(time_left) < 0.02
+    return int(depths[enough.argmax()]) if enough.any() else DEEPEST
+
+
+def _tabulate(counts: Counts, result: Sweep, depth: int) -> tuple[Array, Array]:
+    problem = counts.problem
+    quantiles, nodes = np.unique(result.grid.quantile, return_index=True)
+    table = np.zeros((nodes.size, counts.layers, counts.tabulated + bool(problem.n)))
+    for row, node in zip(table, nodes, strict=True):
+        row[:, : counts.tabulated] = result.reject[node][:, : counts.tabulated]
+    if problem.n:
+        # Once all have arrived, k < n cannot occur. Such states take the limit from earlier times.
+        if depth < DEEPEST and problem.arrival.high not in problem.arrival.atoms:
+            table[-1] = 1 - np.arange(problem.n + 1) / problem.n
+        else:
+            # The last few cells are coarse beside what is left of the horizon, so R is held from before them.
+            settled = min(int(np.searchsorted(quantiles, 1 - 0.5 ** (DEEPEST - 10), side="right")), nodes.size - 1)
+            table[settled:] = table[settled - 1]
+    return quantiles, table.reshape(nodes.size, -1)
+
+
+def _interpolate(quantiles: Array, table: Array, quantile: Array, count: Array) -> Array:
+    i = np.clip(np.searchsorted(quantiles, quantile, side="right") - 1, 0, quantiles.size - 2)
+    below = table[i, count]
+    return below + (quantile - quantiles[i]) / (quantiles[i + 1] - quantiles[i]) * (table[i + 1, count] - below)
