@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 INK, GREY, BLUE, PALE, ORANGE, GREEN = "#1c2430", "#6b7482", "#1f6fc4", "#cfe3f7", "#e07b1a", "#00795a"
 FLOOR = 1e-6  # regret below this is near the solver's error, and is drawn here
+LEADER = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (0, 0.5), "patchA": None, "shrinkB": 0}
 BASELINES = {
     "limit": "large-n threshold",
     "time": "best time rule",
@@ -85,6 +86,7 @@ def draw_curves(axes: Axes, results: list[Result], **style: Any) -> None:
         axes.plot(curve.steps, np.maximum(getattr(curve, measure), FLOOR), color=BLUE, **style)
     if measure == "regret":
         axes.set(yscale="log", ylim=(0.7 * FLOOR, 1.5), ylabel="regret (drawn at 1e-6 if lower)")
+        axes.minorticks_off()  # six decades of them take as long to lay out as all the rest
     else:
         axes.set(ylim=(0, 1.05), ylabel="success probability")
     axes.set(xlabel="training steps", xlim=(0, None))
@@ -109,5 +111,5 @@ def draw_curves(axes: Axes, results: list[Result], **style: Any) -> None:
             va="center",
             fontsize=8.5,
             color=GREY,
-            arrowprops={"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "relpos": (0, 0.5), "shrinkB": 0},
+            arrowprops=LEADER,
         )
