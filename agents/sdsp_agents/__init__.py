@@ -1,4 +1,4 @@
-"""Train agents, grade them against the optimum, and read run folders. Training needs the `train` extra."""
+"""Train agents, grade them against the optimum, and score trainers. Our own learners need the `train` extra."""
 
 from __future__ import annotations
 
@@ -6,13 +6,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sdsp_agents.learners import Task
     from sdsp_agents.learners.sb3.vec_env import SDSPVecEnv as SDSPVecEnv
     from sdsp_agents.runs import grade, load_run, train
+    from sdsp_agents.sweeps import benchmark
 
 # SDSPVecEnv is public too, but left out here so that `import *` works without torch.
-__all__ = ["grade", "load_run", "train"]
+__all__ = ["Task", "benchmark", "grade", "load_run", "train"]
 
-_HOMES = {"grade": "runs", "load_run": "runs", "train": "runs", "SDSPVecEnv": "learners.sb3.vec_env"}
+_HOMES = {
+    **dict.fromkeys(("grade", "load_run", "train"), "runs"),
+    "benchmark": "sweeps",
+    "Task": "learners",
+    "SDSPVecEnv": "learners.sb3.vec_env",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,7 +14,7 @@ from sdsp_gym.episodes.observations import (
     observation_space,
     observe,
 )
-from sdsp_gym.episodes.paths import sample_paths
+from sdsp_gym.episodes.paths import Paths, sample_paths
 from sdsp_gym.episodes.sampler import Episodes, block_size, draw, outcome
 from sdsp_gym.episodes.scene import Scene, Stay, Timeline, timeline
 from sdsp_gym.episodes.stream import Block, Step, Tape, make_tape
@@ -27,6 +27,7 @@ __all__ = [
     "Block",
     "Episodes",
     "Hiring",
+    "Paths",
     "Scene",
     "Stay",
     "Step",

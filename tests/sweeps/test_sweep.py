@@ -4,10 +4,9 @@ import os
 import shutil
 import signal
 import socket
-import subprocess
-import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import nullcontext
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -15,14 +14,17 @@ import pytest
 from distributed import Client
 
 from cases import DATA, IDS
-from processes import SDSP, started, wait_for
+from processes import SDSP, cluster, is_gone, started, wait_for
+from sdsp_agents.cli import main
 from sdsp_agents.sweeps.published import study
 from sdsp_agents.sweeps.report import _csv
 from sdsp_agents.sweeps.statistics import STATISTICS, estimate
-from sdsp_agents.sweeps.workers import local_workers
+from sdsp_agents.sweeps.workers import Order, cluster_workers
+from sdsp_gym.problem import InputError
 
 STORED = DATA / "format-1" / "sweep"
-GRID = ["sweep", "--n", "5", "--algo", "ppo", "dqn", "--seeds", "0-2", "--steps", "4000"]
+# With so many environments, a run is a few updates and a few points of a curve.
+GRID = ["sweep", "--n", "5", "--algo", "ppo", "dqn", "--seeds", "0-2", "--set", "n_envs=1024", "--steps", "4000"]
 
 
 def summary(folder):
@@ -35,16 +37,18 @@ def finished(folder):
 
 
 def workers_of(process):
-    return [child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())]
+    return [child for child in psutil.Process(process.pid).children() if "workers.server" in " ".join(child.cmdline())]
 
 
 @pytest.fixture(scope="module")
-def undisturbed(tmp_path_factory):
+def undisturbed(tmp_path_factory, one_worker):
     folder = tmp_path_factory.mktemp("sweep")
-    subprocess.run([*SDSP, *GRID, "--workers", "1", "--out", folder], check=True)
+    with patch("sdsp_agents.sweeps.runner.local_workers", lambda workers: nullcontext(one_worker)):
+        assert main([*GRID, "--workers", "1", "--out", str(folder)]) == 0
     return folder
 
 
+@pytest.mark.slow(15)
 def test_the_report(undisturbed):
     cells, runs = summary(undisturbed)
     assert [(cell["algo"], cell["seeds"], cell["bivariate"]) for cell in cells] == [("ppo", 3, None), ("dqn", 3, None)]
@@ -57,6 +61,7 @@ def test_the_report(undisturbed):
     assert (undisturbed / "report.html").read_text().count("data:image/png") == 2
 
 
+@pytest.mark.slow(30)
 def test_a_sweep_survives_a_lost_worker_ctrl_c_and_a_kill(undisturbed, tmp_path):
     folder, log = tmp_path / "sweep", tmp_path / "log"
     command = [*SDSP, *GRID, "--workers", 1, "--out", folder]
@@ -71,33 +76,15 @@ def test_a_sweep_survives_a_lost_worker_ctrl_c_and_a_kill(undisturbed, tmp_path)
         wait_for(lambda: len(finished(folder)) > len(kept))
         (orphan,) = workers_of(process)
         process.kill()
-        wait_for(lambda: not orphan.is_running() or orphan.status() == psutil.STATUS_ZOMBIE)
+        wait_for(lambda: is_gone(orphan))
     kept |= {file: time for file, time in finished(folder).items() if file not in kept}
     assert len(kept) < 6
-    subprocess.run([*SDSP, *GRID, "--workers", "2", "--out", folder], check=True)
+    assert main([*GRID, "--workers", "2", "--out", str(folder)]) == 0
     assert kept.items() < finished(folder).items()
     assert summary(folder) == summary(undisturbed)
 
 
-@contextmanager
-def cluster(folder, homes):
-    """A scheduler, and a worker in each of `homes`. Gives the address and the processes, the scheduler's first."""
-    dask, contact = [sys.executable, "-m", "dask"], folder / "scheduler.json"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with ExitStack() as stack:
-        command = [*dask, "scheduler", *local, "--port", 0, "--scheduler-file", contact]
-        processes = [stack.enter_context(started(command, folder / "scheduler.log"))]
-        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        for home in homes:
-            home.mkdir()
-            command = [*dask, "worker", address, *local, "--nthreads", 2, "--no-nanny"]
-            processes.append(stack.enter_context(started(command, home.with_suffix(".log"), cwd=home)))
-        with Client(address) as client:
-            wait_for(lambda: len(client.nthreads()) == len(homes))
-        yield address, processes
-
-
+@pytest.mark.slow(30)
 def test_a_cluster_with_no_shared_folder_that_loses_a_worker(undisturbed, tmp_path):
     homes, log = [tmp_path / name for name in "ab"], tmp_path / "log"
     with (
@@ -111,6 +98,7 @@ def test_a_cluster_with_no_shared_folder_that_loses_a_worker(undisturbed, tmp_pa
     assert not [file for home in homes for file in home.iterdir()]
 
 
+@pytest.mark.slow(3)
 def test_losing_the_scheduler_ends_the_sweep_with_a_message(tmp_path):
     log = tmp_path / "log"
     with (
@@ -125,16 +113,38 @@ def test_losing_the_scheduler_ends_the_sweep_with_a_message(tmp_path):
     assert "Lost the Dask scheduler" in log.read_text()
 
 
+@pytest.mark.slow(4)
+def test_losing_the_scheduler_while_a_result_is_fetched(tmp_path, monkeypatch):
+    monkeypatch.setattr("sdsp_agents.sweeps.workers.pools.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("sdsp_agents.sweeps.workers.pools.__version__", "0")  # so the worker answers at once
+    fetch = Client._gather_remote
+
+    async def fetch_from_the_dead(*arguments):
+        processes[0].kill()
+        processes[0].wait()
+        return await fetch(*arguments)
+
+    with cluster(tmp_path, [tmp_path / "home"]) as (address, processes), cluster_workers(address) as workers:
+        ((_, ending),) = workers({"other version": Order(None)})
+        assert "Install one version on all" in ending.failure
+        monkeypatch.setattr("sdsp_agents.sweeps.workers.pools._attempt", lambda *arguments: "a result")
+        monkeypatch.setattr(Client, "_gather_remote", fetch_from_the_dead)
+        with pytest.raises(InputError, match="Lost the Dask scheduler"):
+            next(workers({"run": Order(None)}))
+        assert processes[0].poll() is not None
+
+
 def test_a_scheduler_that_does_not_answer(sdsp, tmp_path, monkeypatch):
-    monkeypatch.setattr("sdsp_agents.sweeps.workers.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("sdsp_agents.sweeps.workers.pools.CONNECT_SECONDS", 1)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         status, _, errors = sdsp("sweep", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}", "--out", "out")
     assert (status, "No Dask scheduler answers" in errors, list(tmp_path.iterdir())) == (2, True, [])
 
 
-def test_a_failed_run_is_reported_and_the_others_go_on(sdsp):
-    common = ["sweep", "--n", 5, "--seeds", 0, "--steps", 2000, "--workers", 1, "--out", "out"]
+@pytest.mark.slow(10)
+def test_a_failed_run_is_reported_and_the_others_go_on(sdsp, warm):
+    common = ["sweep", "--n", 5, "--seeds", 0, "--steps", 200, "--workers", 1, "--out", "out"]
     assert sdsp(*common, "--set", "learning_rate=1e30")[0] == 1
     status, output, _ = sdsp(*common, "--extend")
     cells, runs = summary("out")
@@ -142,13 +152,6 @@ def test_a_failed_run_is_reported_and_the_others_go_on(sdsp):
     assert ([cell["failed"] for cell in cells], cells[0]["recovered"]) == ([1, 0], 0)
     assert "diverged" in runs[0]["failure"]
     assert "diverged" in Path("out/report.html").read_text()
-
-
-def test_a_run_that_kills_its_worker_fails_alone():
-    with local_workers(1) as workers:
-        deadly, harmless = workers.submit(os._exit, 1), workers.submit(abs, -3)
-        assert "died 3 times" in str(deadly.exception())
-        assert harmless.result() == 3
 
 
 @pytest.mark.parametrize(
@@ -160,6 +163,7 @@ def test_a_run_that_kills_its_worker_fails_alone():
         ([*GRID, "--seeds", 3], "6 runs, not 8"),
     ],
 )
+@pytest.mark.slow
 def test_resuming_with_different_settings_is_refused(sdsp, undisturbed, flags, message):
     before = (undisturbed / "sweep.json").read_bytes(), finished(undisturbed)
     status, _, errors = sdsp(*flags, "--out", undisturbed)
@@ -167,7 +171,8 @@ def test_resuming_with_different_settings_is_refused(sdsp, undisturbed, flags, m
     assert before == ((undisturbed / "sweep.json").read_bytes(), finished(undisturbed))
 
 
-def test_a_format_1_sweep_opens_whole_and_resumes(sdsp):
+@pytest.mark.slow(8)
+def test_a_format_1_sweep_opens_whole_and_resumes(sdsp, warm):
     shutil.copytree(STORED, "out")
     before = finished("out")
     assert sdsp("sweep", "--out", "out")[0] == 0
@@ -175,6 +180,26 @@ def test_a_format_1_sweep_opens_whole_and_resumes(sdsp):
     min(before).unlink()
     assert sdsp("sweep", "--out", "out", "--workers", 1)[0] == 0
     assert finished("out").keys() == before.keys()
+
+
+def test_a_format_1_sweep_takes_its_own_command_and_new_seeds_take_its_settings(sdsp, monkeypatch):
+    command = ["sweep", "--n", 5, "--algo", "dqn", "--steps", 4000, "--set", "net_arch=[8]", "--out", "out"]
+    shutil.copytree(STORED, "out")
+    status, _, errors = sdsp(*command, "--seeds", "0-1")
+    assert (status, "differ from today's defaults" in errors, summary("out")) == (0, True, summary(STORED))
+
+    def idle_workers(orders):
+        ordered.extend(orders.values())
+        return []
+
+    ordered = []
+    monkeypatch.setattr("sdsp_agents.sweeps.runner.local_workers", lambda workers: nullcontext(idle_workers))
+    sdsp(*command, "--seeds", 2, "--observation", "state", "time", "--extend")
+    old, new = (json.loads(Path(folder, "sweep.json").read_text()) for folder in (STORED, "out"))
+    first, _, *added = new["runs"].values()
+    assert (new["format"], old["runs"].items() < new["runs"].items()) == (1, True)
+    assert [order.job.to_dict() for order in ordered] == added
+    assert [run["settings"] == first["settings"] for run in added] == [True, False]  # the same cell, and a new one
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,8 @@ from sdsp_gym import __version__
 from sdsp_gym.problem import InputError, suggest
 
 # Each has SUMMARY, add_flags(parser) and run(flags), which imports what it needs so that help and errors come quickly.
-COMMANDS = {name: import_module(f"sdsp_agents.cli.{name}") for name in ("train", "grade", "solve", "sweep", "paper")}
+NAMES = ("train", "grade", "solve", "sweep", "benchmark", "paper")
+COMMANDS = {name: import_module(f"sdsp_agents.cli.{name}") for name in NAMES}
 
 
 class _Parser(argparse.ArgumentParser):

@@ -10,6 +10,7 @@ from sdsp_agents.learners.job import Job
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import parse_assignments, with_steps
 from sdsp_agents.learners.settings import OWN, SB3_DEFAULTS, TUNED
+from sdsp_agents.learners.task import Meter, Task
 
 __all__ = [
     "ALGORITHMS",
@@ -20,8 +21,10 @@ __all__ = [
     "ChoosesInputs",
     "Evidence",
     "Job",
+    "Meter",
     "MissingExtraError",
     "Network",
+    "Task",
     "algorithm_label",
     "new_job",
     "new_learner",

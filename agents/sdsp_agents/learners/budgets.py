@@ -1,17 +1,62 @@
-"""How the tuned settings of the SB3 learners follow the number of steps."""
+"""How the tuned settings of the SB3 learners follow the number of steps.
+
+A short run needs smaller rollouts, or it would end after a handful of updates. It also gains from larger steps, from
+using each sample more often, and from more entropy, since a policy that settles early settles on noise.
+"""
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
-# A short run shrinks these with it, or it would end after a handful of updates.
-BATCH_SIZES = ("n_envs", "batch_size", "target_update_interval", "learning_starts")
-FEWEST_ROUNDS = 512
-FEWEST_ENVS = 8
+import numpy as np
+
+# The values at these budgets were tuned on seeds 100 and up. From `LONG` on, the settings are left as they are.
+BUDGETS, LONG = (10**4, 10**5, 10**6), 4 * 10**6
+SHORT: dict[str, dict[str, tuple[float, float, float]]] = {
+    "ppo": {
+        "n_envs": (32, 128, 1024),
+        "batch_size": (128, 512, 2048),
+        "n_epochs": (6, 3, 2),
+        "learning_rate": (1e-2, 1e-2, 6e-3),
+        "ent_coef": (0.1, 0.06, 0.04),
+    },
+    "dqn": {
+        "n_envs": (32, 128, 1024),
+        "batch_size": (512, 1024, 4096),
+        "target_update_interval": (250, 1500, 10_000),
+        "learning_starts": (500, 2000, 10_000),
+        "learning_rate": (1e-2, 1e-2, 5e-3),
+    },
+    "a2c": {
+        "n_envs": (8, 32, 256),
+        "learning_rate": (1e-2, 1e-2, 6e-3),
+        "ent_coef": (0.1, 0.06, 0.03),
+    },
+}
+SIZES = ("n_envs", "batch_size")  # powers of two, so that batches divide a rollout
+COUNTS = (*SIZES, "target_update_interval", "learning_starts")
+
+
+def fit_budget(algo: str, settings: dict[str, Any], steps: int) -> None:
+    """Between the budgets, values are interpolated on a log scale. Below them, counts shrink in proportion."""
+    if "buffer_size" in settings:
+        settings["buffer_size"] = min(settings["buffer_size"], steps)
+    if steps >= LONG:
+        return
+    for name, values in SHORT[algo].items():
+        value = math.exp(np.interp(math.log(steps), np.log([*BUDGETS, LONG]), np.log([*values, settings[name]])))
+        if name in COUNTS:
+            value *= min(steps / BUDGETS[0], 1)
+        if name in SIZES:
+            settings[name] = 2 ** max(round(math.log2(value)), 0 if name == "n_envs" else 2)
+        elif isinstance(settings[name], int):
+            settings[name] = max(round(value), 1)
+        else:
+            settings[name] = float(f"{value:.2g}")
+    if algo == "dqn":
+        settings["activation"] = "silu"  # smooth, so it needs fewer samples than ReLU
 
 
 def shrink_batches(settings: dict[str, Any], steps: int) -> None:
-    while settings["n_envs"] > FEWEST_ENVS and steps < FEWEST_ROUNDS * settings["n_envs"]:
-        settings.update({name: settings[name] // 2 for name in BATCH_SIZES if name in settings})
-    if "buffer_size" in settings:
-        settings["buffer_size"] = min(settings["buffer_size"], steps)
+    fit_budget(next(algo for algo, names in SHORT.items() if names.keys() <= settings.keys()), settings, steps)

@@ -4,72 +4,129 @@ from __future__ import annotations
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.learners import Job, new_job
-from sdsp_agents.runs import PLAN, as_json, damaged, read_stored, stored_as, write_files
+from sdsp_agents.learners import TUNED, Job, new_job
+from sdsp_agents.runs import PLAN, RESULT, as_json, damaged, read_stored, stored_as, write_files
+from sdsp_agents.sweeps.outcomes import RUNS
+from sdsp_agents.sweeps.trainers import Trainer
 from sdsp_gym.problem import InputError, Problem, brief, env_id
 
 MAX_RUNS = 10_000
+SOURCE = "source"  # the setting of a user's trainer that holds the digest of its code
 
 Plan = dict[str, Job]  # by the name of the run's folder
+
+
+def is_users(job: Job) -> bool:
+    return SOURCE in job.settings
 
 
 def run_name(job: Job) -> str:
     """Readable, with a hash for what does not fit in a name."""
     env = env_id(job.problem)
-    parts = [env or "custom", job.algo, job.observation, "defaults" if job.sb3_defaults else "tuned"]
+    described = [job.problem.to_dict(), job.overrides]
+    algo, settings = job.algo, "defaults" if job.sb3_defaults else "tuned"
+    if is_users(job):
+        algo, settings = "-".join(re.findall("[A-Za-z0-9]+", job.algo))[:40] or "trainer", str(job.settings["steps"])
+        described.append({"algo": job.algo})
+    parts = [env or "custom", algo, job.observation, settings]
     if not env or job.overrides:
-        described = json.dumps([job.problem.to_dict(), job.overrides], sort_keys=True)
-        parts.append(hashlib.sha256(described.encode()).hexdigest()[:8])
+        parts.append(hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:8])
     return "-".join([*parts, f"seed{job.seed}"])
 
 
+def check_runs(size: int) -> None:
+    if size > MAX_RUNS:
+        raise InputError(f"A sweep takes up to {MAX_RUNS:,} runs, not {size:,}. Split it into several.")
+
+
 def grid(
-    problems: Iterable[Problem], algos: Iterable[str], observations: Iterable[str], seeds: Iterable[int], **options: Any
+    problems: Iterable[Problem],
+    algos: Iterable[str | Trainer],
+    observations: Iterable[str],
+    seeds: Iterable[int],
+    **options: Any,
 ) -> Plan:
     """Every combination. `options` go to `new_job`."""
     axes: list[list[Any]] = [list(axis) for axis in (problems, algos, observations, seeds)]
-    if (size := len(axes[0]) * len(axes[1]) * len(axes[2]) * len(axes[3])) > MAX_RUNS:
-        raise InputError(f"A sweep takes up to {MAX_RUNS:,} runs, not {size:,}. Split it into several.")
-    jobs = (new_job(*parts, **options) for parts in product(*axes))
+    check_runs(len(axes[0]) * len(axes[1]) * len(axes[2]) * len(axes[3]))
+    jobs = ((_users_job if isinstance(parts[1], Trainer) else new_job)(*parts, **options) for parts in product(*axes))
     return {run_name(job): job for job in jobs}
 
 
-def read_plan(folder: Path) -> Plan:
+def _users_job(problem: Problem, trainer: Trainer, observation: str, seed: int, **options: Any) -> Job:
+    """Checked as one of ours is, and by default with the same budget. Of the settings, it takes only that."""
+    budget = {"steps": (options.get("overrides") or {}).get("steps", TUNED["ppo"]["steps"])}
+    job = new_job(problem, "ppo", observation, seed, overrides=budget)
+    return replace(job, algo=trainer.name, settings=job.overrides | {SOURCE: trainer.digest})
+
+
+def read_plan(folder: Path) -> tuple[Plan, int | None]:
+    """With the version of its suite, if it is a benchmark's."""
     stored = read_stored(folder / PLAN, "sweep")
     try:
         plan = {name: Job.from_dict(job) for name, job in stored["runs"].items()}
+        is_sound = all(isinstance(job.algo, str) and job.settings["steps"] >= 1 for job in plan.values())
     except (KeyError, TypeError, AttributeError, InputError) as error:
         raise damaged(folder / PLAN, f"missing or wrong: {error}".rstrip(".")) from None
-    if not plan or not all(name.replace("-", "").isalnum() for name in plan):
+    if not (plan and is_sound and all(name.replace("-", "").isalnum() for name in plan)):
         raise damaged(folder / PLAN, "its runs are missing or misnamed")
-    return plan
+    return plan, stored.get("suite")
 
 
-def settle_plan(folder: Path, asked: Plan | None, *, extend: bool) -> Plan:
-    """The plan to work on: what was asked in a new folder, and in an old one the stored plan, if they agree."""
-    stored = read_plan(folder) if (folder / PLAN).exists() else {}
-    if asked is None:
-        return stored
+def write_plan(folder: Path, plan: Plan, suite: int | None) -> None:
+    fields = {"runs": {name: job.to_dict() for name, job in plan.items()}}
+    newer = suite is not None or any(map(is_users, plan.values()))
+    write_files(folder, {PLAN: as_json(stored_as("sweep", ({"suite": suite} if suite else {}) | fields, newer=newer))})
+
+
+def cell_of(job: Job) -> tuple[Any, ...]:
+    """All that a command says of a run, but its seed. The full settings follow from that and from the release."""
+    return job.problem, job.algo, job.observation, job.variant
+
+
+def settle_plan(folder: Path, stored: Plan, asked: Plan, *, extend: bool, command: str) -> Plan:
+    """The plan to work on: the stored one, if what was asked agrees with it, and with `extend` the new runs too.
+
+    A cell keeps the settings that it began with, for new seeds as well, whatever this release would choose.
+    """
+    stored = _with_mended_trainers(folder, stored, asked)
     if stored and (difference := _difference(stored, asked, extend)):
+        again = "its own command" if any(map(is_users, stored.values())) else f"`sdsp {command} --out {folder}`"
         raise InputError(
-            f"{folder} holds a sweep with different settings: {difference}. Resume it as it was with "
-            f"`sdsp sweep --out {folder}`, add new runs to it with --extend, or choose another --out."
+            f"{folder} holds a {command} with different settings: {difference}. Resume it as it was with "
+            f"{again}, add new runs to it with --extend, or choose another --out."
         )
-    plan = stored | asked
-    if plan.keys() != stored.keys():
-        runs = {name: job.to_dict() for name, job in plan.items()}
-        write_files(folder, {PLAN: as_json(stored_as("sweep", {"runs": runs}))})
-    return plan
+    begun = {cell_of(job): job.settings for job in stored.values()}
+    return stored | {name: replace(job, settings=begun.get(cell_of(job), job.settings)) for name, job in asked.items()}
+
+
+def _with_mended_trainers(folder: Path, stored: Plan, asked: Plan) -> Plan:
+    """A trainer's source may change only while none of its runs has finished, as when all failed on a slip."""
+    now = {job.algo: job.settings[SOURCE] for job in asked.values() if is_users(job)}
+    changed = {
+        name: job for name, job in stored.items() if job.algo in now and job.settings.get(SOURCE) != now[job.algo]
+    }
+    for name, job in changed.items():
+        if (folder / RUNS / name / RESULT).exists():
+            raise InputError(
+                f"The source of {job.algo!r} has changed since it made the scores in {folder}, and old and new scores "
+                "must not mix. Choose another --out, or restore the source."
+            )
+    return stored | {
+        name: replace(job, settings=job.settings | {SOURCE: now[job.algo]}) for name, job in changed.items()
+    }
 
 
 def _difference(stored: Plan, asked: Plan, extend: bool) -> str | None:
     for name, job in asked.items():
-        if name in stored and job != stored[name]:
+        if name in stored and replace(job, settings=stored[name].settings) != stored[name]:
             return _contrast(stored[name], job)
     if extend or stored.keys() == asked.keys():
         return None
@@ -82,7 +139,9 @@ def _difference(stored: Plan, asked: Plan, extend: bool) -> str | None:
 
 
 def _contrast(stored: Job, asked: Job) -> str:
+    """Names what the user chose, not a setting that followed from it."""
     old, new = ({**job.to_dict(), **job.problem.to_dict(), **job.settings} for job in (stored, asked))
-    keys = [key for key in old | new if old.get(key) != new.get(key)]
-    key = min(keys, key=lambda key: key in ("problem", "settings", "overrides"))
+    chosen = [*stored.problem.to_dict(), *asked.problem.to_dict(), "algo", "observation", "seed", "sb3_defaults"]
+    keys = [*chosen, *stored.overrides, *asked.overrides, "overrides", "problem"]
+    key = next((key for key in keys if old.get(key) != new.get(key)), "settings")
     return f"it has {key} = {brief(old.get(key))}, not {brief(new.get(key))}"

@@ -24,8 +24,9 @@ from sdsp_agents.reports import (
     small,
 )
 from sdsp_agents.runs import as_json
+from sdsp_agents.sweeps.outcomes import Outcomes, printable
 from sdsp_agents.sweeps.plans import Plan
-from sdsp_agents.sweeps.statistics import Results, cells_of
+from sdsp_agents.sweeps.statistics import NOT_RUN, cells_of, results_of
 from sdsp_baselines.grading import PROPERTIES
 
 SUMMARY_FILES = ("runs.csv", "summary.csv", "summary.json", "report.html")
@@ -42,7 +43,7 @@ def cell_row(cell: dict[str, Any]) -> tuple[str, ...]:
 
     shares = (cell[key] for key in (*PROPERTIES, "recovered"))
     return (
-        *(algorithm_label(cell["algo"]), cell["observation"], cell["settings"]),
+        *(printable(algorithm_label(cell["algo"])), cell["observation"], cell["settings"]),
         str(cell["seeds"]) + (f" ({cell['failed']} failed)" if cell["failed"] else ""),
         *(with_interval("median"), with_interval("iqm"), small(cell["worst"])),
         *("n/a" if share is None else f"{round(share * cell['seeds'])}/{cell['seeds']}" for share in shares),
@@ -60,7 +61,19 @@ def summary_text(summary: dict[str, Any]) -> str:
     return "\n\n".join(f"{problem}\n{as_table(headings, table, left=3)}" for problem, table in rows.items())
 
 
-def summary_files(summary: dict[str, Any], plan: Plan, results: Results) -> dict[str, bytes]:
+def failures_text(summary: dict[str, Any]) -> str:
+    """Empty if all runs finished."""
+    failures, total = [run["failure"] for run in summary["runs"] if run["failure"] is not None], len(summary["runs"])
+    waiting, lines = failures.count(NOT_RUN), []
+    if len(failures) > waiting:
+        lines.append(f"{len(failures) - waiting} of {total} runs failed. The same command tries them again.")
+    if waiting:
+        lines.append(f"{waiting} of {total} runs are not done. To run a trainer, repeat the command that names it.")
+    return "\n".join(lines)
+
+
+def summary_files(summary: dict[str, Any], plan: Plan, outcomes: Outcomes) -> dict[str, bytes]:
+    results = results_of(outcomes)
     problems: dict[Any, list[dict[str, Any]]] = {}
     for cell, names in zip(summary["cells"], cells_of(plan), strict=True):
         finished = [results[name] for name in names if name in results]
@@ -69,9 +82,18 @@ def summary_files(summary: dict[str, Any], plan: Plan, results: Results) -> dict
         problems.setdefault(plan[names[0]].problem, []).append(
             cell | {"row": cell_row(cell), "picture": picture, "links": links}
         )
-    versions = sorted({f"{name} {x}" for result in results.values() for name, x in result.versions.items()})
-    failed = [run for run in summary["runs"] if run["failure"]]
-    report = page("sweep.html", summary=summary, problems=problems, failed=failed, headings=HEADINGS, versions=versions)
+    return with_page(summary, outcomes, "sweep.html", problems=problems, headings=HEADINGS)
+
+
+def with_page(summary: dict[str, Any], outcomes: Outcomes, template: str, **values: Any) -> dict[str, bytes]:
+    """The tables, and a page that is also given the failures and the versions."""
+    versions = {f"{name} {x}" for result in results_of(outcomes).values() for name, x in result.versions.items()}
+    failures: dict[tuple[str, str], list[str]] = {}
+    for run in summary["runs"]:
+        if run["failure"] is not None:
+            failures.setdefault((run["algo"], run["failure"]), []).append(run["run"])
+    traced = {name for name, outcome in outcomes.items() if outcome.has_traceback}
+    report = page(template, summary=summary, failures=failures, traced=traced, versions=sorted(versions), **values)
     return dict(
         zip(SUMMARY_FILES, (_csv(summary["runs"]), _csv(summary["cells"]), as_json(summary), report), strict=True)
     )
@@ -88,8 +110,10 @@ def _csv(rows: list[dict[str, Any]]) -> bytes:
 
 @own_style()
 def _cell_picture(results: list[Result]) -> bytes:
-    figure, (curves, plane) = new_figure(11, 3.4, 2)
-    draw_curves(curves, results, alpha=0.6, linewidth=1.2)
+    has_curves = results[0].training is not None  # a user's trainer has none
+    figure, (*curves, plane) = new_figure(11, 3.4, 2) if has_curves else new_figure(5.5, 3.4)
+    if has_curves:
+        draw_curves(curves[0], results, alpha=0.6, linewidth=1.2)
     optimal = results[0].grade.structure.optimal_boundary
     boundaries = [result.grade.structure.boundary for result in results]
     draw_boundary(plane, optimal, color=INK, linewidth=7, alpha=0.25, label="optimum")

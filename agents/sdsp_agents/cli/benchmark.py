@@ -1,0 +1,60 @@
+"""`sdsp benchmark`."""
+
+from __future__ import annotations
+
+import re
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+
+from sdsp_agents.cli.flags import as_number
+from sdsp_agents.cli.many import SEVERAL, add_running, listed, running, seeds_from
+from sdsp_agents.learners import ALGORITHMS
+from sdsp_gym.episodes import FEATURES
+
+SUMMARY = "Score your own trainer from 0 to 1, beside our learners. Repeat the command to resume."
+EXAMPLE = """\
+Put a trainer in mine.py, and run `sdsp benchmark --algo mine:train --quick`:
+
+    def train(task):
+        envs = task.make_vec(256)  # or task.make(), task.make_sb3(n), task.paths(episodes)
+        ...                        # learn for at most task.steps decisions, seeded by task.seed
+        return policy              # a function of (t, k), or an object with SB3's predict()
+"""
+
+
+def add_flags(parser: ArgumentParser) -> None:
+    parser.epilog, parser.formatter_class = EXAMPLE, RawDescriptionHelpFormatter
+    parser.add_argument(
+        "--algo",
+        **SEVERAL,
+        help=f"yours as module:function, or {', '.join(ALGORITHMS)}, or sb3-ppo for SB3's own settings. "
+        "Scores of ours come with the package, so you need not run them",
+    )
+    suite = parser.add_argument_group("suite", "By default nine ids, three budgets and five seeds: 135 runs each.")
+    suite.add_argument("--quick", action="store_true", help="the smallest budget and three seeds: 27 runs each")
+    suite.add_argument("--env", **SEVERAL, metavar="ID", help="such as SDSP-v0")
+    suite.add_argument("--steps", **SEVERAL, help="budgets in decisions (default: 1e4 1e5 1e6)")
+    suite.add_argument("--seeds", **SEVERAL, help="such as 0 1 2, or 0-4 (default)")
+    suite.add_argument("--observation", **SEVERAL, metavar="MODE", help=f"{', '.join(FEATURES)} (default: state)")
+    add_running(parser, "scores")
+
+
+def run(flags: Namespace) -> int:
+    from sdsp_agents.sweeps import benchmark, failures_text
+
+    scores = benchmark(
+        flags.algo and listed(flags.algo),
+        env=flags.env and listed(flags.env),
+        steps=flags.steps and [as_number(part) for text in flags.steps for part in _budgets(text)],
+        seeds=flags.seeds and seeds_from(flags.seeds),
+        observation=flags.observation and listed(flags.observation),
+        quick=flags.quick,
+        out=flags.out,
+        **running(flags),
+    )
+    print(f"\n{scores}")
+    return 1 if failures_text(scores.summary) else 0
+
+
+def _budgets(text: str) -> list[str]:
+    """10,000 is one number, and 1000,2000 is two."""
+    return [text] if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) else listed([text])

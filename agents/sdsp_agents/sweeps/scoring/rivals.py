@@ -1,0 +1,41 @@
+"""The scores that come with the package. benchmarks/rivals.py makes them."""
+
+from __future__ import annotations
+
+import json
+from pathlib import Path
+from typing import Any
+
+from sdsp_agents.runs import read_stored, stored_as
+from sdsp_agents.sweeps.plans import read_plan
+from sdsp_agents.sweeps.scoring.standings import Row
+from sdsp_agents.sweeps.scoring.suite import VERSION
+from sdsp_agents.sweeps.statistics import NOT_RUN
+from sdsp_gym.problem import InputError
+
+FILE = Path(__file__).with_name("rivals.json")
+COLUMNS = (
+    *("algo", "problem", "observation", "steps", "seed", "score", "regret", "error"),
+    *("recovered", "decisions", "used_paths", "seconds", "failure"),
+)
+
+
+def shipped_runs() -> list[Row]:
+    stored = read_stored(FILE, "rivals")
+    return [dict(zip(stored["columns"], row, strict=True)) for row in stored["runs"] if stored["suite"] == VERSION]
+
+
+def packed(folders: list[Path]) -> str:
+    """The contents of `FILE`, from finished benchmarks: a line for each run, and the settings of each budget."""
+    rows: list[list[Any]] = []
+    settings: dict[str, dict[int, Any]] = {}
+    for folder in folders:
+        (plan, suite), runs = read_plan(folder), read_stored(folder / "summary.json", "summary")["runs"]
+        if suite != VERSION or [run["run"] for run in runs if run["failure"] != NOT_RUN] != list(plan):
+            raise InputError(f"{folder} is not a finished benchmark of suite {VERSION}. Repeat its command.")
+        for run in runs:
+            settings.setdefault(run["algo"], {})[run["steps"]] = plan[run["run"]].settings
+            rows.append([float(f"{run[key]:.6g}") if isinstance(run[key], float) else run[key] for key in COLUMNS])
+    head = stored_as("rivals", {"suite": VERSION, "settings": settings, "columns": COLUMNS}, newer=True)
+    fields = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in head.items()]
+    return "{\n" + ",\n".join([*fields, '"runs": [\n' + ",\n".join(map(json.dumps, rows)) + "\n]"]) + "\n}\n"

@@ -1,0 +1,107 @@
+"""A digest of a callable that has no file of its own: a closure, a lambda, or a function of a script or a notebook.
+
+Its pickle will not do. That holds file names, line numbers and random class ids, so it differs from one session to the
+next when the code does not.
+"""
+
+from __future__ import annotations
+
+import dis
+import hashlib
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import reduce
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+# What Python keeps in a class for itself.
+BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__slotnames__", "__firstlineno__", "_abc_impl"}
+
+
+def importable_name(value: Any) -> tuple[str, str] | None:
+    """The module and the name by which another process can import this function or class, if there are any."""
+    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
+    if not (isinstance(module, str) and isinstance(name, str)) or module == "__main__":
+        return None
+    with suppress(AttributeError, KeyError):
+        if reduce(getattr, name.split("."), sys.modules[module]) is value and sys.modules[module].__spec__:
+            return module, name
+    return None
+
+
+class Fingerprint:
+    """`digest` covers the code and every value that it refers to. `modules` are those that it needs by name."""
+
+    def __init__(self, value: Any) -> None:
+        self.modules: set[str] = set()
+        self._open: list[int] = []
+        self.digest = self._of(value)
+
+    def _of(self, value: Any) -> str:
+        if id(value) in self._open:
+            return f"{self._open.index(id(value))} levels in"
+        if value is None or type(value) in (bool, int, float, complex, str):
+            return repr(value)
+        if isinstance(value, bytes):
+            return hashlib.sha256(value).hexdigest()
+        self._open.append(id(value))
+        parts = [self._of(part) for part in self._parts(value)]
+        self._open.pop()
+        if isinstance(value, set | frozenset):
+            parts.sort()
+        return self._of(ascii([type(value).__name__, parts]).encode())
+
+    def _parts(self, value: Any) -> Any:
+        if isinstance(value, set | frozenset) or type(value) in (list, tuple):
+            return value
+        if type(value) is dict:
+            return value.items()
+        if isinstance(value, ModuleType):
+            self.modules.add(value.__name__)
+            return [value.__name__]
+        if name := importable_name(value):
+            self.modules.add(name[0])
+            return name
+        if isinstance(value, CodeType):
+            self.modules.update(_imported(value))
+            return value.co_code, value.co_consts, value.co_names, value.co_varnames
+        if isinstance(value, FunctionType):
+            used = {name: value.__globals__[name] for name in _globals(value.__code__) if name in value.__globals__}
+            return value.__code__, value.__defaults__, value.__kwdefaults__, used, value.__closure__
+        if isinstance(value, type):
+            own = {name: part for name, part in vars(value).items() if name not in BOOKKEEPING}
+            return value.__name__, value.__bases__, own if value.__module__ != "builtins" else None
+        return _state(value)
+
+
+def _state(value: Any) -> list[Any]:
+    """What pickling would keep of it."""
+    if type(value).__module__.startswith("torch") and hasattr(value, "detach"):  # its pickle holds an address
+        return [np.asarray(value.detach().cpu().double())]
+    special = cloudpickle.Pickler.dispatch_table.get(type(value))
+    try:
+        reduced = special(value) if special else value.__reduce_ex__(4)
+    except TypeError:
+        return []  # such as the descriptor of a slot, which its class makes
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+
+
+def _globals(code: CodeType) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _globals(inner)
+
+
+def _imported(code: CodeType) -> Iterator[str]:
+    module = ""
+    for step in dis.get_instructions(code):
+        if step.opname == "IMPORT_NAME":
+            module = step.argval
+            yield module
+        elif step.opname == "IMPORT_FROM":
+            yield f"{module}.{step.argval}"

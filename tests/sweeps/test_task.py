@@ -1,0 +1,130 @@
+"""The meter, and telling whether a trainer has changed. Nothing here starts a worker."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.vector import AutoresetMode
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sdsp_agents import Task
+from sdsp_agents.learners import new_job
+from sdsp_agents.learners.task.meter import OverBudget
+from sdsp_agents.sweeps import algorithms
+from sdsp_gym.problem import PRESETS, InputError, Problem
+
+
+@settings(max_examples=20)
+@given(st.sampled_from(list(PRESETS)), st.sampled_from(AutoresetMode), st.integers(1, 9), st.integers(0, 99))
+def test_a_vector_environment_is_charged_for_its_decisions_alone(env, mode, copies, seed):
+    task = Task(env, seed=seed)
+    envs, done, decisions = task.make_vec(copies, autoreset_mode=mode), np.zeros(copies, dtype=bool), 0
+    envs.reset()
+    for _ in range(12):
+        decisions += (~done).sum() if mode is AutoresetMode.NEXT_STEP else copies
+        done = envs.step(envs.action_space.sample())[2]
+        if mode is AutoresetMode.DISABLED and done.any():
+            envs.reset(options={"reset_mask": done})
+    assert task.used == decisions
+
+
+def test_all_that_is_handed_out_shares_one_budget():
+    task = Task("SDSP-Hires-v0", steps=100, observation="history")
+    env, real = task.make(), gym.make("SDSP-Hires-v0", observation="history")
+    assert (task.observation_space, task.action_space) == (real.observation_space, real.action_space)
+    np.testing.assert_equal([env.reset(seed=1), env.step(0)], [real.reset(seed=1), real.step(0)])
+    first, second = task.paths(5), task.paths(5)
+    assert first.observations[0, 0] != second.observations[0, 0]
+    assert task.used == 1 + len(first.last) + len(second.last)
+    with pytest.raises(OverBudget):
+        task.paths(200)
+    with pytest.raises(InputError, match="fixes 'n'"):
+        task.make(n=3)
+
+
+def test_a_pickled_environment_counts_in_another_process():
+    task = Task()
+    code = "import pickle, sys; env = pickle.load(sys.stdin.buffer); env.reset(); env.step(0)"
+    subprocess.run([sys.executable, "-c", code], input=pickle.dumps(task.make()), check=True)
+    assert task.used == 1
+
+
+CELL = """
+import dataclasses, enum, functools, re
+import numpy as np
+RATE, NAMES, UNUSED = 0.1, {"a", "b", "c", "d"}, 0
+class Kind(enum.Enum):
+    ONE = 1
+@dataclasses.dataclass
+class Agent:
+    width: int = 8
+    @property
+    def size(self):
+        return self.width * 2
+def helper(depth):
+    return helper(depth - 1) if depth else RATE
+def factory(weights):
+    def train(task, epochs=3):
+        return [helper(1) for name in NAMES if name in {"x", "y", "z"}], Agent().size, weights, Kind.ONE, re.I
+    return train
+train = functools.partial(factory(np.zeros(3)), epochs=4)
+"""
+
+
+def digest_of(cell, file="cell"):
+    names = {"__name__": "__main__"}
+    exec(compile(cell, file, "exec"), names)
+    return algorithms(names["train"], [])[0].digest
+
+
+@pytest.mark.parametrize(
+    "change",
+    [("0.1", "0.2"), ('"d"', '"e"'), ("= 8", "= 9"), ("* 2", "+ 2"), ("- 1", "- 2"), ("zeros", "ones"), ("=4", "=5")],
+)
+def test_a_notebooks_trainer_changes_with_all_that_it_refers_to(change):
+    assert digest_of(CELL) != digest_of(CELL.replace(*change))
+
+
+def test_a_notebooks_trainer_is_the_same_in_another_cell():
+    assert digest_of(CELL) == digest_of("\n# moved\n" + CELL.replace("}, 0", "}, 1"), "another cell")
+
+
+@pytest.mark.slow(2)
+def test_a_scripts_trainer_is_the_same_in_another_session():
+    code = f"{CELL}\nfrom sdsp_agents.sweeps import algorithms\nprint(algorithms(train, [])[0].digest)"
+    found = subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": "7"}, text=True)
+    assert found.strip() == digest_of(CELL)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ([lambda task: 1, lambda task: 2], "Name them in a dict"),
+        (lambda t, k: t > 0.5, "one argument"),
+        (3, "no trainer"),
+        ([], "No algorithm"),
+        ({"PPO": lambda task: 1}, "other than ppo"),
+        (partial(lambda lock, task: 1, threading.Lock()), "cannot be sent"),
+        (partial(lambda data, task: 1, np.zeros(2 * 10**6)), "up to 10 MB"),
+    ],
+)
+def test_callables_that_will_not_do(given, message):
+    with pytest.raises(InputError, match=message):
+        algorithms(given, ["ppo"])
+
+
+@given(st.sampled_from(["ppo", "dqn", "a2c"]), st.floats(2, 7.5))
+def test_our_learners_keep_to_any_budget(algo, power):
+    steps = int(10**power)
+    found = new_job(Problem(n=5), algo, overrides={"steps": steps}).settings
+    rollout = found["n_envs"] * found["train_freq" if algo == "dqn" else "n_steps"]
+    assert -(-steps // rollout) * rollout <= 1.1 * steps
+    assert found.get("learning_starts", 0) <= steps / 10
+    assert algo != "ppo" or rollout % found["batch_size"] == 0
