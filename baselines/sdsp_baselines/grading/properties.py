@@ -91,8 +91,8 @@ def _worst_pair(chance: Array, weight: Array, settled: Array) -> tuple[int, int,
 def monotone(seen: Survey, player: Player, name: str, tolerance: float) -> Property:
     """Along one variable, in the optimum's direction."""
     grid, chance = seen.plane, seen.chance
-    rises = _direction(grid, name)
-    if rises is None:
+    signs = _directions(grid, name)
+    if not signs.any():
         variable = {"time": "t", "count": "k", "waited": "the time waited", "left": "the hires left"}[name]
         return Property(
             "not applicable",
@@ -101,34 +101,43 @@ def monotone(seen: Survey, player: Player, name: str, tolerance: float) -> Prope
 
     def rows(table: Array) -> Array:
         """Each must not fall. The hires left are listed falling."""
-        table = np.moveaxis(table, AXES[name], -1)
-        return table.reshape(-1, table.shape[-1])[:, :: 1 if rises == (name != "left") else -1]
+        turned = (signs < 0) != (name == "left")
+        table = np.moveaxis(np.where(turned[:, None, None, None], np.flip(table, AXES[name]), table), AXES[name], -1)
+        return table.reshape(-1, table.shape[-1])
 
-    weight, settled = rows(grid.weight * grid.settled), grid.settled[:, :, grid.is_even]
+    judged = grid.settled & (signs != 0)[:, None, None, None]
+    weight, settled = rows(grid.weight * judged), judged[:, :, grid.is_even]
     share, states = flips(rows(chance), weight), flips(rows(chance[:, :, grid.is_even]), rows(settled.astype(float)))
     example = None
-    if pair := _worst_pair(rows(chance), weight, rows(grid.settled)):
+    if pair := _worst_pair(rows(chance), weight, rows(judged)):
         at = rows(np.arange(chance.size).reshape(chance.shape))[pair[0], list(pair[1:])]
         example = _pair(player, grid.states(player.reads, at), chance.ravel()[at])
     return Property(
-        _verdict(share, tolerance), NOTES[name][not rises], share, round(states), int(settled.sum()), example
+        _verdict(share, tolerance), _note(grid, name, signs), share, round(states), int(settled.sum()), example
     )
 
 
-def _direction(grid: Plane, name: str) -> bool | None:
-    """Whether the optimum is more willing as the variable rises, or None if it is monotone neither way or unknown."""
+def _directions(grid: Plane, name: str) -> Array:
+    """For each number of hires left: 1 if the optimum is more willing as the variable rises, -1 if less, else 0."""
     problem, arrival = grid.problem, grid.problem.arrival
     if not extra_states(problem):  # the paper's theorems, which also cover an optimum that ignores time
         if name == "count":
-            return True
+            return np.ones(1)
         if problem.n and isinstance(arrival, Piecewise) and not arrival.atoms.size and arrival.high == 1:
             knots = arrival.knots
             if np.allclose(arrival.cdf(knots), (knots - knots[0]) / (knots[-1] - knots[0]), atol=1e-12):
-                return False
+                return -np.ones(1)
     rises, falls = grid.trend(name)
-    if name == "count" and grid.advantage is not None and not falls:
-        return True
-    return None if rises == falls else rises
+    if name == "count" and grid.advantage is not None:
+        rises = rises | ~falls
+    return rises.astype(int) - falls
+
+
+def _note(grid: Plane, name: str, signs: Array) -> str:
+    if (signs == signs[0]).all():
+        return NOTES[name][int(signs[0] < 0)]
+    groups = [(words, grid.lefts[signs == sign]) for words, sign in zip(NOTES[name], (1, -1), strict=True)]
+    return ", and ".join(f"{words} with {' or '.join(map(str, lefts))} left" for words, lefts in groups if lefts.size)
 
 
 def bivariate(grid: Plane, player: Player, tolerance: float) -> Property:

@@ -88,25 +88,30 @@ class Plane:
             return self.possible
         return self.possible & (self.law > 1e-200) & (np.abs(self.advantage) > CLEAR)
 
-    def trend(self, name: str) -> tuple[bool, bool]:
-        """Whether the optimum ever turns to accepting as this variable rises, and whether ever to rejecting."""
+    def trend(self, name: str) -> Array:
+        """Whether the optimum ever turns to accepting as this variable rises, and whether ever to rejecting.
+
+        The shape is (2, lefts), since the answer may differ with the hires left.
+        """
         if self.advantage is None:
-            return False, False
+            return np.zeros((2, self.lefts.size), dtype=bool)
         quantile = self.problem.arrival.cdf(self.times)
         counted = self.possible & ((quantile > 0) & ((quantile < 1) | (self.problem.n is None)))[:, None]
         if extra_states(self.problem):
             counted = counted & (self.law > 1e-9)
         accepts, rejects = (counted & (sign * self.advantage > CLEAR) for sign in (1, -1))
         rises, falls = (
-            bool((np.logical_or.accumulate(first, axis=AXES[name]) & then).any())
+            (np.logical_or.accumulate(first, axis=AXES[name]) & then).any(axis=(1, 2, 3))
             for first, then in ((rejects, accepts), (accepts, rejects))
         )
-        return (falls, rises) if name == "left" else (rises, falls)
+        if name == "left":
+            return np.array([[falls.any()], [rises.any()]]).repeat(self.lefts.size, axis=1)
+        return np.array([rises, falls])
 
     @cached_property
     def waited_matters(self) -> bool:
         """Where the optimum is unknown, it may."""
-        return not self.problem.warning and (self.advantage is None or any(self.trend("waited")))
+        return not self.problem.warning and (self.advantage is None or bool(self.trend("waited").any()))
 
     @cached_property
     def _typical(self) -> Array:

@@ -18,7 +18,7 @@ from sdsp_gym.episodes import most_candidates
 from sdsp_gym.problem import Array, Problem
 
 TAIL = 25.0  # counts that are rarer than e^-TAIL are left out
-BLOCK = 96
+BLOCK = 160
 FEW = 64  # up to this many counts, the steps of many nodes are computed together
 MOST_THRESHOLDS = 30  # in the limit, this many hires lose with probability under 1e-12
 LEAST_LOG = -80.0  # keeps products clear of denormal numbers, which are very slow
@@ -78,7 +78,7 @@ class Counts:
         return others + 1
 
     def accept(self, quantile: float, others: Array) -> Array:
-        if self.others is not None or self.problem.size > 100:
+        if self.others is not None or self.problem.size > 400:
             return accept_value(self.problem, quantile, others + 1)
         # The sum over those still to come is many times quicker than Kummer's function.
         return self._shares[others[0] : others[-1] + 1] @ self.chance(1 - quantile, np.arange(self._shares.shape[1]))
@@ -155,18 +155,25 @@ class Counts:
             spread = radius(most if others is None else most * (1 - rate))
             c = min(max(first, a, int(a + most - spread)), stop - 1)
             d = max(min(stop, int(b + least + spread) + 1), c + 1)
-            # log P(k -> j) is a term in k, a term in j, and a Toeplitz term in the number j - k that arrive.
+            # P(k -> j) is a factor in k, a factor in j, and a Toeplitz factor in the number j - k that arrive.
             new = np.arange(c - b + 1, d - a)
             terms = np.where(new >= 0, new * log_rate - lf.take(new, mode="clip"), -1e9)
-            toeplitz = np.ndarray((d - c, b - a), float, terms, 8 * (b - a - 1), (8, -8))
+            block_values, scale = values[:, c - first : d - first], 1.0
             if others is None:
-                step = toeplitz - rate
+                terms -= rate
             else:
-                rest = np.arange(others - c, others - d, -1)
-                step = toeplitz + (rest * math.log(max((1 - end) / (1 - start), 1e-300)) - lf.take(rest))[:, None]
-                step += lf[others - b + 1 : others - a + 1][::-1]
-            np.exp(np.maximum(step, LEAST_LOG, out=step), out=step)
-            np.matmul(values[:, c - first : d - first], step, out=result[:, a - low : b - low])
+                # Each would overflow alone, so a common slope is moved into the last, and their peaks into the first.
+                rest, rest_now = np.arange(others - c, others - d, -1), np.arange(others - a, others - b, -1)
+                slope = math.log(others - (a + b) / 2 + 1)
+                to = rest * (math.log(max((1 - end) / (1 - start), 1e-300)) + slope) - lf.take(rest)
+                terms += new * slope
+                peaks = to.max(), terms.max()
+                scale = np.exp(np.clip(lf.take(rest_now) - rest_now * slope + sum(peaks), LEAST_LOG, -2 * LEAST_LOG))
+                block_values = block_values * np.exp(np.maximum(to - peaks[0], 2.5 * LEAST_LOG))
+                terms -= peaks[1]
+            terms = np.exp(np.maximum(terms, 2.5 * LEAST_LOG))
+            toeplitz = np.ndarray((b - a, d - c), float, terms, 8 * (b - a - 1), (-8, 8))
+            result[:, a - low : b - low] = block_values @ toeplitz.copy().T * scale
         return result
 
 
