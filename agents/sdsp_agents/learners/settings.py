@@ -64,7 +64,7 @@ TUNED: dict[str, dict[str, Any]] = {
         "batch_size": 1024,
         "learning_rate": 8e-3,
         "damping": 1e-4,  # more gives a smoother fit, which a small budget needs
-        "net_arch": [24, 24, 24],
+        "net_arch": [16, 16, 16],
         "activation": "silu",
         "boundary_width": 0.08,  # states count most where the two actions are this close in value
         "linear_payoff": True,  # take the luck out of payoffs by a linear model, unless the data refute it

@@ -12,7 +12,7 @@ import numpy as np
 
 from sdsp_gym.problem import Array
 
-STEEPNESS = 2.0  # of a first-layer unit, for each standard deviation of input
+STEEPNESS = 1.5  # of a first-layer unit, for each standard deviation of input
 WINDOW = 0.12  # the share of the data, to either side of a unit, over which its density is measured
 MOST_STRETCH = 30.0
 CLIFF = 300.0

@@ -26,8 +26,8 @@ from sdsp_gym.problem import Array
 
 SAMPLE = 8192  # nodes from which the inputs' scale and the first layer are set
 WARM_UP = 20
-AVERAGED = 0.3  # the closing share of training over which the weights are averaged
-LAST_RATE = 0.15
+AVERAGED = 0.55  # the closing share of training over which the weights are averaged
+LAST_RATE = 0.1
 # Far from the boundary D counts this much. Where it is positive it is part of other targets, and else only its sign is.
 FAR_REJECTING, FAR_ACCEPTING = 0.1, 0.02
 VALUE_WEIGHT = 0.01
@@ -94,7 +94,8 @@ class Regression:
         error[1] *= weight
 
         self.updates += 1
-        rate = self.method.learning_rate * min(self.updates / WARM_UP, 1) * (1 - (1 - LAST_RATE) * min(progress, 1))
+        falling = LAST_RATE + (1 - LAST_RATE) * max(1 - progress / (1 - AVERAGED), 0)
+        rate = self.method.learning_rate * min(self.updates / WARM_UP, 1) * falling
         for optimiser, own, seen in zip(self.optimisers, backward(self.layers, slopes, error), inputs, strict=True):
             optimiser.step(own, seen, rate)
         if progress > 1 - AVERAGED:
