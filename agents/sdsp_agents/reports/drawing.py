@@ -86,7 +86,9 @@ def draw_curves(axes: Axes, results: list[Result], **style: Any) -> None:
         axes.plot(curve.steps, np.maximum(getattr(curve, measure), FLOOR), color=BLUE, **style)
     if measure == "regret":
         axes.set(yscale="log", ylim=(0.7 * FLOOR, 1.5), ylabel="regret (drawn at 1e-6 if lower)")
-        axes.minorticks_off()  # six decades of them take as long to lay out as all the rest
+        # Minor ticks and typeset powers would take longer to lay out than all the rest.
+        axes.minorticks_off()
+        axes.yaxis.set_major_formatter(lambda y, _: "1" if y == 1 else f"1e{np.log10(y):.0f}")
     else:
         axes.set(ylim=(0, 1.05), ylabel="success probability")
     axes.set(xlabel="training steps", xlim=(0, None))
