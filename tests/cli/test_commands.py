@@ -102,6 +102,20 @@ def test_solve_prints_json_and_open_ended_counts(sdsp):
     assert bands[0]["times"][0][0] > bands[1]["times"][0][0]  # more willing later, and with more seen
 
 
+@pytest.mark.parametrize(
+    ("wait", "stored", "warning"),
+    [
+        ("0.1", "fixed(0.1)", ""),
+        ("[0.1, 0.2]", "discrete(values=[0.1, 0.2])", ""),
+        ("[5, 12]", "discrete(values=[5, 12])", "the horizon is 1"),
+    ],
+)
+def test_solve_reads_bare_waits_and_warns_once(sdsp, wait, stored, warning):
+    status, output, errors = sdsp("solve", "--n", 3, "--wait", wait, "--json")
+    assert (status, json.loads(output)["problem"]["wait"]) == (0, stored)
+    assert (errors.count("warning: "), warning in errors) == (bool(warning), True)
+
+
 def test_solve_says_on_which_side_of_a_point_mass_to_accept(sdsp):
     output = sdsp("solve", "--n", 6, "--arrival", "discrete([0, 0.3, 0.7, 1])", "--wait", "discrete([0, 0.3])")[1]
     assert "from time 0 to just before 0.7" in output

@@ -11,8 +11,9 @@ import torch
 from tianshou.data import Batch
 from torchrl.envs import ExplorationType, GymEnv, check_env_specs, set_exploration_type
 
-from cases import IDS, ROOT
+from cases import ROOT
 from sdsp_baselines import evaluate, solve
+from sdsp_gym.problem import PRESETS
 
 OBSERVATIONS = gym.make_vec("SDSP-v0", 2000).reset(seed=0)[0]
 
@@ -40,7 +41,7 @@ def test_torchrl_learns_and_its_own_actions_are_graded(capsys):
         np.testing.assert_array_equal(names["actor"](shown)["action"], graded_actions(names))
 
 
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", PRESETS)
 def test_torchrl_makes_the_environment_by_its_id(env_id):
     check_env_specs(GymEnv(env_id))
 
