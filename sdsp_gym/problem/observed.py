@@ -55,7 +55,7 @@ def _as_array(what: str, values: Any) -> Array:
 
 def _as_float(item: Any) -> float:
     """NaN for what is no number."""
-    if isinstance(item, (bool, *_TIMES)):
+    if isinstance(item, _TIMES):
         return math.nan
     if hasattr(item, "__array__"):
         array = np.asarray(item).ravel()

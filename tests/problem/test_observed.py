@@ -120,3 +120,7 @@ def test_many_values_are_summed_up_in_repr_and_stored_whole():
     assert "arrival=<discrete: 6,000 values from 0.000166667 to 1>, wait=<piecewise: 100 edges" in repr(problem)
     assert max(len(repr(problem)), len(str(problem))) < 300
     assert np.array_equal(Problem(**problem.to_dict()).arrival.atoms, times)
+
+
+def test_a_boolean_among_numbers_counts_as_numpy_would_count_it():
+    assert wait([True, 0.5]) == "discrete(values=[0.5, 1])"
