@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sdsp_agents.learners.budgets import shrink_batches
+from sdsp_agents.learners.budgets import fit_budget
 from sdsp_agents.learners.fitted.budget import reuse_decisions
 from sdsp_agents.learners.job import Job, Learner
 from sdsp_agents.learners.overrides import (
@@ -63,9 +63,9 @@ def _fitted(job: Job, saved_as: str, log: str | None) -> Learner:
 
 
 ALGORITHMS = {
-    "ppo": Algorithm("PPO", "PPO", _sb3, PPO_CHECKS, shrink_batches, partial(check_rollout, 2048)),
-    "dqn": Algorithm("DQN", "DQN", _sb3, DQN_CHECKS, shrink_batches),
-    "a2c": Algorithm("A2C", "A2C", _sb3, A2C_CHECKS, shrink_batches, partial(check_rollout, 5)),
+    "ppo": Algorithm("PPO", "PPO", _sb3, PPO_CHECKS, partial(fit_budget, "ppo"), partial(check_rollout, 2048)),
+    "dqn": Algorithm("DQN", "DQN", _sb3, DQN_CHECKS, partial(fit_budget, "dqn")),
+    "a2c": Algorithm("A2C", "A2C", _sb3, A2C_CHECKS, partial(fit_budget, "a2c"), partial(check_rollout, 5)),
     "fitted": Algorithm("Fitted", "DQN", _fitted, FITTED_CHECKS, reuse_decisions, check_kept, uses_paths=True),
 }
 

@@ -56,7 +56,3 @@ def fit_budget(algo: str, settings: dict[str, Any], steps: int) -> None:
             settings[name] = float(f"{value:.2g}")
     if algo == "dqn":
         settings["activation"] = "silu"  # smooth, so it needs fewer samples than ReLU
-
-
-def shrink_batches(settings: dict[str, Any], steps: int) -> None:
-    fit_budget(next(algo for algo, names in SHORT.items() if names.keys() <= settings.keys()), settings, steps)

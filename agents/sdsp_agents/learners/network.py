@@ -21,7 +21,8 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
 class Network:
     """The deterministic policy of an SB3 `MlpPolicy`, from its `state_dict` as arrays.
 
-    `problem` is the one it was trained on, which says what its columns mean.
+    `problem` is the one it was trained on, which says what its columns mean. `sdsp_ignored` lists the columns
+    that have no weight at all, which lets a grader do without them.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Network:
         names = [f"{stem}.{i}" for i in range(0, 2 * len(weights), 2) if f"{stem}.{i}.weight" in weights]
         names += [] if stem == "q_net.q_net" else ["action_net"]
         self._layers = [(weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names]
+        self.sdsp_ignored = np.flatnonzero(~self._layers[0][0].any(axis=1)).tolist()
         self.sdsp_problem = problem.to_dict() if problem else None
         width = len(features(problem, observation)) if problem else len(self._layers[0][0])
         self.predict(np.zeros(width))  # fails now if the shapes do not fit
