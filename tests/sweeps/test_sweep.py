@@ -23,8 +23,8 @@ from sdsp_agents.sweeps.workers import Order, cluster_workers
 from sdsp_gym.problem import InputError
 
 STORED = DATA / "format-1" / "sweep"
-# With so many environments, a run is a few updates and a few points of a curve.
-GRID = ["sweep", "--n", "5", "--algo", "ppo", "dqn", "--seeds", "0-2", "--set", "n_envs=1024", "--steps", "4000"]
+FEW_UPDATES = ["--set", "n_envs=1024", "batch_size=2048"]  # and few points of a curve
+GRID = ["sweep", "--n", "5", "--algo", "ppo", "dqn", "--seeds", "0-2", *FEW_UPDATES, "--steps", "4000"]
 
 
 def summary(folder):
