@@ -16,22 +16,22 @@ BUDGETS, LONG = (10**4, 10**5, 10**6), 4 * 10**6
 SHORT: dict[str, dict[str, tuple[float, float, float]]] = {
     "ppo": {
         "n_envs": (32, 128, 1024),
-        "batch_size": (128, 512, 2048),
-        "n_epochs": (6, 3, 2),
-        "learning_rate": (1e-2, 1e-2, 6e-3),
-        "ent_coef": (0.1, 0.06, 0.04),
+        "batch_size": (128, 512, 1024),
+        "n_epochs": (6, 3, 1),
+        "learning_rate": (1e-2, 1e-2, 1e-2),
+        "ent_coef": (0.1, 0.06, 0.05),
     },
     "dqn": {
-        "n_envs": (32, 128, 1024),
-        "batch_size": (512, 1024, 4096),
-        "target_update_interval": (250, 1500, 10_000),
-        "learning_starts": (500, 2000, 10_000),
-        "learning_rate": (1e-2, 1e-2, 5e-3),
+        "n_envs": (16, 128, 1024),
+        "batch_size": (256, 1024, 4096),
+        "target_update_interval": (100, 600, 5000),
+        "learning_starts": (300, 2000, 10_000),
+        "learning_rate": (1e-2, 1e-2, 8e-3),
     },
     "a2c": {
-        "n_envs": (8, 32, 256),
-        "learning_rate": (1e-2, 1e-2, 6e-3),
-        "ent_coef": (0.1, 0.06, 0.03),
+        "n_envs": (8, 64, 256),
+        "learning_rate": (1e-2, 2e-2, 1e-2),
+        "ent_coef": (0.1, 0.1, 0.1),
     },
 }
 SIZES = ("n_envs", "batch_size")  # powers of two, so that batches divide a rollout

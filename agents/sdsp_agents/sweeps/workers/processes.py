@@ -20,9 +20,14 @@ from sdsp_agents.sweeps.workers.server import ANSWER, CALL, GROUP
 
 CAN_FORK = sys.platform == "linux"
 # Not by `multiprocessing`, which would run the user's script again, and which a Dask worker may be denied.
+# It leaves the terminal, and Ctrl-C, to the sweep. A session of its own would also free it of the user's `nice`.
 # Importing makes little garbage, and goes quicker with no collections.
 START = """
-import gc, sys
+import gc, os, signal, sys
+if os.name == "posix":
+    os.setpgid(0, 0)
+    signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+signal.signal(signal.SIGINT, signal.SIG_IGN)
 gc.disable()
 sys.path[:] = sys.argv[1:]
 from sdsp_agents.sweeps.workers.server import serve
@@ -99,7 +104,6 @@ class Processes:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 env={name: value for name, value in os.environ.items() if name not in UNSET} | ENVIRONMENT,
-                start_new_session=True,  # Ctrl-C reaches only the sweep, which decides
             )
             self._all.add(process)
             return process
