@@ -59,7 +59,7 @@ TUNED: dict[str, dict[str, Any]] = {
         "normalize_advantage": True,
     },
     "fitted": {
-        "steps": 12_000_000,
+        "steps": 8_000_000,
         "passes": 1,  # over the decisions drawn; a small budget gets more
         "batch_size": 1024,
         "learning_rate": 8e-3,

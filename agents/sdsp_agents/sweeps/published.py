@@ -7,6 +7,7 @@ from sdsp_gym.problem import PRESETS, Problem, preset_problem
 
 SEEDS = [5, 6, 7, 8, 9]  # no setting was chosen with these in view
 INPUT_PENALTY = 0.45
+WITH_HISTORY = ("", "Window-", "Poisson-", "Burst-", "NoWarning-", "Patience-")
 
 
 def study(seeds: list[int]) -> Plan:
@@ -21,11 +22,13 @@ def study(seeds: list[int]) -> Plan:
         Problem(n=9, arrival=burst, wait="fixed(0.04)"),
         Problem(n=13, wait="fixed(0.2)"),
     ]
+    shown_history = [preset_problem(f"SDSP-{name}v0") for name in WITH_HISTORY]
     main = ["ppo", "dqn"]
     return (
-        grid(every, main, ["state"], seeds)
+        grid(every, [*main, "fitted"], ["state"], seeds)
         | grid(two, ["a2c"], ["state"], seeds)
-        | grid(nearby, main, ["state"], seeds)
+        | grid(nearby, [*main, "fitted"], ["state"], seeds)
+        | grid(shown_history, ["fitted"], ["history"], seeds)
         | grid(two, main, ["history"], seeds)
         | grid(two, main, ["history"], seeds, overrides={"input_penalty": INPUT_PENALTY})
         | grid(two[:1], main, ["history"], seeds, overrides={"input_penalty": INPUT_PENALTY, "steps": 24_000_000})

@@ -1,0 +1,123 @@
+"""The fitted learner's parts, each against a plainer statement of what it should do."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from cases import problem_of
+from sdsp_agents.learners.fitted.decisions import Decisions, Supply, as_decisions
+from sdsp_agents.learners.fitted.payoffs import LinearPayoff
+from sdsp_agents.learners.fitted.perceptron import UNITS, backward, forward
+from sdsp_agents.learners.fitted.regression import targets
+from sdsp_agents.learners.fitted.selection import Tester as ResidualTester
+from sdsp_agents.learners.fitted.significance import z_score
+from sdsp_agents.learners.network import ACTIVATIONS
+from sdsp_gym import Problem, sample_paths
+
+SEEDS = st.integers(100, 10**6)
+
+
+@pytest.mark.parametrize("activation", ACTIVATIONS)
+def test_the_gradient_is_that_of_the_network_that_is_graded(activation):
+    rng = np.random.default_rng(0)
+    layers = [rng.normal(size=shape) for shape in ((4, 3), (3, 5), (2, 4))]
+    x, error = np.vstack([rng.normal(size=(2, 7)), np.ones(7)]), rng.normal(size=(2, 7))
+
+    def loss():
+        hidden = x
+        for layer in layers[:-1]:
+            hidden = np.vstack([ACTIVATIONS[activation](layer @ hidden), np.ones(7)])
+        return (layers[-1] @ hidden * error).sum()
+
+    output, inputs, slopes = forward(layers, activation, x)
+    before = loss()
+    assert UNITS.keys() == ACTIVATIONS.keys()
+    assert (output * error).sum() == pytest.approx(before)
+    for layer, own, seen in zip(layers, backward(layers, slopes, error), inputs, strict=True):
+        for index in np.ndindex(layer.shape):
+            layer[index] += 1e-7
+            assert (loss() - before) / 1e-7 == pytest.approx((own @ seen.T)[index], abs=1e-4)
+            layer[index] -= 1e-7
+
+
+@settings(max_examples=40)
+@given(st.integers(1, 60), st.sampled_from([1, 2, 3, 10**6]), st.booleans(), SEEDS)
+def test_targets_follow_the_paths_through_every_hire(n, hires, warning, seed):
+    paths = sample_paths(Problem(n=n, wait="fixed(0.06)", hires=hires, warning=warning), 6, "history", seed)
+    expected = {}
+
+    def gain(observation):
+        return np.sin(40 * observation.astype(float).sum(axis=0))
+
+    def value(row, hired):
+        """Of a node under the gains above, noting its targets on the way."""
+        seen = paths.observations_after(hired)[row]
+        if (row, hired) not in expected:
+            accept = paths.payoff[row]
+            if hired + 1 < hires and paths.resume[row] >= 0:
+                accept += value(paths.resume[row], hired + 1)
+            expected[row, hired] = [*seen, accept, (0 if paths.last[row] else value(row + 1, hired)) - accept]
+        return expected[row, hired][-2] + max(gain(seen), 0)
+
+    for row in np.flatnonzero(np.append(True, paths.last[:-1])):
+        value(row, 0)
+    batches = as_decisions(paths).batches(5)
+    found = np.hstack([np.vstack([one.inputs, targets(one, one.payoff, gain(one.inputs))]) for one in batches])
+    assert pytest.approx(np.array([expected[key] for key in sorted(expected)]), abs=1e-5) == found.T
+
+
+@settings(max_examples=40)
+@given(
+    st.sampled_from(["SDSP-v0", "SDSP-Classic-v0", "SDSP-NoWarning-v0", "SDSP-Hires-v0"]), st.integers(100, 9000), SEEDS
+)
+def test_a_budget_is_used_and_never_passed_by_a_tenth(env, budget, seed):
+    rng, rows = np.random.default_rng(seed), []
+
+    def draw(episodes):
+        paths = sample_paths(problem_of(env), episodes, seed=rng)
+        rows.append(paths.payoff.size)
+        return paths
+
+    supply = Supply(draw, budget)
+    while not supply.spent:
+        supply.take(2000)
+    assert min(budget, 1.1 * budget - 80) <= sum(rows) == supply.drawn <= 1.1 * budget
+
+
+def line_of(problem):
+    decisions, model = as_decisions(sample_paths(problem, 20_000, seed=100)), LinearPayoff()
+    model.add(Decisions(np.vstack([decisions.inputs, np.ones(len(decisions))]), *list(vars(decisions).values())[1:]))
+    return model.coefficients
+
+
+def test_the_linear_payoff_is_used_only_where_it_is_true():
+    assert line_of(Problem(n=20)) == pytest.approx([0, 1, 0], abs=0.04)  # k / n
+    assert line_of(Problem(n=20, warning=False)) == pytest.approx([0, 1, 0, 0], abs=0.08)
+    assert line_of(Problem(poisson=10)) is None
+
+
+@given(st.integers(1, 8), st.floats(3, 6))
+def test_z_is_near_that_of_the_chi_squared_law_and_not_above(size, z):
+    total = np.full(size, np.sqrt(4 * stats.chi2.isf(stats.norm.sf(z), size) / size))
+    assert 0.89 * z < z_score(total, 4 * np.eye(size)) < z + 0.03
+
+
+def z_of(residual, repeats=1):
+    """Of a second column that nearly follows the first, given the first."""
+    rng = np.random.default_rng(100)
+    first, own, noise = rng.random(20_000), rng.normal(size=20_000), rng.normal(0, 0.3, 20_000)
+    repeat = partial(np.repeat, repeats=repeats, axis=-1)
+    inputs = repeat(np.stack([first, first + 0.05 * own]))
+    decisions = Decisions(inputs, None, None, None, np.arange(inputs.shape[1]) % repeats == 0)
+    return ResidualTester(decisions).z(repeat(residual(first, own) + noise)[None], [0], [1])[1]
+
+
+def test_the_test_of_residuals_tells_an_effect_from_misfit():
+    assert z_of(lambda first, own: 0.03 * own) > 5
+    assert z_of(lambda first, own: 0.2 * own * (first - 0.5)) > 5  # with no effect on average
+    assert z_of(lambda first, own: np.sin(20 * first)) < 3
+    assert z_of(lambda first, own: 0 * first, repeats=16) < 3

@@ -1,0 +1,158 @@
+"""The fitted learner as an algorithm: what it learns, saves and says."""
+
+import io
+import os
+import signal
+
+import numpy as np
+import pytest
+import torch
+from stable_baselines3 import DQN
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+from cases import problem_of
+from sdsp_agents import load_run, train
+from sdsp_agents.learners import ALGORITHMS, TUNED, new_job, new_learner
+from sdsp_agents.reports import grade_text
+from sdsp_agents.runs import curve, record_of
+from sdsp_baselines import evaluate, solve
+from sdsp_gym import Problem, sample_paths
+
+SMALL = Problem(n=6)
+
+
+def learned(problem, seed=100, **overrides):
+    learner = new_learner(new_job(problem, "fitted", seed=seed, overrides=overrides))
+    learner.learn(lambda steps: True)
+    return learner
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    options = {"seed": 100, "steps": 120_000, "settings": {"passes": 4}, "tensorboard": True, "progress": False}
+    out = tmp_path_factory.mktemp("fitted")
+    return train(problem_of("SDSP-Window-v0"), "fitted", observation="history", out=out, **options)
+
+
+@pytest.mark.slow(4)
+def test_shown_the_history_it_recovers_the_whole_structure(run):
+    result = run.result
+    assert result["inputs"] == ["count", "time"]
+    assert result["structure"]["recovered"]
+    assert result["structure"]["bivariate"]["verdict"] == "holds"
+    assert 120_000 <= result["steps_done"] < 120_100
+    assert not result["cut_short"]
+
+
+def test_the_evidence_is_stored_and_shown(run):
+    first, second, last, _ = run.result["choice"]["evidence"]
+    assert (first["given"], first["input"], second["input"], last["verdict"]) == ([], "count", "time", "stopped")
+    assert last["z"].keys() == {"waited", "place", "records", "previous"}
+    for shown in (grade_text(record_of(load_run(run.folder))), (run.folder / "report.html").read_text()):
+        for words in ("Inputs chosen: count, time.", f"{second['z']['time']:.1f}", "actions that it did not take"):
+            assert words in shown
+
+
+def test_the_curve_falls_and_reaches_tensorboard(run):
+    steps, regret = (run.result["curve"][key] for key in ("steps", "regret"))
+    assert len(steps) > 10
+    assert steps == sorted(set(steps))
+    assert regret[0] > 10 * max(regret[-5:])
+    logged = EventAccumulator(str(run.folder / "tensorboard")).Reload().Scalars("grade/regret")
+    assert [event.value for event in logged] == pytest.approx(regret[:-1])
+
+
+def test_the_model_is_a_stock_dqn_with_true_values(run):
+    model, seen = DQN.load(run.folder / "model.zip"), sample_paths(run.problem, 2000, "history", 0).observations
+    assert (model.predict(seen)[0] == run.predict(seen)[0]).all()
+    assert not model.q_net.q_net[0].weight[:, 2:].any()
+    time, count, exact = seen[:, 0].astype(float), np.rint(seen[:, 1] * 11).astype(int), solve(run.problem)
+    values = np.column_stack([exact.reject_value(time, count), exact.accept_value(time, count)])
+    assert np.abs(model.q_net(torch.from_numpy(seen)).detach().numpy() - values).mean() < 0.01
+
+
+@pytest.mark.slow(1)
+@pytest.mark.parametrize("env", ["SDSP-Poisson-v0", "SDSP-Hires-v0", "SDSP-Patience-v0"])
+def test_a_small_budget_learns(env):
+    problem = problem_of(env)
+    assert evaluate(problem, learned(problem, steps=20_000, passes=10).network(), tolerance=1e-3).regret < 5e-3
+
+
+def test_the_seed_and_every_setting_decide_the_weights():
+    def weights(**changes):
+        found = learned(SMALL, **{"steps": 1000, "passes": 2} | changes).network().weights
+        return b"".join(array.tobytes() for array in found.values())
+
+    changes = {"seed": 101, "steps": 900, "passes": 3, "batch_size": 64, "learning_rate": 0.1, "damping": 0.9}
+    changes |= {"net_arch": [3], "activation": "relu", "boundary_width": 1, "linear_payoff": False}
+    assert (
+        ALGORITHMS["fitted"].checks.keys() == TUNED["fitted"].keys() == {*changes, "choice_steps", "least_z"} - {"seed"}
+    )
+    assert weights() == weights()
+    assert len({weights(), *(weights(**{name: value}) for name, value in changes.items())}) == len(changes) + 1
+
+
+@pytest.mark.slow(1)
+@pytest.mark.usefixtures("short_curve")
+@pytest.mark.parametrize(
+    ("n", "settings", "inputs", "words"),
+    [
+        (6, {"steps": 1}, ["time", "count"], "too small to choose"),
+        (6, {"steps": 50_000, "passes": 1, "choice_steps": 0}, ["time", "count"], "choice_steps is under"),
+        (1, {"steps": 50_000, "passes": 1}, [], "no input matters"),
+    ],
+)
+def test_a_run_with_no_choice_is_valid_and_says_why(n, settings, inputs, words, tmp_path):
+    run = train(Problem(n=n), "fitted", settings=settings, out=tmp_path, progress=False)
+    assert (run.result["inputs"], run.result["cut_short"]) == (inputs, False)
+    assert words in " ".join(grade_text(record_of(run)).split())
+    assert n > 1 or run.result["value"] == pytest.approx(1)
+
+
+@pytest.mark.slow(1)
+@pytest.mark.parametrize(("after", "skipped"), [(0, True), (5000, False)])
+def test_ctrl_c_leaves_a_graded_run(after, skipped, tmp_path, monkeypatch):
+    pressed = []
+
+    def note(self, steps):
+        if steps >= after and not pressed:
+            pressed.append(os.kill(os.getpid(), signal.SIGINT))
+
+    monkeypatch.setattr(curve.Curve, "note", note)
+    run = train(SMALL, "fitted", steps=10**9, settings={"choice_steps": 50_000}, out=tmp_path, progress=False)
+    assert run.result["cut_short"]
+    assert ("stopped before" in (run.result["choice"]["skipped"] or "")) == skipped
+    assert evaluate(SMALL, DQN.load(tmp_path / "model.zip")).value == pytest.approx(run.result["value"], abs=2e-5)
+
+
+def test_countless_hires_cost_no_more_than_the_candidates_met():
+    learner = learned(Problem(n=6, hires=10**6), steps=2000)
+    seen = sample_paths(learner.job.problem, 500, seed=0).observations
+    assert DQN.load(io.BytesIO(learner.export())).predict(seen)[0].mean() > 0.99  # hiring is free
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--sb3-defaults", "Drop --sb3-defaults"),
+        ("--set gamma=0.9", "Fitted setting"),
+        ("--set passes=2", "Lower steps, or set passes=1"),
+        ("--steps 3000 --set learning_rate=1e30", "Lower learning_rate"),
+    ],
+)
+@pytest.mark.usefixtures("short_curve")
+def test_bad_settings_are_named(flags, words, sdsp):
+    status, _, errors = sdsp("train", "--n", 6, "--algo", "fitted", *flags.split())
+    assert (status, words in errors) == (2, True)
+
+
+@pytest.mark.slow(2)
+@pytest.mark.usefixtures("short_curve")
+def test_compare_ends_with_both_verdicts(sdsp, tmp_path):
+    status, output, _ = sdsp("train", "--n", 4, "--steps", 300, "--compare", "--out", "both")
+    runs = [load_run(tmp_path / name).result for name in ("both", "both/fitted")]
+    assert [(one["algo"], one["observation"]) for one in runs] == [("ppo", "state"), ("fitted", "history")]
+    assert "inputs" not in runs[0]
+    table = [line.split() for line in output.split("\n\n")[-1].splitlines()]
+    assert (status, table[0]) == (0, ["PPO", "Fitted"])
+    assert table[-1][-2:] == ["yes" if one["structure"]["recovered"] else "no" for one in runs]
