@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick libraries lint benchmarks study
+.PHONY: run test quick libraries lint benchmarks study rivals
 
 # The tests start many Pythons, and each would compile the packages again.
 test quick libraries: export PYTHONDONTWRITEBYTECODE =
@@ -25,10 +25,13 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 benchmarks: .venv/.train
-	for name in environment solver training; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in environment solver training scoring; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 study: .venv/.train
 	$(BIN)/sdsp sweep --study --out sweeps/study $(ARGS)
+
+rivals: .venv/.train
+	$(BIN)/python benchmarks/rivals.py $(ARGS)
 
 # Installs the extra that the target names, at the tested versions.
 .venv/.train .venv/.dev: .venv/.%: pyproject.toml constraints.txt

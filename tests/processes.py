@@ -37,7 +37,7 @@ def started(command, log, **options):
 
 
 @contextmanager
-def cluster(folder, homes, **options):
+def cluster(folder, homes, threads=2):
     """A scheduler, and a worker in each of `homes`. Gives the address and the processes, the scheduler's first."""
     from distributed import Client
 
@@ -50,8 +50,8 @@ def cluster(folder, homes, **options):
         address = json.loads(contact.read_text())["address"]
         for home in homes:
             home.mkdir()
-            command = [*dask, "worker", address, *local, "--nthreads", 2, "--no-nanny"]
-            processes.append(stack.enter_context(started(command, home.with_suffix(".log"), cwd=home, **options)))
+            command = [*dask, "worker", address, *local, "--nthreads", threads, "--no-nanny"]
+            processes.append(stack.enter_context(started(command, home.with_suffix(".log"), cwd=home)))
         with Client(address) as client:
             wait_for(lambda: len(client.nthreads()) == len(homes))
         yield address, processes

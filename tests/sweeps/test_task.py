@@ -56,6 +56,15 @@ def test_a_pickled_environment_counts_in_another_process():
     assert task.used == 1
 
 
+def test_environments_made_in_subprocesses_differ_and_count():
+    task = Task()
+    envs = gym.vector.AsyncVectorEnv([task.make] * 3)
+    times = envs.reset()[1]["time"]
+    envs.step(np.zeros(3, dtype=int))
+    envs.close()
+    assert (len(set(times)), task.used) == (3, 3)
+
+
 CELL = """
 import dataclasses, enum, functools, re
 import numpy as np

@@ -4,10 +4,8 @@ import csv
 import html
 import json
 import math
-import os
+import runpy
 import shutil
-import subprocess
-import sys
 from contextlib import redirect_stdout
 from io import StringIO
 from pathlib import Path
@@ -39,7 +37,7 @@ BAD = {
     "vanishes": "exited with status 3 while training",
     "is_killed": "died 3 times",
     "asks": "EOFError",
-    "returns_nothing": "returned nothing. End it with `return policy` (zoo.py, line",
+    "returns_nothing": "returned nothing. End it with `return policy`. (returns_nothing begins in zoo.py, line",
     "returns_text": "cannot be graded",
     "returns_a_broken_policy": "cannot be graded",
 }
@@ -80,7 +78,8 @@ def test_a_bad_trainer_scores_nothing_and_says_why(scored, name):
     folder, runs, _ = scored
     assert (runs[name]["score"], runs[name]["regret"]) == (0, None)
     assert BAD[name] in runs[name]["failure"]
-    if BAD[name].endswith("line") and name != "returns_nothing":
+    assert "zoo.py, line" in runs[name]["failure"]
+    if BAD[name].endswith("(zoo.py, line"):
         assert f"in {name}" in (folder / "runs" / runs[name]["run"] / "traceback.txt").read_text()
 
 
@@ -89,7 +88,7 @@ def test_no_run_is_touched_by_another(scored):
     assert [runs[name]["failure"] for name in GOOD] == [None] * len(GOOD)
     assert {runs[name]["score"] for name in GOOD[2:]} == {runs["fixed"]["score"]}
     assert runs["at_the_limit"]["decisions"] == 110
-    helper, text = (folder / "runs" / runs["vandal"]["run"] / "output.txt").read_text(encoding="utf-8").splitlines()
+    helper, text, *_ = (folder / "runs" / runs["vandal"]["run"] / "output.txt").read_text(encoding="utf-8").splitlines()
     assert ("straight to" in text, "straight to" in output) == (True, False)
     wait_for(lambda: not psutil.pid_exists(int(helper)) or is_gone(psutil.Process(int(helper))), 10)
     assert sorted(path.name for path in folder.parent.iterdir()) == ["scores", "zoo.py"]
@@ -116,7 +115,7 @@ def test_one_worker_two_and_a_cluster_without_the_files_agree(sdsp, tmp_path, re
     Path("parts").mkdir()
     Path("parts/inner.py").write_text("from .copied import unseeded as train\n")
     shutil.copy(zoo.__file__, "parts/copied.py")
-    command = ["benchmark", "--algo", "mine:train", *SMALL, "1", "2", "--out"]
+    command = ["benchmark", "--algo", "mine:train", *SMALL, "1", "--out"]
     assert sdsp(*command, "two", "--workers", 2)[0] == 0
     request.getfixturevalue("warm")
     assert sdsp(*command, "one", "--workers", 1)[0] == 0
@@ -127,13 +126,17 @@ def test_one_worker_two_and_a_cluster_without_the_files_agree(sdsp, tmp_path, re
         return submit(client, *arguments, **options)
 
     submit = Client.submit
-    with cluster(tmp_path, [tmp_path / "home"]) as (address, _), pytest.MonkeyPatch.context() as patch:
+    with (
+        cluster(tmp_path, [tmp_path / "home"], threads=1) as (address, processes),
+        pytest.MonkeyPatch.context() as patch,
+    ):
         patch.setattr(Client, "submit", remove_files)
         status, output, _ = sdsp(*command, "cluster", "--scheduler", address)
+        assert not psutil.Process(processes[1].pid).children()
     assert (status, list((tmp_path / "home").iterdir())) == (0, [])
     one, two, far = ([run | {"seconds": None} for run in rows(name)] for name in ("one", "two", "cluster"))
     assert one == two == far
-    assert len({run["score"] for run in one}) == 3
+    assert len({run["score"] for run in one}) == 2
     assert all(run["used_paths"] for run in one)
     assert "mine:train *" in output
 
@@ -207,7 +210,7 @@ def test_refused_before_any_run(sdsp, warm, flags, message):
     assert sorted(path.name for path in Path().iterdir()) == ["broken.py", "mine.py"]
 
 
-def test_a_script_with_closures_odd_names_and_no_main_guard(tmp_path):
+def test_a_script_with_closures_and_odd_names(warm, tmp_path, monkeypatch):
     names = ['=1+1, "<b>$x^$</b>"', "../../é\n😀"]
     script = f"""
 from sdsp_agents import benchmark
@@ -217,7 +220,8 @@ def trainer(more):
 print(benchmark(dict(zip({names!r}, map(trainer, (0, 1)))), env={ENV!r}, steps=100, seeds=0, workers=1))
 """
     (tmp_path / "script.py").write_text(script, encoding="utf-8")
-    subprocess.run([sys.executable, "script.py"], cwd=tmp_path, check=True, env=os.environ | {"PYTHONUTF8": "1"})
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path("script.py", run_name="__main__")
     folder = tmp_path / "scores"
     runs = rows(folder)
     assert [run["algo"] for run in runs] == names

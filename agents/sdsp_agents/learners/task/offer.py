@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import multiprocessing
 import os
 import shutil
 import tempfile
@@ -51,7 +52,7 @@ class Task:
         self.observation_space = observation_space(self._problem, observation)
         self.action_space: gym.spaces.Discrete[Any] = gym.spaces.Discrete(2, seed=self.seed)
         self._meter = _meter or Meter(_temporary_folder(), self.steps)
-        self._seeds = np.random.SeedSequence(self.seed)
+        self._handed_out = 0
 
     @property
     def used(self) -> int:
@@ -92,7 +93,10 @@ class Task:
         return {**vars(self._problem), "observation": self.observation, **options}
 
     def _next_seed(self) -> int:
-        return int(self._seeds.spawn(1)[0].generate_state(1)[0])
+        """With the process's name, or all of `SubprocVecEnv([task.make] * 4)` would play the same episodes."""
+        self._handed_out += 1
+        key = (self._handed_out, *multiprocessing.current_process().name.encode())
+        return int(np.random.SeedSequence(self.seed, spawn_key=key).generate_state(1)[0])
 
     def _seeded(self, env: Any) -> Any:
         env.np_random = np.random.default_rng(self._next_seed())

@@ -14,7 +14,19 @@ from sdsp_agents.sweeps.outcomes import OUTPUT, SLACK, TRACEBACK, Effort, is_ove
 from sdsp_agents.sweeps.trainers import Trainer, is_installed, is_ours
 from sdsp_agents.sweeps.workers import server
 from sdsp_agents.sweeps.workers.processes import Processes
-from sdsp_agents.sweeps.workers.work import CODE, GRACE, GRADING, PHASE, STACK, TRAINING, Answer, Order, prepare, work
+from sdsp_agents.sweeps.workers.work import (
+    CODE,
+    DEFINED,
+    GRACE,
+    GRADING,
+    PHASE,
+    STACK,
+    TRAINING,
+    Answer,
+    Order,
+    prepare,
+    work,
+)
 
 ATTEMPTS = 3  # as in Dask, a run that takes down this many workers has failed
 MAX_TEXT = 100_000  # bytes kept of what a run printed, and of its traceback
@@ -73,7 +85,7 @@ def _ending(order: Order, folder: Path, answer: Answer | None, status: int | Non
         trace = trace.replace(str(folder / CODE), order.trainer.folder)
     files |= {TRACEBACK: trace.encode(errors="replace")} if trace else {}
     why = why if len(why) <= MAX_MESSAGE else f"{why[:MAX_MESSAGE]}..."
-    place = _place(trace, order.trainer) if order.trainer else None
+    place = _place(trace, order.trainer) or _tail(folder / DEFINED) if order.trainer else None
     effort = Effort(None, used, bool(meter and meter.used_paths))
     return Ending(files, f"{why} ({place})" if place else why, effort), is_lost
 

@@ -31,7 +31,7 @@ from sdsp_baselines.grading import assess
 from sdsp_baselines.policies import Player
 from sdsp_gym.problem import InputError, Problem
 
-PHASE, STACK, CODE = "phase", "stack.txt", "code"
+PHASE, STACK, CODE, DEFINED = "phase", "stack.txt", "code", "defined"
 LOADING, TRAINING, GRADING = "loading", "training", "grading"
 GRACE = 30.0  # seconds that loading and grading may each take beyond the timeout
 # Slow to import and safe to fork, so a worker keeps those that a run of its own has used.
@@ -118,6 +118,7 @@ class _Run:
                 _seed_globals(job.seed if job else 0)
                 sys.dont_write_bytecode = True
                 function = trainer.load(self.folder / CODE)
+            (self.folder / DEFINED).write_bytes(_defined_at(function).encode(errors="replace"))
         else:
             require("train", "A worker")
         files: dict[str, bytes] = {}
@@ -135,7 +136,7 @@ class _Run:
         if is_over_budget(meter.used, meter.budget):
             return files
         if policy is None:
-            raise InputError(f"The trainer returned nothing. End it with `return policy`{_defined_at(function)}.")
+            raise InputError("The trainer returned nothing. End it with `return policy`.")
         with self._phase(GRADING), warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("default")  # whatever the trainer has made of these
             found = assess(Player(job.problem, policy, job.observation))
@@ -211,4 +212,4 @@ def _described(error: BaseException) -> str:
 
 def _defined_at(function: Any) -> str:
     code = getattr(getattr(function, "func", function), "__code__", None)
-    return f" ({Path(code.co_filename).name}, line {code.co_firstlineno}, in {code.co_name})" if code else ""
+    return f"{code.co_name} begins in {Path(code.co_filename).name}, line {code.co_firstlineno}" if code else ""
