@@ -5,6 +5,10 @@ from fractions import Fraction
 from itertools import product
 from math import prod
 
+import numpy as np
+
+import literal
+
 
 def induct(n, arrivals, waits):
     """`arrivals` and `waits` map times to weights. Returns the optimum, and (t, k, accept, reject) for each history
@@ -37,3 +41,13 @@ def induct(n, arrivals, waits):
         return total
 
     return value(worlds, 0), states
+
+
+def policy_value(n, arrivals, waits, policy, **rules):
+    """The mean over every world. `arrivals` and `waits` list equally likely times."""
+    kinds = np.array(list(product(arrivals, waits)), dtype=float)
+    worlds = kinds[np.indices([len(kinds)] * n).reshape(n, -1).T]
+    order = np.argsort(worlds[..., 0], axis=1, kind="stable")  # a candidate's number is his quality
+    arrival, stay = (np.take_along_axis(worlds[..., i], order, axis=1) for i in (0, 1))
+    found = literal.decisions_in(arrival, stay, order, rules)
+    return literal.wins(found, policy, rules.get("hires", 1), len(worlds)).mean()

@@ -12,6 +12,8 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 REFERENCE = json.loads((DATA / "reference-values.json").read_text())
 IDS = ["SDSP-v0", "SDSP-Classic-v0", "SDSP-Window-v0", "SDSP-Burst-v0", "SDSP-Poisson-v0", "SDSP-Large-v0"]
+VARIANT_IDS = ["SDSP-NoWarning-v0", "SDSP-Patience-v0", "SDSP-Hires-v0"]
+VARIANT_VALUES = json.loads((DATA / "variant-values.json").read_text())
 MODES = ["state", "history", "time", "count"]
 
 
@@ -47,3 +49,11 @@ waits = st.one_of(
 )
 sizes = st.one_of(st.integers(1, 25).map(lambda n: {"n": n}), decimals(0.05, 12).map(lambda mean: {"poisson": mean}))
 problems = st.builds(lambda size, arrival, wait: Problem(**size, arrival=arrival, wait=wait), sizes, arrivals, waits)
+
+
+rules = st.builds(
+    lambda review, hires: {"hires": hires} | ({} if review is None else {"warning": False, "review": review}),
+    st.sampled_from([None, 0.1, 0.15, 0.37, 1]),
+    st.sampled_from([1, 2, 3, 40]),
+)
+variants = st.builds(lambda problem, parts: Problem(**vars(problem) | parts), problems, rules)

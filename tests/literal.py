@@ -71,26 +71,78 @@ CASES = {
 }
 
 
+def _with(name, stay=None, **rules):
+    case = CASES[name]
+    return Case(case.arguments | rules, case.arrive, stay or case.stay)
+
+
+VARIANTS = {
+    "no warning": _with("default", warning=False),
+    "patience, 2 hires": _with(
+        "default", lambda rng, shape: rng.uniform(0.1, 0.3, shape), wait="uniform(0.1, 0.3)", warning=False, hires=2
+    ),
+    "3 hires": _with("default", hires=3),
+    "leaves on a review": _with("burst", lambda rng, shape: 0.15, wait="fixed(0.15)", warning=False),
+    "ties, no warning": _with("ties", warning=False, review=0.1, hires=2),
+    "ties, more hires than n": _with("ties", hires=9),
+    "mixed, an odd review": _with("mixed with a gap", warning=False, review=0.13),
+    "often nobody, one review": _with("often nobody", warning=False, review=2, hires=2),
+    "unbounded density, no warning": _with("unbounded density", warning=False, review=0.125),
+}
+
+
 def decisions(case, episodes, seed):
     rng = np.random.default_rng(seed)
     n = case.arguments.get("n")
     totals = np.full(episodes, n) if n else rng.poisson(case.arguments["poisson"], episodes)
     shape = (episodes, totals.max())
     exists = np.arange(shape[1]) < totals[:, None]
-    arrival = np.sort(np.where(exists, case.arrive(rng, shape), np.inf), axis=1).round(12)
-    leaves = np.minimum(arrival + case.stay(rng, shape), 1).round(12)
-    quality = np.where(exists, rng.random(shape), -1)
+    arrival = np.sort(np.where(exists, case.arrive(rng, shape), np.inf), axis=1)
+    stay = case.stay(rng, shape)
+    return decisions_in(arrival, stay, np.where(exists, rng.random(shape), -1), case.arguments)
 
-    is_record = exists & (quality == np.maximum.accumulate(quality, axis=1))
+
+def decisions_in(arrival, stay, quality, rules):
+    """A row is an episode, in order of arrival. One who does not exist has the quality -1 and arrives at infinity."""
+    arrival = arrival.round(12)
+    leaves = np.minimum(arrival + stay, 1).round(12)
+    is_record = (quality >= 0) & (quality == np.maximum.accumulate(quality, axis=1))
     episode, who = is_record.nonzero()  # anyone else has seen a better one arrive
     time = leaves[episode, who]
+    if not rules.get("warning", True):
+        review = rules.get("review", 0.05)
+        looks = np.minimum(arrival[episode, who, None] + review * np.arange(1 / review + 2), 1).round(12)
+        record, look = ((looks <= time[:, None]) & (np.diff(looks, prepend=-1) > 0)).nonzero()
+        episode, who, time = episode[record], who[record], looks[record, look]
     seen = arrival[episode] <= time[:, None]
     decides = quality[episode, who] == np.where(seen, quality[episode], -1).max(axis=1)
     columns = (
         *(episode, time, seen.sum(axis=1), quality[episode, who] == quality.max(axis=1)[episode]),
-        *(time - arrival[episode, who], who + 1, is_record.cumsum(axis=1)[episode, who]),
+        *((time - arrival[episode, who]).round(12), who + 1, is_record.cumsum(axis=1)[episode, who]),
     )
     return Decisions(*(column[decides] for column in columns))
+
+
+def wins(found, policy, hires, episodes):
+    """Each episode's chance of being won by `policy(t, k, waited, left)`, which gives a chance of accepting."""
+    step = np.arange(found.episode.size) - np.searchsorted(found.episode, found.episode)
+    is_new = (step == 0) | (np.diff(found.place, prepend=0) != 0)
+    # By hires left: the chance of not having hired this candidate, and of having done so.
+    free, taken, won = np.zeros((episodes, hires + 1)), np.zeros((episodes, hires + 1)), np.zeros(episodes)
+    free[:, hires] = 1
+    for at in (np.flatnonzero(step == i) for i in range(step.max() + 1)):
+        rows = found.episode[at]
+        fresh = rows[is_new[at]]
+        free[fresh] += taken[fresh]
+        taken[fresh] = 0
+        for left in range(1, hires + 1):
+            hired = free[rows, left] * policy(
+                found.time[at], found.count[at], waited=found.waited[at], left=np.full(at.size, left)
+            )
+            free[rows, left] -= hired
+            taken[rows, left - 1] += hired
+            won[rows] += hired * found.is_best[at]
+    return won
 
 
 def success(found, accepts, episodes):

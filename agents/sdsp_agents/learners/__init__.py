@@ -10,7 +10,8 @@ from sdsp_agents.learners.job import Job
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import parse_assignments, with_steps
 from sdsp_agents.learners.settings import OWN, SB3_DEFAULTS, TUNED
-from sdsp_agents.learners.task import Meter, Task
+from sdsp_agents.learners.task.meter import Meter
+from sdsp_agents.learners.task.offer import Task
 
 __all__ = [
     "ALGORITHMS",

@@ -12,14 +12,13 @@ from sdsp_baselines.policies import (
     Driver,
     Predictor,
     as_policy,
-    call,
     frozen_copy,
     normalisers,
     setting_of,
     statistics,
+    swap_logs,
     was_normalised,
 )
-from sdsp_gym.envs import SWAP_LOG
 from sdsp_gym.episodes import Step, features, observation_space
 from sdsp_gym.problem import InputError, Problem, brief, check_seed, whole
 
@@ -43,7 +42,7 @@ def simulate_in(env: Any, agent: Any, episodes: int = 20_000, seed: int = 0) -> 
     _check_fit(env, agent, *setting)
     predictor, coin, memory = Predictor(agent), np.random.default_rng([seed, 1]), None
     with frozen_copy(env) as twin:
-        call(twin, SWAP_LOG, [])
+        swap_logs(twin, [])
         try:
             driver = Driver(twin, seed)
             each, finished = -(-episodes // driver.slots), np.zeros(driver.slots, dtype=int)
@@ -51,7 +50,7 @@ def simulate_in(env: Any, agent: Any, episodes: int = 20_000, seed: int = 0) -> 
                 chance, memory = predictor(driver.observations, memory, driver.starts)
                 finished += driver.step((coin.random(chance.size) < chance).astype(np.int64))
         finally:
-            logs = call(twin, SWAP_LOG, None)
+            logs = swap_logs(twin, None)
     # A fixed number from each member, since those that finish first are the short ones.
     played = [episode for log in logs for found in _episodes(log) for episode in found[:each]]
     if len(played) < each * driver.slots:

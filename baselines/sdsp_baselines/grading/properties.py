@@ -105,7 +105,7 @@ def monotone(seen: Survey, player: Player, name: str, tolerance: float) -> Prope
         table = np.moveaxis(np.where(turned[:, None, None, None], np.flip(table, AXES[name]), table), AXES[name], -1)
         return table.reshape(-1, table.shape[-1])
 
-    judged = grid.settled & (signs != 0)[:, None, None, None]
+    judged = grid.settled & grid.compared(name) & (signs != 0)[:, None, None, None]
     weight, settled = rows(grid.weight * judged), judged[:, :, grid.is_even]
     share, states = flips(rows(chance), weight), flips(rows(chance[:, :, grid.is_even]), rows(settled.astype(float)))
     example = None

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 from sdsp_baselines.grading.simulation import MAX_EPISODES, drawn_share, play_out
 from sdsp_baselines.policies import NotBivariateError, Player, baselines, exact_value
-from sdsp_baselines.solver import ToleranceWarning, TooLargeError, reference, showing_progress
+from sdsp_baselines.solver import Rule, ToleranceWarning, TooLargeError, reference, showing_progress
 from sdsp_gym.problem import Problem, check_seed, whole
 
 EPISODES = 1_000_000
@@ -82,13 +82,22 @@ def _simulated(players: Sequence[Player], episodes: int, seed: int) -> list[Scor
 
 
 @lru_cache(maxsize=32)
+def _rules(problem: Problem) -> dict[str, Rule]:
+    return baselines(problem)
+
+
+@lru_cache(maxsize=256)
+def exact_baseline(problem: Problem, key: str) -> Score | None:
+    if key == "optimal" and (best := reference(problem)):
+        return Score(best.value, 0.0, best.error, "exact")
+    return _exact(Player(problem, _rules(problem)[key]), 1e-5)
+
+
+@lru_cache(maxsize=32)
 def baseline_scores(problem: Problem) -> dict[str, Baseline]:
-    """By key."""
-    rules, best = baselines(problem), reference(problem)
-    players = {key: Player(problem, rule) for key, rule in rules.items() if key != "optimal"}
-    found = {key: exact for key, player in players.items() if (exact := _exact(player, 1e-5))}
-    if rest := [key for key in players if key not in found]:
-        found.update(zip(rest, _simulated([players[key] for key in rest], EPISODES, 0), strict=True))
-    if best and "optimal" in rules:
-        found["optimal"] = Score(best.value, 0.0, best.error, "exact")
+    """By key. Those that must be simulated play the same episodes."""
+    rules = _rules(problem)
+    found = {key: exact for key in rules if (exact := exact_baseline(problem, key))}
+    if rest := [key for key in rules if key not in found]:
+        found.update(zip(rest, _simulated([Player(problem, rules[key]) for key in rest], EPISODES, 0), strict=True))
     return {key: Baseline(**vars(found[key]), key=key, name=rule.name) for key, rule in rules.items()}

@@ -88,6 +88,10 @@ class Plane:
             return self.possible
         return self.possible & (self.law > 1e-200) & (np.abs(self.advantage) > CLEAR)
 
+    def compared(self, name: str) -> Array:
+        """With no warning, t = 1 is a last call and not a later review, so it is compared with no other time."""
+        return (self.times < 1)[:, None] | (name != "time" or self.problem.warning)
+
     def trend(self, name: str) -> Array:
         """Whether the optimum ever turns to accepting as this variable rises, and whether ever to rejecting.
 
@@ -99,6 +103,7 @@ class Plane:
         counted = self.possible & ((quantile > 0) & ((quantile < 1) | (self.problem.n is None)))[:, None]
         if extra_states(self.problem):
             counted = counted & (self.law > 1e-9)
+        counted = counted & self.compared(name)
         accepts, rejects = (counted & (sign * self.advantage > CLEAR) for sign in (1, -1))
         rises, falls = (
             (np.logical_or.accumulate(first, axis=AXES[name]) & then).any(axis=(1, 2, 3))

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.grading.properties import Property, bivariate, monotone
-from sdsp_baselines.grading.scores import EPISODES, Score, baseline_scores, score, stake
+from sdsp_baselines.grading.scores import EPISODES, Score, exact_baseline, score, stake
 from sdsp_baselines.grading.states import Survey, least_accepted, survey
 from sdsp_baselines.policies import Player
+from sdsp_baselines.solver import why_too_large
 from sdsp_gym.problem import Array, Problem, extra_states, number
 
 MAX_REGRET = 2e-4
@@ -107,7 +108,6 @@ def judge(
             distance = float(
                 np.vdot(grid.weight.sum(axis=-1), differs * grid.possible @ np.diff(grid.counts, prepend=0))
             )
-    rivals = baseline_scores(problem) if grade.method in ("exact", "simulated") and edge is not None else {}
     return Structure(
         not reasons,
         tuple(reasons),
@@ -124,13 +124,15 @@ def judge(
         max_share=max_share,
         boundary_distance=distance,
         disagreement=disagreement,
-        beats_count_rule=_beats(grade, rivals["count"]) if rivals else None,
-        beats_time_rule=_beats(grade, rivals["time"]) if rivals else None,
+        beats_count_rule=_beats(grade, problem, "count"),
+        beats_time_rule=_beats(grade, problem, "time"),
         times=grid.times.copy(),
         boundary=least_accepted(grid, chance > 0.5),
         optimal_boundary=least_accepted(grid, optimal),
     )
 
 
-def _beats(grade: Score, rival: Score) -> bool:
+def _beats(grade: Score, problem: Problem, key: str) -> bool | None:
+    if why_too_large(problem) or not (rival := exact_baseline(problem, key)):
+        return None
     return grade.value - rival.value > grade.error * (1 if grade.method == "exact" else 3) + rival.error

@@ -9,7 +9,7 @@ from sdsp_baselines.policies.predictors import Predictor, as_policy
 from sdsp_baselines.policies.probing import pick
 from sdsp_baselines.policies.rivals import baselines
 from sdsp_baselines.policies.thresholds import best_thresholds
-from sdsp_baselines.policies.wrapped import Driver, call, frozen_copy, normalisers, setting_of, statistics
+from sdsp_baselines.policies.wrapped import Driver, frozen_copy, normalisers, setting_of, statistics, swap_logs
 
 __all__ = [
     "DIGITS",
@@ -23,7 +23,6 @@ __all__ = [
     "as_policy",
     "baselines",
     "best_thresholds",
-    "call",
     "evaluate",
     "exact_value",
     "fitting_mode",
@@ -34,6 +33,7 @@ __all__ = [
     "pick",
     "setting_of",
     "statistics",
+    "swap_logs",
     "view_of",
     "was_normalised",
 ]

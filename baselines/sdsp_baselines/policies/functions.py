@@ -37,6 +37,7 @@ class Function:
         # np.vectorize gives every answer the type of the first, which can turn 0.5 into 0.
         self.target = policy.pyfunc if _is_untyped(policy) else policy
         self.one_by_one = any(map(_is_untyped, [policy, *referenced(policy)]))
+        self._takes_arrays = not _is_untyped(policy)
         self._spare: tuple[str, ...] = ()  # given only because it takes **keywords
         self.reads = self._keywords(problem)
 
@@ -56,7 +57,7 @@ class Function:
             try:
                 answer = as_array(self._call(*(column.copy() for column in columns)))
             except Exception:  # `if`, `and` and lookups fail on arrays in many ways. A real fault is raised below.
-                answer = np.empty(())
+                self._takes_arrays = False
             else:
                 if answer.ndim or _is_constant(self.target):
                     return _chances(np.broadcast_to(answer, size) if not answer.ndim else answer, size)
@@ -64,7 +65,9 @@ class Function:
             self.one_by_one = True
         call = self._call if self.reads else self.target
         try:
-            return _chances(as_array(list(map(call, *(column.tolist() for column in columns)))).reshape(-1), size)
+            # NumPy's numbers keep the meaning that `~` and `+` have on arrays.
+            numbers = columns if self._takes_arrays else [column.tolist() for column in columns]
+            return _chances(as_array(list(map(call, *numbers))).reshape(-1), size)
         except Exception as error:
             try:  # it may want arrays after all
                 answers = [

@@ -12,6 +12,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
 from sdsp_gym.envs import SWAP_LOG, SDSPEnv, SDSPVectorEnv
+from sdsp_gym.episodes import Step
 from sdsp_gym.problem import Array, InputError, Problem
 
 # Wrappers that change no observation and no action.
@@ -36,23 +37,25 @@ def normalisers(env: Any) -> list[Any]:
     return [layer for layer in reversed(layers(env)) if getattr(layer, "__dict__", {}).get("norm_obs")]
 
 
-def call(env: Any, method: str, *arguments: Any) -> list[Any]:
-    """On each of our environments inside `env`, in this process or another."""
-    found = []
-    for layer in layers(env):
-        if isinstance(layer, SDSPEnv | SDSPVectorEnv):
-            found.append(getattr(layer, method)(*copy.deepcopy(arguments)))
-        elif type(layer).__name__ == "SDSPVecEnv":
-            found += call(layer.get_attr("unwrapped", 0)[0], method, *arguments)
-        elif _is_remote(layer) and all(_remotely(layer, "has_wrapper_attr", SWAP_LOG)):
-            inner = ("get_wrapper_attr", *arguments) if method == "__getattribute__" else (method, *arguments)
-            found += _remotely(layer, *inner)
-    return found
+def swap_logs(env: Any, log: list[Step] | None) -> list[Any]:
+    """Start a log in each of our environments inside `env`, with [], or take them all, with None."""
+    found = [getattr(base, SWAP_LOG)(copy.copy(log)) for base in _local_bases(env)]
+    return found + [entry for layer in _remote_layers(env) for entry in _remotely(layer, SWAP_LOG, log)]
+
+
+def _local_bases(env: Any) -> list[Any]:
+    found = (x.get_attr("unwrapped", 0)[0] if type(x).__name__ == "SDSPVecEnv" else x for x in layers(env))
+    return [layer for layer in found if isinstance(layer, SDSPEnv | SDSPVectorEnv)]
+
+
+def _remote_layers(env: Any) -> list[Any]:
+    return [x for x in layers(env) if _is_remote(x) and all(_remotely(x, "has_wrapper_attr", SWAP_LOG))]
 
 
 def setting_of(env: Any) -> tuple[Problem, str] | None:
     """The problem and the observation mode inside `env`, if it has one of each."""
-    found = set(zip(*(call(env, "__getattribute__", name) for name in ("problem", "observation")), strict=True))
+    remote = [base for layer in _remote_layers(env) for base in _remotely(layer, "get_wrapper_attr", "unwrapped")]
+    found = {(base.problem, base.observation) for base in (*_local_bases(env), *remote)}
     return found.pop() if len(found) == 1 else None
 
 
@@ -175,12 +178,12 @@ def changes_play(env: Any) -> list[str]:
         return []
     shown, actions = [], np.random.default_rng(0).random(48) < 0.3
     with frozen_copy(env) as twin:
-        call(twin, SWAP_LOG, [])
+        swap_logs(twin, [])
         driver = Driver(twin, 0)
         for action in actions:
             shown.append(driver.observations)
             driver.step(np.full(driver.slots, int(action)))
-        real = [step for step in call(twin, SWAP_LOG, None)[0] if step.slot == 0 and step.state]
+        real = [step for step in swap_logs(twin, None)[0] if step.slot == 0 and step.state]
     raw = np.array([step.observation for step in real])
     for normaliser in normalisers(env):
         raw = normaliser.normalize_obs(raw)

@@ -1,7 +1,7 @@
 """The optimum: the recursion and its grids, the large-n limit, and the paper's closed forms."""
 
 from sdsp_baselines.solver.best_known import advantage, reference
-from sdsp_baselines.solver.closed_forms import no_waiting_success, threshold_success
+from sdsp_baselines.solver.closed_forms import no_waiting_success, threshold_success, unwarned_limit
 from sdsp_baselines.solver.counts import Counts, accept_value, hire_layers
 from sdsp_baselines.solver.departures import Waits
 from sdsp_baselines.solver.grid import NONE, Grid, Grids, grids_for
@@ -46,5 +46,6 @@ __all__ = [
     "solve",
     "stay_chances",
     "threshold_success",
+    "unwarned_limit",
     "why_too_large",
 ]

@@ -146,7 +146,7 @@ class ReviewGrids:
         needed = np.r_[0.0, 1.0, self.arrival.knots, 1 - waits if waits.size <= MOST_PHASES else NONE, times]
         self.phases = np.union1d(self.points, _merged(self._phases(needed), np.r_[self.points, self.review]))
         time = np.unique(plain.base.time)
-        room = np.minimum(np.maximum(np.diff(time[:-1]), np.diff(time[1:])) * 4, 1 / 12)
+        room = np.minimum(np.maximum(np.diff(time[:-1]), np.diff(time[1:])) * 1.7, 1 / 12)
         for at in np.argsort(room):
             (phase,), ends = self._phases(time[at + 1 : at + 2]), np.r_[self.phases, self.review]
             i = np.searchsorted(ends, phase, side="right")
@@ -180,7 +180,7 @@ def grids_for(problem: Problem, size: float | None = None, **options: Any) -> Gr
     size = problem.size if size is None else size
     if problem.warning:
         return Grids(problem.arrival, problem.wait, size, **options)
-    plain = Grids(problem.arrival, problem.wait, size, depth=options.get("depth", 4))
+    plain = Grids(problem.arrival, problem.wait, size / 2, depth=options.get("depth", 4))
     bends = options.get("bends")
     times = np.r_[problem.arrival.ppf(options.get("quantiles", NONE)), NONE if bends is None else bends]
     return ReviewGrids(problem, plain, times=times, cuts=options.get("cuts", NONE))

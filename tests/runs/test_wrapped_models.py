@@ -1,0 +1,215 @@
+"""Models that were trained behind wrappers. Each has known weights, so the right grade is known: accept from k = 10."""
+
+import copy
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import ARS
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.env_util import make_vec_env
+from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
+
+from sdsp_agents import SDSPVecEnv, grade
+from sdsp_baselines import check_structure, evaluate, from_observations, simulate, simulate_in
+from sdsp_gym import InputError, Problem
+
+PROBLEM, VALUE, REGRET = Problem(n=20), 0.5394498, 2.870e-4
+GRADERS = [evaluate, simulate, check_structure, grade]
+
+
+def trained(kind, envs, column=1, level=lambda: 0.475):
+    """After a few real steps, set it to accept where one column passes a level."""
+    sizes = (
+        {"n_steps": 16, "batch_size": 16, "n_epochs": 1}
+        if kind is PPO
+        else {"buffer_size": 500, "learning_starts": 999}
+    )
+    model = kind("MlpPolicy", envs, policy_kwargs={"net_arch": []}, seed=0, device="cpu", **sizes).learn(64)
+    layer = model.policy.action_net if kind is PPO else model.policy.q_net.q_net[0]
+    with torch.no_grad():
+        layer.weight[:], layer.bias[:] = 0, 0
+        layer.weight[1, column], layer.bias[1] = 1, -level()
+    return model
+
+
+def normalised(kind, envs=None):
+    envs = VecNormalize(envs or make_vec_env("SDSP-v0", 2, seed=0))
+    return trained(kind, envs, level=lambda: envs.normalize_obs(np.array([0, 0.475]))[1].item())
+
+
+def graded_value(sdsp, *flags):
+    status, output, errors = sdsp("grade", *flags, "--out", "out")
+    assert status == 0, errors
+    return json.loads(Path("out/result.json").read_text())["value"], " ".join(output.split())
+
+
+@pytest.mark.parametrize("kind", [PPO, DQN])
+def test_a_live_model_uses_its_statistics_and_a_loaded_one_asks_for_them(kind, tmp_path):
+    model = normalised(kind)
+    before = copy.deepcopy(vars(model.get_env().obs_rms))
+    assert evaluate(PROBLEM, model).value == evaluate(PROBLEM, model.predict).value == pytest.approx(VALUE, abs=1e-5)
+    assert simulate(PROBLEM, model, 5000) == simulate(PROBLEM, lambda t, k: k >= 10, 5000)
+    run = simulate_in(model.get_env(), model, 600)
+    assert run.regret == pytest.approx(REGRET, abs=4 * run.regret_stderr)
+    np.testing.assert_equal(vars(model.get_env().obs_rms), before)
+    assert model.get_env().training
+
+    model.save(tmp_path / "m"), model.get_env().save(tmp_path / "s.pkl")
+    for grader in GRADERS:
+        with pytest.raises(InputError, match=r"has not got its statistics.*VecNormalize.load"):
+            grader(PROBLEM, kind.load(tmp_path / "m"))
+    with pytest.raises(InputError, match="VecNormalize is new"):
+        evaluate(PROBLEM, kind.load(tmp_path / "m", env=VecNormalize(SDSPVecEnv(num_envs=2))))
+    with pytest.raises(InputError, match="trained under VecNormalize"):
+        simulate_in(SDSPVecEnv(), model)
+    again = kind.load(tmp_path / "m", env=VecNormalize.load(tmp_path / "s.pkl", SDSPVecEnv(num_envs=2)))
+    assert evaluate(PROBLEM, again).value == pytest.approx(VALUE, abs=1e-5)
+
+
+@pytest.mark.parametrize("kind", [PPO, DQN])
+def test_scaling_only_rewards_needs_no_statistics(kind, tmp_path):
+    trained(kind, VecNormalize(SDSPVecEnv(), norm_obs=False)).save(tmp_path / "m")
+    assert evaluate(PROBLEM, kind.load(tmp_path / "m")).value == pytest.approx(VALUE, abs=1e-5)
+
+
+@pytest.mark.slow(1)
+@pytest.mark.parametrize("kind", [PPO, DQN])
+@pytest.mark.parametrize("layout", ["saved again", "brackets", "zoo"])
+def test_statistics_are_found_beside_the_model(sdsp, kind, layout):
+    model = normalised(kind)
+    envs = model.get_env()
+    name, folder = {"saved again": ("m", "."), "brackets": ("m[1]", "m[1]"), "zoo": ("best_model", "SDSP-v0")}[layout]
+    model.save(f"{name}.zip")
+    if layout == "saved again":
+        kind.load("m", env=envs).save("m")
+    if layout == "zoo":  # training went on, and the statistics happened to stay
+        envs.training = False
+        envs.step(np.ones(2, dtype=int))
+        envs.obs_rms.count += 1000
+    Path(folder).mkdir(exist_ok=True)
+    envs.save(f"{folder}/vecnormalize.pkl")
+    value, output = graded_value(sdsp, f"{name}.zip")
+    assert value == pytest.approx(VALUE, abs=1e-5)
+    assert ("vecnormalize.pkl" in output, "may be from a later step" in output) == (True, layout == "zoo")
+    assert "vecnormalize.pkl" in Path("out/report.html").read_text()
+
+
+@pytest.mark.slow(1)
+def test_a_linear_policy_of_ars(sdsp):
+    model = ARS("LinearPolicy", SDSPVecEnv(), policy_kwargs={"with_bias": True})
+    model.policy.load_from_vector(np.array([0, 0, 0, 1, 0, -0.475]))
+    model.save("ars")
+    assert graded_value(sdsp, "ars.zip")[0] == pytest.approx(VALUE, abs=1e-5)
+
+
+def squared(env):
+    return gym.wrappers.TransformObservation(env, np.square, env.observation_space)
+
+
+def flipped(env):
+    return gym.wrappers.TransformAction(env, lambda action: 1 - action, env.action_space)
+
+
+def wrapped_model(name):
+    if name == "frame stack":
+        return trained(PPO, VecFrameStack(make_vec_env("SDSP-v0", 4), 3), column=5)
+    if name == "same bounds":
+        return trained(DQN, squared(gym.make("SDSP-v0")), level=lambda: 0.475**2)
+    if name == "actions":
+        model = trained(PPO, flipped(gym.make("SDSP-v0")))
+        for weight in model.policy.action_net.parameters():
+            weight.data *= -1
+        return model
+    env = gym.wrappers.NormalizeObservation(gym.make("SDSP-v0"))
+    return trained(PPO, env, level=lambda: ((0.475 - env.obs_rms.mean[1]) / np.sqrt(env.obs_rms.var[1])).item())
+
+
+@pytest.mark.slow(1)
+@pytest.mark.parametrize("name", ["frame stack", "normalise", "same bounds", "actions"])
+def test_wrappers_that_cannot_be_undone_are_played_in(name, tmp_path):
+    model = wrapped_model(name)
+    model.save(tmp_path / "m")
+    for policy in (model, PPO.load(tmp_path / "m")) if name in ("frame stack", "normalise") else (model,):
+        for grader in GRADERS:
+            with pytest.raises(InputError, match="simulate_in"):
+                grader(PROBLEM, policy)
+    first, run = (simulate_in(model.get_env(), model, episodes) for episodes in (50, 1000))
+    assert run.regret == pytest.approx(REGRET, abs=4 * run.regret_stderr)
+    assert run.value == pytest.approx(VALUE, abs=4 * run.stderr)
+    assert first == simulate_in(model.get_env(), model, 50)  # so playing left the statistics alone
+
+
+def test_a_loaded_model_whose_last_observation_is_odd_gets_a_warning(tmp_path):
+    model = wrapped_model("same bounds")
+    model._last_obs[:] = 0.25, 0.35**2
+    model.save(tmp_path / "m")
+    with pytest.warns(UserWarning, match="behind a wrapper"):
+        evaluate(PROBLEM, DQN.load(tmp_path / "m"))
+
+
+@pytest.mark.filterwarnings("error")
+def test_harmless_wrappers_and_other_sizes_are_graded():
+    class Counting(gym.Wrapper):
+        steps = 0
+
+        def step(self, action):
+            self.steps += 1
+            return self.env.step(action)
+
+    env = Counting(gym.wrappers.FlattenObservation(gym.make("SDSP-v0", poisson=12)))
+    model = trained(PPO, env)
+    assert (evaluate(PROBLEM, model).value, env.steps) == (pytest.approx(VALUE, abs=1e-5), 64)
+    assert evaluate(PROBLEM, trained(PPO, SDSPVecEnv(observation="count"), 0)).value == pytest.approx(VALUE, abs=1e-5)
+
+
+@pytest.mark.parametrize(("own", "other"), [("NoWarning", "Hires"), ("Hires", "NoWarning")])
+def test_a_column_that_could_mean_two_things(sdsp, own, other):
+    model = trained(PPO, SDSPVecEnv(f"SDSP-{own}-v0", 8))
+    with pytest.raises(InputError, match="The model's columns are time, count, "):
+        evaluate(gym.make(f"SDSP-{other}-v0").unwrapped.problem, model)
+    model.save("m")
+    assert "could be `waited` (no warning) or `left`" in sdsp("grade", "m.zip")[2]
+    assert "cannot be time, count, " in sdsp("grade", "m.zip", "--env", f"SDSP-{other}-v0")[2]
+
+
+AGENT = from_observations(lambda x: x[:, 1] > 0.5)
+VECTOR = gym.wrappers.vector
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: squared(gym.make("SDSP-Hires-v0")),
+        lambda: VECTOR.TransformObservation(gym.make_vec("SDSP-Hires-v0", 64), np.square),
+        lambda: VECTOR.TransformObservation(gym.make_vec("SDSP-Hires-v0", 7, autoreset_mode="Disabled"), np.square),
+        lambda: gym.make_vec("SDSP-Hires-v0", 3, "sync", wrappers=[squared]),
+        lambda: gym.make_vec("SDSP-Hires-v0", 2, "async", wrappers=[squared]),
+        lambda: DummyVecEnv([lambda: squared(gym.make("SDSP-Hires-v0"))] * 2),
+    ],
+)
+def test_every_kind_of_environment_can_be_played_in(make):
+    env, agent = make(), from_observations(lambda x: x[:, 1] > 0.225**2)
+    run = simulate_in(env, agent, 1344)
+    env.close()
+    assert run.episodes == 1344
+    assert run.regret == pytest.approx(
+        evaluate(Problem(n=20, hires=3), lambda t, k: k >= 5).regret, abs=4 * run.regret_stderr
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "agent", "message"),
+    [
+        (lambda: gym.make("CartPole-v1"), AGENT, "environment of this package"),
+        (lambda: gym.make("SDSP-v0", max_episode_steps=1), AGENT, "ends episodes early"),
+        (lambda: gym.wrappers.NormalizeObservation(gym.make("SDSP-v0")), AGENT, "has seen nothing"),
+        (lambda: gym.make("SDSP-v0"), lambda t, k: k > 9, "must have predict"),
+    ],
+)
+def test_what_cannot_be_played_in(make, agent, message):
+    with pytest.raises(InputError, match=message):
+        simulate_in(make(), agent, 200)
