@@ -69,6 +69,8 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         self._block = Block(0, 0, 0)
         self._episode = self._cursor = -1
         self._running = self._accepted = False
+        # Reviews are drawn a number at a time, so it takes more episodes for NumPy's cost per call not to show.
+        self._largest = LARGEST_BLOCK if self.problem.warning else block_size(self.problem, 8 * LARGEST_BLOCK)
         self._hiring = Hiring(self.problem, observation)
         self._hired: tuple[int, ...] = ()  # the decisions at which earlier hires were made
         self._previous = 0.0
@@ -85,7 +87,7 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
             self._block = Block.before_first(self._source)
         self._episode += 1
         if self._episode >= self._block.size:
-            self._block, self._episode = self._block.following(block_size(self.problem, LARGEST_BLOCK)), 0
+            self._block, self._episode = self._block.following(self._largest), 0
             self._load()
         self._cursor = i = self._starts[self._episode]
         self._running, self._hired, self._previous = True, (), 0.0
@@ -130,7 +132,7 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
     def _complete(self, observation: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         """Add, in place, what the paper's problem does not show."""
         if self._waited is not None:
-            info["waited"] = self._waited.item(self._cursor)
+            info["waited"] = self._waited[self._cursor]
         if self._hiring.hires > 1:
             info["left"] = self._hiring.hires - len(self._hired)
             if self._hired:
@@ -155,15 +157,14 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         self._renderer.close()
 
     def _load(self) -> None:
-        # Python lists, since reading one item from them is several times quicker than from an array.
+        # Memory views give Python numbers, several times more quickly than arrays do.
         episodes = self._block.episodes(self.problem)
         tape = make_tape(self.problem, self.observation, episodes)
-        self._observations, self._waited = tape["observation"], tape.get("waited")
-        self._times, self._counts, self._last, self._best = (
-            tape[x].tolist() for x in ("time", "count", "last", "best")
-        )
-        self._skip: list[int] = tape["skip"].tolist() if "skip" in tape else []
-        self._starts: list[int] = episodes.starts.tolist()
+        self._observations, self._waited = tape["observation"], tape["waited"].data if "waited" in tape else None
+        columns: list[Any] = [tape[name].data for name in ("time", "count", "last", "best")]
+        self._times, self._counts, self._last, self._best = columns
+        self._skip = tape["skip"].data if "skip" in tape else ()
+        self._starts = episodes.starts.data
 
     def __getstate__(self) -> dict[str, Any]:
         drawn = ("_observations", "_times", "_counts", "_last", "_best", "_starts", "_waited", "_skip")

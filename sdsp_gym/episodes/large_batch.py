@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from sdsp_gym.episodes.batch import LARGEST_BLOCK, MAX_ENVS, Batch
-from sdsp_gym.episodes.observations import encode
+from sdsp_gym.episodes.observations import encode, facts
 from sdsp_gym.episodes.reviews import Stays, review
 from sdsp_gym.episodes.sampler import draw_firsts
-from sdsp_gym.episodes.stream import Tape, make_tape
+from sdsp_gym.episodes.stream import Tape
 from sdsp_gym.problem import Array, InputError, Problem, whole
 
 MANY = 1024
+CHANGING = ("time", "count", "waited", "quantile", "number", "last")
 MOST_RENDERED = 10**7  # copies for each unit of `review`: to be rendered, each holds all its reviews
 
 
@@ -46,27 +47,32 @@ class ReviewingBatch(Batch):
         super().seed(rng)
         self._rng = self._block.generator()  # block 0 holds no episodes, so its numbers are free
 
+    def read(self) -> tuple[Array, dict[str, Array]]:
+        state = {name: self.tape[name].take(self.cursor) for name in self.shown}
+        if self.left is not None:
+            state["left"] = self.left.copy()
+        history = {}
+        if self.previous is not None:
+            history = {name: self.tape[name].take(self.cursor) for name in ("place", "records")}
+            history["previous"] = self.previous
+        return encode(self.problem, self.observation, state | history), state
+
     def _draw(self) -> tuple[Tape, Array]:
         firsts, stays = draw_firsts(self.problem, self._block.generator(), self._block.size)
         assert stays is not None
-        tape = make_tape(self.problem, self.observation, firsts) | stays._asdict()
+        tape = facts(firsts, self.observation) | stays._asdict() | {"best": firsts.best, "last_row": firsts.last}
         tape |= {"time": firsts.time.copy(), "number": np.zeros_like(stays.reviews)}
-        return tape | {"last_row": firsts.last, "last": firsts.last & (stays.reviews == 0)}, firsts.starts
+        return tape | {"last": firsts.last & (stays.reviews == 0)}, firsts.starts
 
     def _onward(self, accept: Array, going: Array) -> Array:
         tape = self.tape
         staying = going & ~accept & (tape["number"].take(self.cursor) < tape["reviews"].take(self.cursor))
-        rows = self.cursor.compress(staying)
+        rows = self.cursor.take(staying.nonzero()[0])
         stays, number = Stays(*(tape[name].take(rows) for name in Stays._fields)), tape["number"].take(rows) + 1
         time, count, waited, quantile = review(self.problem, self._rng, stays, number, tape["count"].take(rows))
-        raw = {"time": time, "count": count, "waited": waited}
         last = tape["last_row"].take(rows) & (number == stays.reviews)
-        for name, values in (raw | {"number": number, "quantile": quantile, "last": last}).items():
+        for name, values in zip(CHANGING, (time, count, waited, quantile, number, last), strict=True):
             tape[name][rows] = values
-        # These columns come first in every mode that has them.
-        shown = encode(self.problem, "state" if self.observation == "history" else self.observation, raw)
-        for column in range(min(shown.shape[1], len(raw))):
-            tape["observation"][:, column][rows] = shown[:, column]
         return going ^ staying
 
     def __getstate__(self) -> dict[str, Any]:

@@ -57,7 +57,7 @@ def encode(problem: Problem, mode: str, raw: Mapping[str, Array]) -> Array:
         values = raw.get(name, most) if name == "left" else raw[name]
         can_pass = name == "records" or (not problem.n and name in ("count", "place"))
         values = np.minimum(values, most) if can_pass else values
-        observations[:, column] = values if divisor == 1 else values / divisor
+        observations[:, column] = values if divisor == 1 else values / float(divisor)
     return observations
 
 

@@ -38,16 +38,16 @@ def count_reviews(problem: Problem, arrival: Array, wait: Array, bests: Array, o
 
 
 def review(
-    problem: Problem, rng: np.random.Generator, stays: Stays, number: Array | int, count: Array
+    problem: Problem, rng: np.random.Generator, stays: Stays, number: Array, count: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Each record's review of this number, given the count at the one before: its time, count, time waited and F."""
-    age = review_ages(problem.review)[number]
+    age = review_ages(problem.review).take(number)
     time = review_time(problem, stays.arrival, age)
-    at_end = time >= 1 - SAME_TIME
-    time[at_end] = 1.0
+    at_end = (time >= 1 - SAME_TIME).nonzero()[0]
+    time[at_end], age[at_end] = 1.0, 1 - stays.arrival.take(at_end)
     now = problem.arrival.cdf(time)
     count = count + arrived(rng, stays.most - count, stays.quantile, now, stays.next_quantile)
-    return time, count, np.where(at_end, 1 - stays.arrival, age), now
+    return time, count, age, now
 
 
 def every_review(
@@ -63,6 +63,6 @@ def every_review(
     stays, count, at = Stays(*(column.take(order) for column in stays)), count.take(order), firsts.take(order)
     for number, going in enumerate(np.cumsum(np.bincount(stays.reviews)[:0:-1])[::-1].tolist(), 1):
         stays, at = Stays(*(column[:going] for column in stays)), at[:going] + 1
-        times[at], count, ages[at], now = review(problem, rng, stays, number, count[:going])
+        times[at], count, ages[at], now = review(problem, rng, stays, np.full(going, number), count[:going])
         counts[at], stays = count, stays._replace(quantile=now)
     return times, counts, ages

@@ -142,8 +142,11 @@ def draw_firsts(
 
     decides = seen < next_quantile
     decides[-episodes:] = True
-    record = decides.nonzero()[0]
-    record = record.take(np.argsort(episode.take(record), kind="stable"))
+    if decides.all():
+        record = np.argsort(episode, kind="stable")
+    else:
+        record = decides.nonzero()[0]
+        record = record.take(np.argsort(episode.take(record), kind="stable"))
     count = place.take(record)
     if not at_once:
         low = quantile.take(record)

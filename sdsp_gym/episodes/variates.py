@@ -24,17 +24,18 @@ def gamma(rng: np.random.Generator, shape: Array) -> Array:
     root = np.sqrt(9 * d)
     np.divide(x, root, out=root)
     root += 1
-    np.maximum(root, 1e-10, out=root)
     v = root * root
     v *= root
-    bound = np.log(v, out=root)
-    bound += 1
-    bound -= v
-    bound *= d
+    # Nine in ten pass a lower bound that needs no logarithm.
     x *= x
-    x *= 0.5
-    bound += x
-    rejected = (rng.random(out=x) >= np.exp(bound, out=bound)).nonzero()[0]
+    np.multiply(x, x, out=root)
+    root *= 0.0331
+    uniform = rng.random(shape.size)
+    root += uniform
+    close = (root >= 1).nonzero()[0]
+    near = np.maximum(v.take(close), 1e-30)
+    bound = (np.log(near) + 1 - near) * d.take(close) + 0.5 * x.take(close)
+    rejected = close[uniform.take(close) >= np.exp(bound)]
     v *= d
     v[rejected] = rng.standard_gamma(shape.take(rejected))
     return v

@@ -169,7 +169,9 @@ def review_ages(review: float) -> Array:
 
 
 def _moment(problem: Problem, time: Array, *, is_decimal: bool) -> Array:
-    time = np.clip(time, 0.0, 1.0)
+    time = np.minimum(time, 1.0)
+    if min(problem.arrival.low, problem.wait.low) < 0:  # by rounding
+        time = np.maximum(time, 0.0)
     if not problem.arrival.atoms.size:
         return time
     return np.clip(problem.arrival.snap(_as_decimal(time) if is_decimal else time), 0.0, 1.0)

@@ -3,7 +3,9 @@
 from sdsp_agents.reports.comparison import comparison_text
 from sdsp_agents.reports.drawing import (
     BLUE,
+    GREEN,
     INK,
+    ORANGE,
     as_png,
     draw_boundary,
     draw_curves,
@@ -20,8 +22,10 @@ from sdsp_agents.reports.text import as_table, grade_text, regret_words, small
 
 __all__ = [
     "BLUE",
+    "GREEN",
     "INK",
     "MARK",
+    "ORANGE",
     "PAPER_FILES",
     "CurvePoints",
     "Result",

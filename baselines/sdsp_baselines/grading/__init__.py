@@ -17,7 +17,7 @@ from sdsp_baselines.grading.records import (
 from sdsp_baselines.grading.regret_info import RegretInfo
 from sdsp_baselines.grading.scores import EPISODES, Score, score
 from sdsp_baselines.grading.simulation import simulate
-from sdsp_baselines.grading.states import Survey, earlier_candidates, survey
+from sdsp_baselines.grading.states import Survey, earlier_candidates, plane, survey
 from sdsp_baselines.grading.structure import Structure, check_structure
 
 __all__ = [
@@ -39,6 +39,7 @@ __all__ = [
     "assess",
     "check_structure",
     "earlier_candidates",
+    "plane",
     "recompute",
     "score",
     "simulate",

@@ -1,0 +1,105 @@
+"""Draw the pictures of docs/variants.md and print its tables: python docs/variants/make.py docs/variants"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from sdsp_agents.reports import BLUE, GREEN, INK, ORANGE, as_png, new_figure, own_style, solution_picture
+from sdsp_baselines import limit, solve
+from sdsp_baselines.grading import plane, solution_record
+from sdsp_baselines.solver import unwarned_limit
+from sdsp_gym import Problem
+from sdsp_gym.problem import preset_problem
+
+
+def table(headings: list[str], rows: list[list[str]]) -> None:
+    print(*(f"| {' | '.join(row)} |" for row in (headings, ["---"] * len(headings), *rows)), "", sep="\n")
+
+
+@own_style()
+def price_of_no_warning() -> bytes:
+    rates = np.geomspace(0.1, 100, 25)
+    figure, (axes,) = new_figure(6.4, 3.8)
+    for label, colour, rules in (
+        ("with warning", BLUE, {}),
+        ("no warning, review 0.01", GREEN, {"warning": False, "review": 0.01}),
+        ("no warning, review 0.05", ORANGE, {"warning": False}),
+    ):
+        values = [solve(Problem(n=20, wait=f"exponential(rate={rate})", **rules)).value for rate in rates]
+        axes.semilogx(rates, values, color=colour, label=label)
+    axes.axhline(solve(Problem(n=20, wait="fixed(0)")).value, color=INK, linestyle=":", label="hiring on arrival only")
+    axes.set(xlabel="rate of departure", ylabel="optimal success, n = 20", xlim=(0.1, 100))
+    axes.legend(frameon=False)
+    rows = []
+    for rate in (0.1, 0.5, 1, 2, 5, 10, 100):
+        problems = (Problem(n=20, wait=f"exponential(rate={rate})", warning=warning) for warning in (True, False))
+        warned, unwarned = (solve(problem).value for problem in problems)
+        rows.append([f"{rate:g}", *(f"{x:.4f}" for x in (warned, unwarned, warned - unwarned))])
+    table(["rate", "with warning", "no warning", "price"], rows)
+    return as_png(figure)
+
+
+@own_style()
+def closed_form() -> bytes:
+    rates, checked = np.geomspace(0.1, 100, 300), [0.2, 0.5, 1.3, 2, 5, 10, 30]
+    found = [limit(wait=f"exponential(rate={rate})", warning=False, review=0.002) for rate in checked]
+    solved = np.array([(one.threshold, one.value) for one in found])
+    figure, panels = new_figure(8, 3.4, 2)
+    for i, (axes, name) in enumerate(zip(panels, ("threshold", "success"), strict=True)):
+        axes.semilogx(rates, [unwarned_limit(rate)[i] for rate in rates], color=BLUE, label="closed form")
+        axes.semilogx(checked, solved[:, i], "o", color=ORANGE, label="solver, review 0.002")
+        axes.set(xlabel="rate of departure", ylabel=f"{name}, large n", xlim=(0.1, 100))
+    panels[1].legend(frameon=False)
+    misses = np.abs(solved - [unwarned_limit(rate) for rate in checked]).max(axis=0)
+    print(f"The solver is within {misses[0]:.1e} of the threshold and {misses[1]:.1e} of the success.\n")
+    return as_png(figure)
+
+
+@own_style()
+def hires() -> bytes:
+    counts = [1, 2, 3, 4, 5, 6]
+    values = {
+        "n = 20, rate 5": [solve(Problem(n=20, hires=r)).value for r in counts],
+        "n = 20, rate 5, no warning": [solve(Problem(n=20, hires=r, warning=False)).value for r in counts],
+        "large n, no waiting": [limit(wait="fixed(0)", hires=r).value for r in counts],
+    }
+    figure, (axes,) = new_figure(6.4, 3.8)
+    for (label, row), colour in zip(values.items(), (BLUE, ORANGE, GREEN), strict=True):
+        axes.plot(counts, row, "o-", color=colour, label=label)
+    axes.set(xlabel="hires", ylabel="optimal success")
+    axes.legend(frameon=False)
+    table(["hires", *map(str, counts)], [[label, *(f"{x:.4f}" for x in row)] for label, row in values.items()])
+    return as_png(figure)
+
+
+def directions() -> None:
+    """Uniform arrivals throughout."""
+    words = {(True, False): "more", (False, True): "less", (True, True): "neither", (False, False): "no effect"}
+    rows = []
+    for problem in (
+        Problem(n=20),
+        Problem(n=20, warning=False),
+        Problem(n=20, wait="uniform(low=0.1, high=0.3)", warning=False),
+        Problem(n=20, wait="lognorm(s=2, scale=0.1)", warning=False),
+        Problem(poisson=10, warning=False),
+        Problem(n=20, hires=3),
+        Problem(n=20, hires=2, warning=False),
+    ):
+        grid, cells = plane(problem), []
+        for name in ("count", "time", "waited", "left"):
+            found = [words[tuple(pair)] for pair in grid.trend(name).T.tolist()]
+            each = "; ".join(f"{left} left: {word}" for left, word in zip(grid.lefts, found, strict=True))
+            cells.append(found[0] if len(set(found)) == 1 else each)
+        rows.append([str(problem).replace("arrival uniform, ", "").replace(", review 0.05", ""), *cells])
+    table(["problem", "more seen", "later", "longer waited", "more hires left"], rows)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1])
+    for name, draw in (("price", price_of_no_warning), ("closed-form", closed_form), ("hires", hires)):
+        (folder / f"{name}.png").write_bytes(draw())
+    for name in ("Patience", "Hires"):
+        solution = solve(preset_problem(f"SDSP-{name}-v0"))
+        (folder / f"{name.lower()}-optimum.png").write_bytes(solution_picture(solution, solution_record(solution)))
+    directions()
