@@ -51,9 +51,9 @@ def notes(field: Field) -> list[str]:
     for one in own:
         name, runs = printable(one.entrant.name), [run for rows in one.entrant.runs.values() for run in rows]
         if simulated := sum(run["method"] not in (None, "exact") for run in runs):
-            found.append(f"{simulated} runs of {name} use history or memory, so they were simulated, with some noise.")
+            found.append(f"{name} was graded by simulation, with some noise, in {_counted(simulated, 'run')}.")
         if idle := sum(run["decisions"] == 0 and run["failure"] is None for run in runs):
-            found.append(f"{idle} runs of {name} used none of their budget. Only what the task hands out is metered.")
+            found.append(f"{name} used no decision in {_counted(idle, 'run')}. Only what the task hands out counts.")
     return found
 
 

@@ -84,6 +84,7 @@ def _ending(order: Order, folder: Path, answer: Answer | None, status: int | Non
     if order.trainer:
         trace = trace.replace(str(folder / CODE), order.trainer.folder)
     files |= {TRACEBACK: trace.encode(errors="replace")} if trace else {}
+    why = re.sub(r" at 0x[0-9a-fA-F]+>", ">", why)  # so that runs which fail alike are reported once
     why = why if len(why) <= MAX_MESSAGE else f"{why[:MAX_MESSAGE]}..."
     place = _place(trace, order.trainer) or _tail(folder / DEFINED) if order.trainer else None
     effort = Effort(None, used, bool(meter and meter.used_paths))

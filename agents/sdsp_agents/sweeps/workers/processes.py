@@ -45,7 +45,7 @@ ENVIRONMENT = {
 }
 # Dask's nanny sets this, and malloc then gives large arrays back to the system only to ask for them again.
 UNSET = ("MALLOC_TRIM_THRESHOLD_",)
-PATIENCE = 0.5  # seconds between asking a run's leftover processes to end, and killing them
+PATIENCE = 2.0  # seconds between asking a run's leftover processes to end, and killing them
 
 
 class Processes:
@@ -113,7 +113,7 @@ class Processes:
             self._all.discard(process)
         with process:  # closes its pipes, and waits for it
             with suppress(subprocess.TimeoutExpired):
-                process.wait(PATIENCE / 10)  # one that is on its way out keeps its own status
+                process.wait(0.1)  # one that is on its way out keeps its own status
             process.kill()
         _end_group(process.pid)
 
