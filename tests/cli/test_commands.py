@@ -96,6 +96,7 @@ def test_solve(sdsp):
     assert sdsp("solve", "--n", 3, "--json", "out/best.json", "--plot", "out/best.png")[0] == 0  # its own files
 
 
+@pytest.mark.slow(1)
 def test_solve_prints_json_and_open_ended_counts(sdsp):
     bands = json.loads(sdsp("solve", "--poisson", 3, "--json")[1])["boundary"]
     assert (bands[-1]["most"], bands[-1]["times"]) == (None, [[0, 1]])

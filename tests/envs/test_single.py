@@ -45,6 +45,7 @@ def test_gymnasiums_checker_has_no_complaint(env_id, mode):
     check_env(gym.make(env_id, observation=mode).unwrapped)
 
 
+@pytest.mark.slow(1)
 def test_no_import_is_needed_even_in_spawned_workers():
     code = """
 import sys, gymnasium as gym

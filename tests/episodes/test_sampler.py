@@ -42,6 +42,7 @@ def same_law(ours, theirs):
     return stats.chi2_contingency(table[:, table.any(axis=0)]).pvalue
 
 
+@pytest.mark.slow(2)
 @pytest.mark.parametrize("name", literal.CASES)
 def test_decisions_have_the_literal_distribution(name):
     case = literal.CASES[name]

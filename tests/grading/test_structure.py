@@ -28,6 +28,7 @@ def verdicts(found):
     return found.bivariate.verdict, found.monotone_in_k.verdict, found.monotone_in_t.verdict
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize("env_id", IDS)
 def test_the_optimum_passes(env_id):
     problem = problem_of(env_id)
@@ -71,6 +72,7 @@ def test_a_band_of_rejection_at_high_k():
     assert (accepted["t"], accepted["k"] < 15, rejected["k"]) == (rejected["t"], True, 15)
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize(("column", "level"), [(2, 0.1), (3, 0.25), (4, 0.6), (5, 0.1)])
 def test_reading_a_useless_feature(column, level):
     # Only at k = 9, where little is at stake, so that regret alone would hardly tell.
@@ -81,6 +83,7 @@ def test_reading_a_useless_feature(column, level):
     assert (one["t"], one["k"], one["accept"], other["accept"]) == (other["t"], 9, 1, 0)
 
 
+@pytest.mark.slow(2)
 def test_ignoring_the_history_passes():
     found = check_structure(PROBLEM, WithHistory(lambda best, x: best), observation="history")
     assert (found.recovered, found.bivariate.verdict, found.bivariate.share, found.method) == (
@@ -91,6 +94,7 @@ def test_ignoring_the_history_passes():
     )
 
 
+@pytest.mark.slow(3)
 def test_memory_is_history_too():
     class Impatient:
         def predict(self, observation, state=None, episode_start=None, deterministic=True):
@@ -111,6 +115,7 @@ def test_both_limits_are_arguments():
     assert check_structure(PROBLEM, lambda t, k: (k >= 10) & (k != 15), max_regret=1, max_share=0.1).recovered
 
 
+@pytest.mark.slow(3)
 def test_past_the_size_limit_the_limit_stands_in():
     found = check_structure(Problem(n=10**6), limit().policy, max_share=1e-3)
     assert (found.method, found.regret < 1e-6, found.beats_time_rule) == (

@@ -139,6 +139,7 @@ def test_bad_policies_are_named(policy, message):
         evaluate(PROBLEM, policy)
 
 
+@pytest.mark.slow(2)
 def test_the_wrapper_reports_exact_regret():
     env, solution = RegretInfo(gym.make("SDSP-v0", observation="time")), solve(PROBLEM)
     _, info = env.reset(seed=0)

@@ -25,6 +25,7 @@ def result_in(folder):
     return json.loads(Path(folder, "result.json").read_text())
 
 
+@pytest.mark.slow(2)
 def test_a_format_1_run_opens_whole_with_no_unpickling(sdsp, monkeypatch):
     stored = result_in(RUN)
     with monkeypatch.context() as patch:
@@ -40,6 +41,7 @@ def test_a_format_1_run_opens_whole_with_no_unpickling(sdsp, monkeypatch):
     assert "Learning curve" in Path("a/report.html").read_text()
 
 
+@pytest.mark.slow(3)
 def test_a_run_can_be_graded_on_another_problem(sdsp):
     assert sdsp("grade", RUN, "--poisson", 4, "--out", "moved")[0] == 0
     assert result_in("moved")["problem"] == result_in(RUN)["problem"] | {"n": None, "poisson": 4}
@@ -82,6 +84,7 @@ def test_damaged_folders_get_a_message(sdsp, tmp_path, damage, message):
     assert not (tmp_path / "runs").exists()
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize("kind", [PPO, DQN, A2C])
 @pytest.mark.parametrize("normalised", [False, True])
 def test_a_model_trained_elsewhere(sdsp, kind, normalised):
@@ -131,6 +134,7 @@ def test_files_that_are_no_model(sdsp, tmp_path):
     assert "holds no VecNormalize" in sdsp("grade", RUN / "model.zip", "--vec-normalize", "notes.zip")[2]
 
 
+@pytest.mark.slow(1)
 def test_one_call_grades_anything_and_text_stays_text(tmp_path):
     ramp = type(
         "<script>$x^", (stats.rv_continuous,), {"_cdf": lambda self, x: x**2, "_ppf": lambda self, u: np.sqrt(u)}

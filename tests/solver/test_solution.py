@@ -17,6 +17,7 @@ from sdsp_gym import Problem
 RULES = {"k >= 10": lambda t, k: k >= 10, "a fair coin says so": lambda t, k: 0.5}
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize("row", REFERENCE["optimal"], ids=lambda row: str(Problem(**row["problem"])))
 def test_reference_optima(row):
     problem = Problem(**row["problem"])
@@ -57,6 +58,7 @@ def weighted_tenths(most):
     )
 
 
+@pytest.mark.slow(1)
 @settings(max_examples=40)
 @given(st.integers(1, 4), weighted_tenths(4), weighted_tenths(2))
 def test_brute_force_over_full_histories(n, arrivals, waits):
@@ -73,6 +75,7 @@ def test_brute_force_over_full_histories(n, arrivals, waits):
         assert solution.policy(float(time), count) == (accept > reject)
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize("name", literal.CASES)
 def test_the_literal_simulator_agrees(name):
     case, episodes = literal.CASES[name], 200_000 if name != "many" else 50_000

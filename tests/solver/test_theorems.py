@@ -1,6 +1,7 @@
 """What the paper proves, and what must hold of any optimum, over random problems."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,6 +13,7 @@ TIMES = np.linspace(0, 1, 101)[:, None]
 few = settings(max_examples=25)
 
 
+@pytest.mark.slow(8)
 @few
 @given(problems)
 def test_accepting_is_monotone_in_k(problem):
@@ -19,6 +21,7 @@ def test_accepting_is_monotone_in_k(problem):
     assert (accepts[:, 1:] >= accepts[:, :-1]).all()
 
 
+@pytest.mark.slow(4)
 @few
 @given(st.integers(1, 30), waits)
 def test_under_uniform_arrivals_accepting_is_monotone_in_t(n, wait):
@@ -26,6 +29,7 @@ def test_under_uniform_arrivals_accepting_is_monotone_in_t(n, wait):
     assert (accepts[1:] <= accepts[:-1]).all()
 
 
+@pytest.mark.slow(12)
 @few
 @given(problems, decimals(0, 1), decimals(-1, 1), st.sampled_from([1, 0.6]))
 def test_no_policy_beats_the_optimum_and_simulation_agrees(problem, level, slope, chance):
@@ -38,6 +42,7 @@ def test_no_policy_beats_the_optimum_and_simulation_agrees(problem, level, slope
     assert abs(sampled.regret - graded.regret) <= 4.5 * sampled.regret_stderr + 1e-4
 
 
+@pytest.mark.slow(4)
 @few
 @given(st.integers(1, 20), st.integers(1, 10), continuous_arrivals, waits)
 def test_the_optimum_falls_with_n_toward_the_limit(n, more, arrival, wait):
@@ -46,6 +51,7 @@ def test_the_optimum_falls_with_n_toward_the_limit(n, more, arrival, wait):
     assert small.value + small.error + large.error >= large.value >= bound.value - bound.error - large.error
 
 
+@pytest.mark.slow(1)
 @few
 @given(
     sizes,
@@ -59,6 +65,7 @@ def test_longer_waits_never_hurt(size, arrival, family, scale, more):
     assert long.value >= short.value - short.error - long.error
 
 
+@pytest.mark.slow(34)
 @few
 @given(problems, decimals(0, 1))
 def test_error_covers_the_change_under_a_finer_grid(problem, threshold):

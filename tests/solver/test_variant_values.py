@@ -20,6 +20,7 @@ RULES = {
 }
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize("row", VARIANT_VALUES["optimal"], ids=lambda row: str(Problem(**row["problem"])))
 def test_reference_optima(row):
     solution = solve(Problem(**row["problem"]))

@@ -212,6 +212,7 @@ def test_a_damaged_or_newer_sweep(sdsp, file, text, message):
     assert (status, message in errors) == (2, True)
 
 
+@pytest.mark.slow(1)
 def test_statistics():
     assert estimate([100, 1, 2, 3, 4, 5, 6, -50], STATISTICS["iqm"])[0] == 3.5
     assert estimate([2.0], np.median) == (2.0, None, None)
