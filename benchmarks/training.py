@@ -1,4 +1,4 @@
-"""Default training against SB3's defaults, the environment's share of it, and a sweep's gain from a second worker."""
+"""Default training against SB3's defaults and the fitted learner, the environment's share, and a second worker."""
 
 from __future__ import annotations
 
@@ -43,9 +43,16 @@ if __name__ == "__main__":
     print(machine())
     heading("measure", "ours", "peer", "ratio (range)", "target")
     name = "seconds for all of `sdsp train`, against 50,000 steps of SB3's default PPO"
-    compare(name, partial(sdsp, "train"), lambda: in_new_process("-c", STOCK)[0], "under 1", 3)
+    default = partial(sdsp, "train")
+    compare(name, default, lambda: in_new_process("-c", STOCK)[0], "under 1", 3)
     memory = max(peaks)
+    peaks.clear()
+    for observation, target in (("state", "1.5 or less"), ("history", "3 or less")):
+        name = f"seconds for all of `sdsp train --algo fitted --observation {observation}`, against `sdsp train`"
+        compare(name, partial(sdsp, "train", "--algo", "fitted", "--observation", observation), default, target, 3)
+    fitted_memory = max(peaks[::2])
     one, two = (partial(sdsp, "sweep", "--seeds", "0-3", "--workers", workers) for workers in "12")
     compare("seconds for a sweep of 4 default runs with one worker, against two", one, two, "1.6 or more", 1)
     print(f"\n`sdsp train` peaks at {memory:.0f} MB (target: under 1,500).")
+    print(f"With `--algo fitted` it peaks at {fitted_memory:.0f} MB (target: under 1,000).")
     print(f"The environment and its adapter take {environment_share():.1%} of learning time (target: under 10%).")

@@ -14,14 +14,15 @@ from sdsp_gym.episodes.observations import (
     observation_space,
     observe,
 )
-from sdsp_gym.episodes.paths import Paths, sample_paths
-from sdsp_gym.episodes.sampler import Episodes, block_size, draw, outcome
+from sdsp_gym.episodes.paths import MAX_DECISIONS, Paths, sample_paths
+from sdsp_gym.episodes.sampler import Episodes, block_size, decisions_bound, draw, outcome
 from sdsp_gym.episodes.scene import Scene, Stay, Timeline, timeline
 from sdsp_gym.episodes.stream import Block, Step, Tape, make_tape
 
 __all__ = [
     "FEATURES",
     "HISTORY",
+    "MAX_DECISIONS",
     "MAX_ENVS",
     "Batch",
     "Block",
@@ -34,6 +35,7 @@ __all__ = [
     "Tape",
     "Timeline",
     "block_size",
+    "decisions_bound",
     "decode",
     "draw",
     "encode",

@@ -7,6 +7,7 @@ import pytest
 
 from cases import problem_of
 from sdsp_agents.learners import new_job
+from sdsp_agents.learners.fitted.decisions import Supply
 from sdsp_agents.learners.fitted.fitting import Fitting
 from sdsp_gym import Problem, sample_paths
 from sdsp_gym.episodes import features
@@ -20,7 +21,8 @@ def chosen(problem, alter=lambda paths, rng: paths, steps=60_000, observation="h
     """A fitting that has chosen its inputs from altered paths, at the default threshold."""
     rng = np.random.default_rng(100)
     settings = new_job(problem, "fitted", overrides={"steps": steps, "least_z": 5}).settings
-    fitting = Fitting(lambda episodes: alter(sample_paths(problem, episodes, observation, rng), rng), settings, rng)
+    supply = Supply(lambda episodes: alter(sample_paths(problem, episodes, observation, rng), rng), steps)
+    fitting = Fitting(supply, settings, rng)
     next(position for position in fitting.run() if position)
     return fitting
 

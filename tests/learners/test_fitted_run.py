@@ -97,8 +97,7 @@ def test_the_seed_and_every_setting_decide_the_weights():
 @pytest.mark.parametrize(
     ("n", "settings", "inputs", "words"),
     [
-        (6, {"steps": 1}, ["time", "count"], "too small to choose"),
-        (6, {"steps": 50_000, "passes": 1, "choice_steps": 0}, ["time", "count"], "choice_steps is under"),
+        (2, {"steps": 1}, ["time", "count"], "too small to choose"),
         (1, {"steps": 50_000, "passes": 1}, [], "no input matters"),
     ],
 )
@@ -107,6 +106,12 @@ def test_a_run_with_no_choice_is_valid_and_says_why(n, settings, inputs, words, 
     assert (run.result["inputs"], run.result["cut_short"]) == (inputs, False)
     assert words in " ".join(grade_text(record_of(run)).split())
     assert n > 1 or run.result["value"] == pytest.approx(1)
+
+
+def test_the_choice_can_be_switched_off():
+    inputs, choice = learned(Problem(n=1), steps=50_000, passes=1, choice_steps=0).chosen_inputs()
+    assert (inputs, choice.evidence) == (["time", "count"], [])
+    assert "choice_steps is under" in choice.skipped
 
 
 @pytest.mark.slow(1)
@@ -123,6 +128,13 @@ def test_ctrl_c_leaves_a_graded_run(after, skipped, tmp_path, monkeypatch):
     assert run.result["cut_short"]
     assert ("stopped before" in (run.result["choice"]["skipped"] or "")) == skipped
     assert evaluate(SMALL, DQN.load(tmp_path / "model.zip")).value == pytest.approx(run.result["value"], abs=2e-5)
+
+
+def test_frequent_reviews_and_short_episodes_stay_within_the_limit_of_a_draw():
+    job = new_job(
+        Problem(n=1, wait="fixed(0)", warning=False, review=1e-3), "fitted", overrides={"choice_steps": 300_000}
+    )
+    assert new_learner(job).steps_done >= 300_000
 
 
 def test_countless_hires_cost_no_more_than_the_candidates_met():
@@ -149,7 +161,7 @@ def test_bad_settings_are_named(flags, words, sdsp):
 @pytest.mark.slow(2)
 @pytest.mark.usefixtures("short_curve")
 def test_compare_ends_with_both_verdicts(sdsp, tmp_path):
-    status, output, _ = sdsp("train", "--n", 4, "--steps", 300, "--compare", "--out", "both")
+    status, output, _ = sdsp("train", "--n", 2, "--steps", 300, "--compare", "--out", "both")
     runs = [load_run(tmp_path / name).result for name in ("both", "both/fitted")]
     assert [(one["algo"], one["observation"]) for one in runs] == [("ppo", "state"), ("fitted", "history")]
     assert "inputs" not in runs[0]

@@ -12,6 +12,7 @@ import numpy as np
 from sdsp_gym.problem import Array
 
 OVERDRAFT = 1.1  # episodes are drawn whole, so the last may pass the budget
+MOST_EPISODES = 10**6
 
 
 class Paths(Protocol):
@@ -101,10 +102,10 @@ def as_decisions(paths: Paths) -> Decisions:
 
 
 class Supply:
-    """Draws paths until `budget` decisions are spent. `draw` takes a number of episodes."""
+    """Draws paths until `budget` decisions are spent. `draw` takes a number of episodes, up to `most`."""
 
-    def __init__(self, draw: Callable[[int], Paths], budget: int) -> None:
-        self.draw, self.budget = draw, budget
+    def __init__(self, draw: Callable[[int], Paths], budget: int, most: int = MOST_EPISODES) -> None:
+        self.draw, self.budget, self.most = draw, budget, most
         self.drawn = self.episodes = self.longest = 0
 
     @property
@@ -119,7 +120,7 @@ class Supply:
         while self.drawn < goal and not self.spent:
             # The length of an episode is learned on the way, so neither the first draw nor the last can be bold.
             wanted = min(goal - self.drawn, (self.budget - self.drawn) // 2)
-            episodes = 1 + min(wanted * self.episodes // max(self.drawn, 1), 3 * self.episodes)
+            episodes = 1 + min(wanted * self.episodes // max(self.drawn, 1), 3 * self.episodes, self.most - 1)
             paths = self.draw(episodes)
             self.drawn, self.episodes = self.drawn + paths.last.size, self.episodes + episodes
             self.longest = max(self.longest, int(np.diff(paths.last.nonzero()[0], prepend=-1).max()))

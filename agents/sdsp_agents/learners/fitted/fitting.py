@@ -1,15 +1,15 @@
-"""The whole method: choose the inputs, then fit the values. It is given a way to draw paths and nothing else."""
+"""The whole method: choose the inputs, then fit the values. It is given a supply of paths and nothing else."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sdsp_agents.learners.fitted.decisions import Decisions, Paths, Supply, joined
+from sdsp_agents.learners.fitted.decisions import Decisions, Supply, joined
 from sdsp_agents.learners.fitted.regression import Method, Regression
 from sdsp_agents.learners.fitted.selection import Round, Tester, choose
 from sdsp_gym.problem import Array
@@ -20,15 +20,16 @@ TRIAL_UPDATES, TRIAL_BATCH = 160, 384
 
 
 class Fitting:
-    """
+    """One run of the method, which can be looked at or stopped after any update.
+
     Attributes:
         columns: the inputs in use, in the order chosen.
         rounds: the evidence for them; None if no choice was made, and then `columns` has them all.
     """
 
-    def __init__(self, draw: Callable[[int], Paths], settings: dict[str, Any], rng: np.random.Generator) -> None:
+    def __init__(self, supply: Supply, settings: dict[str, Any], rng: np.random.Generator) -> None:
         self.settings, self.method, self.rng = settings, Method.of(settings), rng
-        self.supply = Supply(draw, settings["steps"])
+        self.supply = supply
         self.opening = self.supply.take(settings["choice_steps"] or BLOCK)
         self.opening_steps = self.supply.drawn
         self.rounds: list[Round] | None = None

@@ -10,10 +10,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sdsp_agents.learners.choice import Choice, Evidence
+from sdsp_agents.learners.fitted.decisions import Supply
 from sdsp_agents.learners.fitted.fitting import FEWEST_TO_CHOOSE, Fitting
 from sdsp_agents.learners.job import Job
 from sdsp_agents.learners.network import DIVERGED, Network
-from sdsp_gym.episodes import features, sample_paths
+from sdsp_gym.episodes import MAX_DECISIONS, decisions_bound, features, sample_paths
 from sdsp_gym.problem import InputError
 
 
@@ -24,9 +25,9 @@ class FittedLearner:
         self.job, self.log, self.position = job, log, 0
         self.logger: Any = None
         paths, own = (np.random.Generator(np.random.SFC64([job.seed, part])) for part in range(2))
-        self.fitting = Fitting(
-            partial(sample_paths, job.problem, observation=job.observation, seed=paths), job.settings, own
-        )
+        draw = partial(sample_paths, job.problem, observation=job.observation, seed=paths)
+        supply = Supply(draw, job.settings["steps"], int(MAX_DECISIONS / decisions_bound(job.problem)))
+        self.fitting = Fitting(supply, job.settings, own)
 
     @property
     def steps_done(self) -> int:
