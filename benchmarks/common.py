@@ -53,21 +53,38 @@ def in_new_process(*arguments: str) -> tuple[float, float, str]:
     return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), output
 
 
-def draw_every_candidate(n: int, rate: float, episodes: int) -> float:
-    """The success of a count rule by plain vectorised simulation, in blocks that fit the processor's cache."""
+def draw_every_candidate(
+    n: int, rate: float | None, episodes: int, *, review: float | None = None, hires: int = 1
+) -> float:
+    """The success of a count rule by plain vectorised simulation, in blocks that fit the processor's cache.
+
+    Waits are exponential, or with no `rate` uniform from 0.1 to 0.3. With a `review` there is no warning.
+    """
     rng, wins = np.random.default_rng(0), 0
     block = max(50_000 // n, 1)
     for done in range(0, episodes, block):
         shape = (min(block, episodes - done), n)
         rows = np.arange(shape[0])[:, None]
         arrival = np.sort(rng.random(shape), axis=1)
-        leaves = np.minimum(arrival + rng.exponential(1 / rate, shape), 1)
+        leaves = np.minimum(arrival + (rng.exponential(1 / rate, shape) if rate else rng.uniform(0.1, 0.3, shape)), 1)
         quality = rng.random(shape)
         best_so_far = np.maximum.accumulate(quality, axis=1)
         episode, who = (quality == best_so_far).nonzero()  # only records are looked up
-        seen = np.searchsorted((arrival + 2 * rows).ravel(), leaves[episode, who] + 2 * episode, "right") - n * episode
-        accepts = (best_so_far[episode, seen - 1] == quality[episode, who]) & (seen >= n / 2)
+        time = leaves[episode, who]
+        if review:
+            came = arrival[episode, who]
+            looks = ((time - came) / review).astype(int) + 1 + (time == 1)
+            number = np.arange(looks.sum()) - np.repeat(np.cumsum(looks) - looks, looks)
+            episode, who, time = (
+                episode.repeat(looks),
+                who.repeat(looks),
+                np.minimum(came.repeat(looks) + number * review, 1),
+            )
+        seen = np.searchsorted((arrival + 2 * rows).ravel(), time + 2 * episode, "right") - n * episode
+        accepts = (best_so_far[episode, seen - 1] == quality[episode, who]) & (seen >= n / 2 / hires)
         episode, who = episode[accepts], who[accepts]
-        first = np.diff(episode, prepend=-1) > 0
-        wins += np.count_nonzero(quality[episode, who][first] == best_so_far[episode[first], -1])
+        hired = np.diff(episode, prepend=-1) > 0
+        if hires > 1:
+            hired = np.arange(episode.size) - np.searchsorted(episode, episode) < hires
+        wins += np.count_nonzero(quality[episode, who][hired] == best_so_far[episode[hired], -1])
     return wins / episodes

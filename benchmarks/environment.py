@@ -54,12 +54,14 @@ def whole_episodes(n: int, rate: float) -> float:
 
 if __name__ == "__main__":
     print(machine())
-    ours, theirs = "sdsp_gym:SDSP-v0", "CartPole-v1"
+    theirs = "CartPole-v1"
     heading("measure", "ours", "peer", "ratio (range)", "target")
-    compare("steps a second, against CartPole", partial(single, ours), partial(single, theirs), "2 or more")
-    for size, steps, target in ((64, 10_000, "1 or more"), (4096, 600, "0.2 or more; aim 1")):
-        name = f"the same, native vector of {size:,}"
-        compare(name, partial(decisions, ours, size, steps), partial(decisions, theirs, size, steps), target)
+    for env_id in ("SDSP-v0", "SDSP-NoWarning-v0", "SDSP-Patience-v0", "SDSP-Hires-v0"):
+        ours, most = f"sdsp_gym:{env_id}", "0.2 or more; aim 1" if env_id == "SDSP-v0" else "0.25 or more"
+        compare(f"steps a second on `{env_id}`", partial(single, ours), partial(single, theirs), "2 or more")
+        for size, steps, target in ((64, 5000, "1 or more"), (4096, 600, most)):
+            name = f"the same, native vector of {size:,}"
+            compare(name, partial(decisions, ours, size, steps), partial(decisions, theirs, size, steps), target)
     compare(
         "episodes a second at n = 1000, against drawing every candidate",
         partial(whole_episodes, 1000, 1),

@@ -4,8 +4,12 @@ from __future__ import annotations
 
 from functools import partial
 
+import gymnasium as gym
+import numpy as np
+
 from common import compare, draw_every_candidate, heading, in_new_process, machine, seconds
-from sdsp_baselines import solve
+from sdsp_baselines import evaluate, from_observations, solve
+from sdsp_baselines.policies import Player
 from sdsp_gym import Problem
 
 SCALING = """
@@ -29,6 +33,30 @@ if __name__ == "__main__":
             partial(seconds, partial(draw_every_candidate, n, rate, episodes)),
             "under 1",
         )
+    peers = {"NoWarning": (5, {"review": 0.05}), "Patience": (None, {"review": 0.05}), "Hires": (5, {"hires": 3})}
+    problems = {name: gym.make(f"SDSP-{name}-v0").unwrapped.problem for name in peers}
+    for name, (rate, rules) in peers.items():
+        compare(
+            f"seconds to solve `SDSP-{name}-v0`, against 200,000 simulated episodes",
+            partial(seconds, partial(solve, problems[name])),
+            partial(seconds, partial(draw_every_candidate, 20, rate, 200_000, **rules)),
+            "under 1, and under 2 s",
+        )
+    for name, part, value in (
+        *((name, "n", 200) for name in peers),
+        ("Hires", "hires", 30),
+        *((name, "review", 0.005) for name in ("NoWarning", "Patience")),
+    ):
+        larger = Problem(**problems[name].to_dict() | {part: value})
+        one, other = (partial(seconds, partial(solve, problem)) for problem in (larger, problems[name]))
+        compare(f"seconds to solve `SDSP-{name}-v0` with `{part}={value}`, against as it is", one, other, "", 3)
+    network = np.random.default_rng(0).normal(size=(2, 32)), np.random.default_rng(1).normal(size=(32, 2))
+    for name, policy in (
+        ("a function", lambda t, k: k >= 10),
+        ("a network", from_observations(lambda x: np.tanh(x @ network[0]) @ network[1])),
+    ):
+        checks, whole = (partial(seconds, partial(work, Problem(n=20), policy)) for work in (Player, evaluate))
+        compare(f"seconds to check {name}, against all of `evaluate`", checks, whole, "under 0.1")
     heading("n", "wait", "value, s", "table of all states, s", "error", "peak MB")
     for wait in ("exponential(rate=5)", "fixed(0.1)"):
         for n in (20, 200, 2000, 10_000):

@@ -87,7 +87,11 @@ VARIANTS = {
     "ties, more hires than n": _with("ties", hires=9),
     "mixed, an odd review": _with("mixed with a gap", warning=False, review=0.13),
     "often nobody, one review": _with("often nobody", warning=False, review=2, hires=2),
-    "unbounded density, no warning": _with("unbounded density", warning=False, review=0.125),
+    "unbounded density, no warning": Case(
+        {"n": 6, "arrival": "beta(0.5, 1)", "warning": False, "review": 0.25},
+        lambda rng, shape: rng.beta(0.5, 1, shape),
+        _exponential,
+    ),
 }
 
 

@@ -74,7 +74,7 @@ class Problem:
         if wait.low < -SAME_TIME:
             raise InputError(
                 f"Waits must not be negative, but {brief(wait)} starts at {wait.low:g}. "
-                "Use a distribution that starts at 0 or later, such as exponential(rate=5)."
+                "Use a distribution that starts at 0 or later, such as exponential(rate=5) or truncnorm(...)."
             )
         warning, review = truth("warning", warning), number("review", review, MIN_REVIEW)
         if warning and review != REVIEW:

@@ -82,7 +82,7 @@ def test_a_candidate_is_there_at_the_instant_he_leaves():
     assert waits(0.7, 0.149999)[0] == [0.7, 0.75, 0.8]
     assert waits(0.9, 0.1) == ([0.9, 0.95, 1], [0, 0.05, 0.1])
     assert waits(0.93, 0.07) == ([0.93, 0.98, 1], [0, 0.05, 0.07])
-    assert waits(1, 5) == ([1], [0])
+    assert waits(1, "fixed(1)") == ([1], [0])
 
 
 @pytest.mark.parametrize("slots", [500, 4000])

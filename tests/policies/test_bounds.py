@@ -76,6 +76,7 @@ def test_bands_finer_than_the_scan_widen_the_error():
     assert (found.method, found.regret) == ("simulated", sampled.regret)
 
 
+@pytest.mark.slow(2)
 @pytest.mark.parametrize("mean", [1e-4, 1e-6])
 def test_regret_is_judged_against_what_there_is_to_win(mean):
     class Never:

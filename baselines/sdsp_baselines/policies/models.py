@@ -33,8 +33,8 @@ def view_of(problem: Problem, policy: Any, asked: str | None) -> View:
     if actions is not None and getattr(actions, "n", None) != 2:
         raise InputError(f"The model acts in {actions}, not Discrete(2). It was trained on another environment.")
     env = policy.get_env() if hasattr(policy, "get_env") else None
-    source, mode = (setting_of(env) if env is not None else None) or _recorded(policy)
-    if env is not None and source is not None and (culprits := changes_play(env)):
+    source, mode = (live := setting_of(env)) or _recorded(policy)
+    if live and (culprits := changes_play(env)):
         raise InputError(
             f"The model's environment has {', '.join(culprits)}, whose change to its observations or actions must be "
             f"undone, and cannot be. {PLAY_IT}"
@@ -47,7 +47,7 @@ def view_of(problem: Problem, policy: Any, asked: str | None) -> View:
             f"The model's columns are {', '.join(theirs)}, but this problem shows {', '.join(ours)}. Grade it on a "
             f"problem with the rules of its own: {source}."
         )
-    scaling = normalisers(env) if env is not None else []
+    scaling = normalisers(env)
     if not isinstance(policy, ObservationPolicy):
         _check_inputs(source or problem, policy, mode, scaling)
     return View(mode, scaling)

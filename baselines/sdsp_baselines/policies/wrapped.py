@@ -176,6 +176,13 @@ def changes_play(env: Any) -> list[str]:
         )
     if not unknown:
         return []
+    try:
+        return [] if _plays_the_same(env) else names
+    except Exception:  # a wrapper that cannot be copied is judged by its kind
+        return [type(x).__name__ for x in unknown if isinstance(x, gym.ObservationWrapper | gym.ActionWrapper)]
+
+
+def _plays_the_same(env: Any) -> bool:
     shown, actions = [], np.random.default_rng(0).random(48) < 0.3
     with frozen_copy(env) as twin:
         swap_logs(twin, [])
@@ -188,4 +195,4 @@ def changes_play(env: Any) -> list[str]:
     for normaliser in normalisers(env):
         raw = normaliser.normalize_obs(raw)
     is_same = [step.accept for step in real] == actions.tolist() and np.shape(shown[0])[1:] == raw.shape[1:]
-    return [] if is_same and np.allclose([batch[0] for batch in shown], raw, atol=1e-6) else names
+    return is_same and np.allclose([batch[0] for batch in shown], raw, atol=1e-6)

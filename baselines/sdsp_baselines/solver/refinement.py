@@ -77,7 +77,7 @@ def refine(
 
     Two more errors are added that no change between grids reveals: `misfit()` for the latest grid, and a fixed `floor`.
     """
-    most_cells = 12_000 * min(1.0, (100 / size) ** 0.25)
+    most_cells = (24_000 if grids.base.period else 12_000) * min(1.0, (100 / size) ** 0.25)
     rounding = rounding_error(size) + floor
     values: list[Array] = []
     parts, coarser = 1, grids.base

@@ -113,6 +113,8 @@ class States(NamedTuple):
 
 def full_states(problem: Problem, t: Any, k: Any, waited: Any, left: Any, *, any_size: bool = False) -> States:
     time, count = check_states(None if any_size else problem, t, k)
+    if left is None and isinstance(waited, float) and waited == 0:  # the usual case, which needs no check
+        return States(time, count, np.zeros(time.shape), np.full(time.shape, problem.hires))
     stayed, hires = np.asarray(waited, dtype=float), np.asarray(problem.hires if left is None else left)
     if not ((stayed >= -SAME_TIME) & (stayed <= 1 + SAME_TIME)).all():
         raise InputError(f"waited must lie in [0, 1]; got {brief(waited)}.")
