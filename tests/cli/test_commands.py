@@ -103,6 +103,7 @@ def test_solve_prints_json_and_open_ended_counts(sdsp):
     assert bands[0]["times"][0][0] > bands[1]["times"][0][0]  # more willing later, and with more seen
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize(
     ("wait", "stored", "warning"),
     [

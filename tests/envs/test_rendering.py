@@ -9,6 +9,7 @@ from sdsp_gym.episodes.sampler import draw
 from sdsp_gym.episodes.scene import Scene, timeline
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize("mode", ["rgb_array", "ansi", "human"])
 def test_rendering_leaves_the_episodes_alone(mode, capsys):
     shown, plain = gym.make("SDSP-v0", render_mode=mode), gym.make("SDSP-v0")

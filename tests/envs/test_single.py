@@ -158,6 +158,7 @@ def test_an_episode_with_no_candidate_shows_once_and_pays_nothing():
         assert env.step(action)[1:] == (0, True, False, {"time": 1, "count": 0, "is_success": False})
 
 
+@pytest.mark.slow(1)
 @settings(max_examples=60)
 @given(problems, st.sampled_from(MODES), st.lists(st.integers(0, 1), min_size=30, max_size=30))
 def test_the_interface_holds_for_any_problem(problem, mode, actions):
@@ -174,6 +175,7 @@ def test_the_interface_holds_for_any_problem(problem, mode, actions):
             observation, info = env.reset()
 
 
+@pytest.mark.slow(1)
 def test_memory_stays_flat():
     envs, actions = gym.make_vec("SDSP-v0", 1024, n=10**9), np.zeros(1024, dtype=int)
     envs.reset(seed=0)

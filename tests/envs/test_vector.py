@@ -41,6 +41,7 @@ def test_one_slot_matches_gymnasiums_own_vectoriser(mode, limit):
     assert data_equivalence(play(native, 400), play(theirs, 400), exact=True)
 
 
+@pytest.mark.slow(1)
 @settings(max_examples=30)
 @given(st.integers(2, 40), st.sampled_from(AutoresetMode), st.integers(0, 99))
 def test_slots_follow_their_own_episodes(size, mode, seed):

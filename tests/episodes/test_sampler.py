@@ -69,6 +69,7 @@ def test_decisions_have_the_literal_distribution(name):
             assert same_law(ours[mine][:, columns], theirs[other][:, columns]) > LEVEL, (step, columns)
 
 
+@pytest.mark.slow(1)
 def test_the_comparison_notices_a_small_change():
     rows, found = (
         rejecting_all({"n": 20, "wait": "exponential(rate=5.4)"}, 1),

@@ -139,6 +139,7 @@ def test_the_text_shows_reviews_departures_and_hires():
         assert any(words in frame for frame in frames), words
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize("slots", [3, 1500])
 @settings(max_examples=20)
 @given(variants, st.sampled_from(MODES))
@@ -259,6 +260,7 @@ def test_paths_are_whole_episodes(problem, mode):
     np.testing.assert_equal(paths.observations, sample_paths(problem, 200, mode, seed=3).observations_after(0))
 
 
+@pytest.mark.slow(1)
 def test_paths_pay_as_the_literal_game():
     case, episodes = literal.VARIANTS["patience, 2 hires"], 30_000
     paths = sample_paths(Problem(**case.arguments), episodes=episodes, seed=0)

@@ -49,6 +49,7 @@ def test_monotone_but_poor_policies_fail_on_regret(policy):
     assert [reason.split()[0] for reason in found.reasons] == ["regret"]
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize(
     ("env_id", "policy", "later"),
     [
@@ -103,6 +104,7 @@ def test_memory_is_history_too():
     assert "not bivariate" in check_structure(PROBLEM, Impatient()).reasons
 
 
+@pytest.mark.slow(1)
 def test_a_flaw_in_states_that_never_occur_passes_but_is_counted():
     found = check_structure(PROBLEM, lambda t, k: OPTIMAL(t, k) & ~((t < 0.1) & (k >= 18)))
     assert found.recovered

@@ -70,6 +70,7 @@ def test_targets_follow_the_paths_through_every_hire(n, hires, warning, seed):
     assert pytest.approx(np.array([expected[key] for key in sorted(expected)]), abs=1e-5) == found.T
 
 
+@pytest.mark.slow(1)
 @settings(max_examples=40)
 @given(
     st.sampled_from(["SDSP-v0", "SDSP-Classic-v0", "SDSP-NoWarning-v0", "SDSP-Hires-v0"]), st.integers(100, 9000), SEEDS

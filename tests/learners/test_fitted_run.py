@@ -44,6 +44,7 @@ def test_shown_the_history_it_recovers_the_whole_structure(run):
     assert not result["cut_short"]
 
 
+@pytest.mark.slow(8)
 def test_the_evidence_is_stored_and_shown(run):
     first, second, last, _ = run.result["choice"]["evidence"]
     assert (first["given"], first["input"], second["input"], last["verdict"]) == ([], "count", "time", "stopped")
@@ -53,6 +54,7 @@ def test_the_evidence_is_stored_and_shown(run):
             assert words in shown
 
 
+@pytest.mark.slow(1)
 def test_the_curve_falls_and_reaches_tensorboard(run):
     steps, regret = (run.result["curve"][key] for key in ("steps", "regret"))
     assert len(steps) > 10
@@ -62,6 +64,7 @@ def test_the_curve_falls_and_reaches_tensorboard(run):
     assert [event.value for event in logged] == pytest.approx(regret[:-1])
 
 
+@pytest.mark.slow(1)
 def test_the_model_is_a_stock_dqn_with_true_values(run):
     model, seen = DQN.load(run.folder / "model.zip"), sample_paths(run.problem, 2000, "history", 0).observations
     assert (model.predict(seen)[0] == run.predict(seen)[0]).all()

@@ -62,6 +62,7 @@ def test_a_narrow_bump(centre, width):
     assert graded.resolution == 1 / 8192
 
 
+@pytest.mark.slow(2)
 def test_bands_finer_than_the_scan_widen_the_error():
     def policy(t, k):
         return np.sin(3e5 * t) > 0.5

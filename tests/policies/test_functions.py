@@ -110,6 +110,7 @@ def test_memory_that_is_not_returned():
         evaluate(PROBLEM, Second())
 
 
+@pytest.mark.slow(1)
 def test_keywords():
     hires = problem_of("SDSP-Hires-v0")
 

@@ -44,6 +44,7 @@ def test_what_the_single_variable_rules_lose(env_id, key, regret):
     assert evaluate(problem, baselines(problem)[key]).regret == pytest.approx(regret, rel=0.03)
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize(
     "problem", [Problem(n=6, arrival=[0.1, 0.5, 0.7, 0.8], wait=[0, 0.1]), problem_of("SDSP-Burst-v0")]
 )
@@ -106,6 +107,7 @@ def test_history_and_memory_are_simulated_not_evaluated():
     assert run.value + run.regret == pytest.approx(solve(PROBLEM).value, abs=3.5 * run.stderr)
 
 
+@pytest.mark.slow(1)
 def test_the_regret_estimate_is_tight_and_its_error_honest():
     runs = [simulate(PROBLEM, lambda t, k: k >= 10, 20_000, seed) for seed in range(60)]
     assert runs[0].regret_stderr < runs[0].stderr / 100

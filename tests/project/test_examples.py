@@ -15,6 +15,7 @@ def example(name, capsys):
     return capsys.readouterr().out
 
 
+@pytest.mark.slow(1)
 def test_the_own_policy_example(capsys):
     output = example("own_policy.py", capsys)
     played, error, exact = map(float, re.findall(r"0\.\d+", output))
@@ -32,6 +33,7 @@ def test_the_torch_example(capsys):
     assert float(example("torch_reinforce.py", capsys).split()[-1]) < 0.01
 
 
+@pytest.mark.slow(1)
 def test_the_animation_example(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["animation.py", str(tmp_path / "episode.gif")])
     example("animation.py", capsys)

@@ -18,6 +18,7 @@ from sdsp_gym.problem import FIELDS
 RELEASED = json.loads((DATA / "released.json").read_text())
 
 
+@pytest.mark.slow(1)
 def test_every_name_and_signature_stands():
     now = surface.names(DATA / "format-1" / "run")
     assert not RELEASED["names"].keys() - now.keys()

@@ -39,6 +39,7 @@ def test_an_interrupted_run_is_graded_and_marked(kind, tmp_path):
     assert "cut short" in (run.folder / "report.html").read_text()
 
 
+@pytest.mark.slow(1)
 @pytest.mark.usefixtures("short_curve")
 def test_a_failure_while_grading_does_not_lose_the_model(tmp_path, monkeypatch):
     monkeypatch.setattr(training, "assess", lambda *_: 1 / 0)

@@ -47,6 +47,7 @@ def graded_value(sdsp, *flags):
     return json.loads(Path("out/result.json").read_text())["value"], " ".join(output.split())
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize("kind", [PPO, DQN])
 def test_a_live_model_uses_its_statistics_and_a_loaded_one_asks_for_them(kind, tmp_path):
     model = normalised(kind)
@@ -180,6 +181,7 @@ AGENT = from_observations(lambda x: x[:, 1] > 0.5)
 VECTOR = gym.wrappers.vector
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize(
     "make",
     [

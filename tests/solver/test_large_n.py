@@ -24,6 +24,7 @@ def test_with_no_waiting_p_is_the_textbook_curve():
     assert found.reject_value(0.2) == pytest.approx(1 / math.e, abs=1e-6)
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize(
     ("arrival", "wait"),
     [("beta(0.5, 0.5)", "lognorm(s=1, scale=0.1)"), ("piecewise(edges=[0, 0.2, 0.6, 1], weights=[1, 0, 1])", [0, 0.3])],

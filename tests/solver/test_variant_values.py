@@ -52,6 +52,7 @@ def test_two_hires_in_the_limit_are_gilbert_and_mostellers():
     assert found.policy([0.3, 0.3], 1, left=[1, 2]).tolist() == [False, True]
 
 
+@pytest.mark.slow(1)
 def test_the_limit_is_what_a_billion_candidates_give():
     parts = {"wait": "uniform(0.1, 0.3)", "warning": False, "review": 0.1, "hires": 2}
     found = limit(**parts, tolerance=1e-5)
@@ -81,6 +82,7 @@ def test_hires_help_until_every_record_can_be_hired():
     )
 
 
+@pytest.mark.slow(1)
 def test_memoryless_waits_leave_t_and_k_enough():
     solution, times = solve(problem_of("SDSP-NoWarning-v0")), np.linspace(0, 1, 40)[:, None, None]
     edges = solution.advantage(times, np.arange(1, 21)[:, None], waited=np.arange(12) * 0.05)
@@ -141,6 +143,7 @@ def test_no_threshold_beats_the_best_ones(env_id):
     assert value(found["time"]) > max(value(lambda t, k, x=x: t > x) for x in (time - 0.015, time + 0.015))
 
 
+@pytest.mark.slow(1)
 def test_the_obvious_baselines():
     problem = problem_of("SDSP-NoWarning-v0")
     found = baselines(problem)

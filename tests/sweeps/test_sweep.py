@@ -182,6 +182,7 @@ def test_a_format_1_sweep_opens_whole_and_resumes(sdsp, warm):
     assert finished("out").keys() == before.keys()
 
 
+@pytest.mark.slow(1)
 def test_a_format_1_sweep_takes_its_own_command_and_new_seeds_take_its_settings(sdsp, monkeypatch):
     command = ["sweep", "--n", 5, "--algo", "dqn", "--steps", 4000, "--set", "net_arch=[8]", "--out", "out"]
     shutil.copytree(STORED, "out")
