@@ -17,7 +17,7 @@ from cases import DATA, IDS
 from processes import SDSP, cluster, is_gone, started, wait_for
 from sdsp_agents.cli import main
 from sdsp_agents.sweeps.published import study
-from sdsp_agents.sweeps.report import _csv
+from sdsp_agents.sweeps.report import _csv, cell_row
 from sdsp_agents.sweeps.statistics import STATISTICS, estimate
 from sdsp_agents.sweeps.workers import Order, cluster_workers
 from sdsp_gym.problem import InputError
@@ -221,6 +221,13 @@ def test_statistics():
     for statistic in STATISTICS.values():
         intervals = np.array([estimate(list(sample), statistic)[1:] for sample in samples])
         assert 88 <= ((intervals[:, 0] < 0) & (intervals[:, 1] > 0)).sum() <= 99
+
+
+def test_a_figure_within_the_grading_error_is_shown_as_a_bound():
+    cell = json.loads((STORED / "summary.json").read_text())["cells"][0]
+    cell |= {"median": 1e-7, "median_high": 2e-7, "iqm": 1e-6, "iqm_low": 1e-7, "iqm_high": 2e-6, "worst": 3e-6}
+    runs = [{"error": error, "method": "exact"} for error in (1e-8, 5e-7, None)]
+    assert cell_row(cell, runs)[4:7] == ("under 7.0e-07", "1.0e-06 [0, 2.0e-06]", "3.0e-06")
 
 
 def test_csv_cells_are_never_formulas():

@@ -88,7 +88,7 @@ def test_no_run_is_touched_by_another(scored):
     assert [runs[name]["failure"] for name in GOOD] == [None] * len(GOOD)
     assert {runs[name]["score"] for name in GOOD[2:]} == {runs["fixed"]["score"]}
     assert runs["at_the_limit"]["decisions"] == 110
-    helper, text, *_ = (folder / "runs" / runs["vandal"]["run"] / "output.txt").read_text(encoding="utf-8").splitlines()
+    helper, text = (folder / "runs" / runs["vandal"]["run"] / "output.txt").read_text(encoding="utf-8").splitlines()
     assert ("straight to" in text, "straight to" in output) == (True, False)
     wait_for(lambda: not psutil.pid_exists(int(helper)) or is_gone(psutil.Process(int(helper))), 10)
     assert sorted(path.name for path in folder.parent.iterdir()) == ["scores", "zoo.py"]

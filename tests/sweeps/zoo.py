@@ -48,12 +48,12 @@ def unseeded(task):
 
 
 def vandal(task):
-    sdsp_baselines.vandalised = True
+    sdsp_baselines.vandalised = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(1000)"])
+    print(sdsp_baselines.vandalised.pid)
     np.seterr(all="raise")
     warnings.simplefilter("error")
     os.chdir("/")
     threading.Thread(target=time.sleep, args=(1000,)).start()
-    print(subprocess.Popen([sys.executable, "-c", "import time; time.sleep(1000)"]).pid)
     os.write(1, b"\xff straight to the descriptor\n")
     sys.stdout.close()
     return rule

@@ -18,7 +18,7 @@ from sdsp_agents.reports.paper import PAPER_FILES, paper_files, paper_text
 from sdsp_agents.reports.policy_figure import policy_picture
 from sdsp_agents.reports.solution import MARK, solution_picture, solution_text
 from sdsp_agents.reports.subject import CurvePoints, Result, Training
-from sdsp_agents.reports.text import as_table, grade_text, regret_words, small
+from sdsp_agents.reports.text import as_table, grade_text, regret_words, round_up, small
 
 __all__ = [
     "BLUE",
@@ -44,6 +44,7 @@ __all__ = [
     "paper_text",
     "policy_picture",
     "regret_words",
+    "round_up",
     "run_page",
     "small",
     "solution_picture",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from sdsp_agents.reports import (
     new_figure,
     own_style,
     page,
+    round_up,
     small,
 )
 from sdsp_agents.runs import as_json
@@ -36,26 +38,39 @@ HEADINGS = (
 )
 
 
-def cell_row(cell: dict[str, Any]) -> tuple[str, ...]:
-    def with_interval(key: str) -> str:
-        interval = "" if cell[f"{key}_low"] is None else f" [{small(cell[f'{key}_low'])}, {small(cell[f'{key}_high'])}]"
-        return small(cell[key]) + interval
+def cell_row(cell: dict[str, Any], runs: list[dict[str, Any]]) -> tuple[str, ...]:
+    """A figure within the cell's largest grading error is only known to be under."""
+    own = [run for run in runs if run["error"] is not None]
+    margin = max((run["error"] * (1 if run["method"] == "exact" else 2) for run in own), default=0)
+
+    def regret(key: str) -> str:
+        value, low, high = cell[key], cell.get(f"{key}_low"), cell.get(f"{key}_high")
+        if value is not None and value <= margin:
+            return f"under {small(round_up(max(value, high or 0) + margin))}"
+        return small(value) + ("" if low is None else f" [{small(low if low > margin else 0)}, {small(high)}]")
 
     shares = (cell[key] for key in (*PROPERTIES, "recovered"))
     return (
         *(printable(algorithm_label(cell["algo"])), cell["observation"], cell["settings"]),
         str(cell["seeds"]) + (f" ({cell['failed']} failed)" if cell["failed"] else ""),
-        *(with_interval("median"), with_interval("iqm"), small(cell["worst"])),
+        *map(regret, ("median", "iqm", "worst")),
         *("n/a" if share is None else f"{round(share * cell['seeds'])}/{cell['seeds']}" for share in shares),
     )
+
+
+def cell_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
+    labels = itemgetter("problem", "algo", "observation", "settings")
+    runs: dict[Any, list[dict[str, Any]]] = {}
+    for run in summary["runs"]:
+        runs.setdefault(labels(run), []).append(run)
+    return [cell_row(cell, runs[labels(cell)]) for cell in summary["cells"]]
 
 
 def summary_text(summary: dict[str, Any]) -> str:
     """The columns that fit a terminal, one table for each problem."""
     shown = (0, 1, 2, 3, 4, 6, 10)
     rows: dict[str, list[list[str]]] = {}
-    for cell in summary["cells"]:
-        row = cell_row(cell)
+    for cell, row in zip(summary["cells"], cell_rows(summary), strict=True):
         rows.setdefault(cell["problem"], []).append([row[i] for i in shown])
     headings = [HEADINGS[i] for i in shown]
     return "\n\n".join(f"{problem}\n{as_table(headings, table, left=3)}" for problem, table in rows.items())
@@ -75,13 +90,11 @@ def failures_text(summary: dict[str, Any]) -> str:
 def summary_files(summary: dict[str, Any], plan: Plan, outcomes: Outcomes) -> dict[str, bytes]:
     results = results_of(outcomes)
     problems: dict[Any, list[dict[str, Any]]] = {}
-    for cell, names in zip(summary["cells"], cells_of(plan), strict=True):
+    for cell, row, names in zip(summary["cells"], cell_rows(summary), cells_of(plan), strict=True):
         finished = [results[name] for name in names if name in results]
         picture = _cell_picture(finished) if finished else None
         links = [(plan[name].seed, name) for name in names if name in results]
-        problems.setdefault(plan[names[0]].problem, []).append(
-            cell | {"row": cell_row(cell), "picture": picture, "links": links}
-        )
+        problems.setdefault(plan[names[0]].problem, []).append(cell | {"row": row, "picture": picture, "links": links})
     return with_page(summary, outcomes, "sweep.html", problems=problems, headings=HEADINGS)
 
 
@@ -123,6 +136,8 @@ def _cell_picture(results: list[Result]) -> bytes:
     counts = [k for steps in (optimal, *boundaries) for k in steps.counts if k is not None] or [1]
     margin = max(1, 0.05 * (max(counts) - min(counts)))
     label_plane(plane, min(counts) - margin, max(counts) + margin)
-    plane.set_ylabel("least k accepted")
+    problem = results[0].grade.problem
+    given = ["after any wait"] * (not problem.get("warning", True)) + ["with every hire left"] * ("hires" in problem)
+    plane.set_ylabel(",\n".join(["least k accepted", *given]))
     plane.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97))
     return as_png(figure, 90)
