@@ -74,7 +74,8 @@ def test_a_live_model_uses_its_statistics_and_a_loaded_one_asks_for_them(kind, t
 @pytest.mark.parametrize("kind", [PPO, DQN])
 def test_scaling_only_rewards_needs_no_statistics(kind, tmp_path):
     trained(kind, VecNormalize(SDSPVecEnv(), norm_obs=False)).save(tmp_path / "m")
-    assert evaluate(PROBLEM, kind.load(tmp_path / "m")).value == pytest.approx(VALUE, abs=1e-5)
+    for env in (None, VecNormalize(SDSPVecEnv(), norm_obs=False)):
+        assert evaluate(PROBLEM, kind.load(tmp_path / "m", env=env)).value == pytest.approx(VALUE, abs=1e-5)
 
 
 @pytest.mark.slow(1)
@@ -172,6 +173,8 @@ def test_a_column_that_could_mean_two_things(sdsp, own, other):
     model = trained(PPO, SDSPVecEnv(f"SDSP-{own}-v0", 8))
     with pytest.raises(InputError, match="The model's columns are time, count, "):
         evaluate(gym.make(f"SDSP-{other}-v0").unwrapped.problem, model)
+    with pytest.raises(InputError, match="The model's columns are time, count, "):
+        simulate_in(SDSPVecEnv(f"SDSP-{other}-v0"), model)
     model.save("m")
     assert "could be `waited` (no warning) or `left`" in sdsp("grade", "m.zip")[2]
     assert "cannot be time, count, " in sdsp("grade", "m.zip", "--env", f"SDSP-{other}-v0")[2]

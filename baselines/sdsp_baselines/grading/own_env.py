@@ -12,14 +12,17 @@ from sdsp_baselines.policies import (
     Driver,
     Predictor,
     as_policy,
+    check_columns,
+    env_of,
     frozen_copy,
+    needs_statistics,
     normalisers,
     setting_of,
     statistics,
     swap_logs,
-    was_normalised,
+    trained_on,
 )
-from sdsp_gym.episodes import Step, features, observation_space
+from sdsp_gym.episodes import Step, observation_space
 from sdsp_gym.problem import InputError, Problem, brief, check_seed, whole
 
 MAX_EPISODES = 10**6
@@ -79,11 +82,10 @@ def _check_fit(env: Any, agent: Any, problem: Problem, mode: str) -> None:
             "The environment's normaliser has seen nothing, so it is not the one that the agent trained behind. Give "
             "the training environment, or copy its obs_rms into this one."
         )
-    own = agent.get_env() if hasattr(agent, "get_env") else None
-    scaled = bool(normalisers(own)) if own is not None else None
-    if not scaled and shown.shape == (len(features(problem, mode)),) and shown == observation_space(problem, mode):
-        scaled = was_normalised(problem, mode, agent)
-    if scaled and not normalisers(env):
+    check_columns(*trained_on(agent), problem, mode)
+    # Its last observations say nothing of VecNormalize if another wrapper changed them.
+    can_tell = shown == observation_space(problem, mode) or normalisers(env_of(agent))
+    if can_tell and not normalisers(env) and needs_statistics(problem, mode, agent):
         raise InputError("The model was trained under VecNormalize. Give the environment with VecNormalize.load(...).")
 
 

@@ -4,7 +4,15 @@ from sdsp_baselines.policies.adapters import from_observations
 from sdsp_baselines.policies.asking import Player
 from sdsp_baselines.policies.boundary import DIGITS, Band, VariantBand, accept_bands, has_boundary
 from sdsp_baselines.policies.evaluation import NotBivariateError, evaluate, exact_value
-from sdsp_baselines.policies.models import fitting_mode, view_of, was_normalised
+from sdsp_baselines.policies.models import (
+    check_columns,
+    env_of,
+    fitting_mode,
+    needs_statistics,
+    trained_on,
+    view_of,
+    was_normalised,
+)
 from sdsp_baselines.policies.predictors import Predictor, as_policy
 from sdsp_baselines.policies.probing import pick
 from sdsp_baselines.policies.rivals import baselines
@@ -23,17 +31,21 @@ __all__ = [
     "as_policy",
     "baselines",
     "best_thresholds",
+    "check_columns",
+    "env_of",
     "evaluate",
     "exact_value",
     "fitting_mode",
     "from_observations",
     "frozen_copy",
     "has_boundary",
+    "needs_statistics",
     "normalisers",
     "pick",
     "setting_of",
     "statistics",
     "swap_logs",
+    "trained_on",
     "view_of",
     "was_normalised",
 ]

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdsp_baselines.policies.adapters import ObservationPolicy
-from sdsp_baselines.policies.wrapped import changes_play, normalisers, setting_of
+from sdsp_baselines.policies.wrapped import changes_play, layers, normalisers, setting_of
 from sdsp_gym.episodes import FEATURES, decode, features, observation_space
 from sdsp_gym.problem import Array, InputError, Problem, warn
 
@@ -32,9 +32,9 @@ def view_of(problem: Problem, policy: Any, asked: str | None) -> View:
     actions = getattr(policy, "action_space", None)
     if actions is not None and getattr(actions, "n", None) != 2:
         raise InputError(f"The model acts in {actions}, not Discrete(2). It was trained on another environment.")
-    env = policy.get_env() if hasattr(policy, "get_env") else None
-    source, mode = (live := setting_of(env)) or _recorded(policy)
-    if live and (culprits := changes_play(env)):
+    env = env_of(policy)
+    source, mode = trained_on(policy)
+    if setting_of(env) and (culprits := changes_play(env)):
         raise InputError(
             f"The model's environment has {', '.join(culprits)}, whose change to its observations or actions must be "
             f"undone, and cannot be. {PLAY_IT}"
@@ -42,18 +42,30 @@ def view_of(problem: Problem, policy: Any, asked: str | None) -> View:
     if asked and mode and asked != mode and (source or not hasattr(policy, "observation_space")):
         raise InputError(f"The model takes observation={mode!r}, not {asked!r}. Leave `observation` out.")
     mode = fitting_mode(source or problem, getattr(policy, "observation_space", None), asked or mode)
-    if source and (theirs := features(source, mode)) != (ours := features(problem, mode)):
-        raise InputError(
-            f"The model's columns are {', '.join(theirs)}, but this problem shows {', '.join(ours)}. Grade it on a "
-            f"problem with the rules of its own: {source}."
-        )
+    check_columns(source, mode, problem, mode)
     scaling = normalisers(env)
     if not isinstance(policy, ObservationPolicy):
         _check_inputs(source or problem, policy, mode, scaling)
     return View(mode, scaling)
 
 
-def _recorded(policy: Any) -> tuple[Problem | None, str | None]:
+def check_columns(source: Problem | None, its_mode: str | None, problem: Problem, mode: str) -> None:
+    """Two problems can show as many columns, with the same bounds, that mean different things."""
+    if source and (theirs := features(source, its_mode or mode)) != (ours := features(problem, mode)):
+        raise InputError(
+            f"The model's columns are {', '.join(theirs)}, but this problem shows {', '.join(ours)}. Grade it on a "
+            f"problem with the rules of its own: {source}."
+        )
+
+
+def env_of(policy: Any) -> Any:
+    return policy.get_env() if hasattr(policy, "get_env") else None
+
+
+def trained_on(policy: Any) -> tuple[Problem | None, str | None]:
+    """The problem and the mode of the environment that it holds, or else those that it recorded."""
+    if live := setting_of(env_of(policy)):
+        return live
     parts = getattr(policy, "sdsp_problem", None)
     return Problem(**parts) if parts else None, getattr(policy, "sdsp_observation", None)
 
@@ -88,8 +100,11 @@ def _check_inputs(problem: Problem, policy: Any, mode: str, scaling: list[Any]) 
             f"as NormalizeObservation or a frame stack, must be undone. {PLAY_IT} If it takes raw observations after "
             "all, grade from_observations(lambda x: model.predict(x, deterministic=True)[0])."
         )
-    if not scaling and not getattr(policy, "sdsp_unscaled", False) and was_normalised(problem, mode, policy):
-        raise InputError(f"The model was trained under VecNormalize, and has not got its statistics. {GIVE_STATISTICS}")
+    if not scaling and needs_statistics(problem, mode, policy):
+        raise InputError(
+            f"The model was trained under VecNormalize, and has not got its statistics. {GIVE_STATISTICS} "
+            "If it scaled only rewards, load it with env=VecNormalize(envs, norm_obs=False)."
+        )
     if any(part.obs_rms.count < 1 for part in scaling) and getattr(policy, "num_timesteps", None):
         raise InputError(f"The model's VecNormalize is new, and has none of its statistics. {GIVE_STATISTICS}")
     if last is None or is_ours:
@@ -104,6 +119,15 @@ def _check_inputs(problem: Problem, policy: Any, mode: str, scaling: list[Any]) 
         f"{seen} holds no count divided by {problem.size:g}. So it was trained on another size, and this grade is of "
         f"how it transfers; or behind a wrapper, and this grade is wrong. In that case: {PLAY_IT}"
     )
+
+
+def needs_statistics(problem: Problem, mode: str, model: Any) -> bool:
+    """A VecNormalize that it still holds says for itself whether it scales observations."""
+    if getattr(model, "sdsp_unscaled", False):
+        return False
+    if any(hasattr(layer, "normalize_obs") for layer in layers(env_of(model))):
+        return bool(normalisers(env_of(model)))
+    return bool(was_normalised(problem, mode, model))
 
 
 def was_normalised(problem: Problem, mode: str, model: Any) -> bool | None:
