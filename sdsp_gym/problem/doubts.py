@@ -60,9 +60,9 @@ def widened_floats(law: Distribution) -> str | None:
     )
 
 
-def warn(message: str) -> None:
-    """Blames the caller's own line, however deep in our packages or in Gymnasium the distribution is read."""
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Blames the caller's own line, however deep in our packages or in Gymnasium the warning arises."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

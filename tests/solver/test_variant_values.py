@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import literal
 from brute_force import policy_value
-from cases import VARIANT_IDS, VARIANT_VALUES, decimals, problem_of, rules
+from cases import VARIANT_IDS, VARIANT_VALUES, decimals, problem_of, rules, variants
 from sdsp_baselines import baselines, evaluate, limit, simulate, solve
 from sdsp_baselines.solver import unwarned_limit
 from sdsp_gym import InputError, Problem
@@ -172,3 +172,15 @@ def test_bad_states():
     for left in (0, 4, 2 / 3):
         with pytest.raises(InputError, match="left must be a whole number from 1 to 3"):
             policy(0.5, 3, left=left)
+
+
+@pytest.mark.slow(4)
+@settings(max_examples=10)
+@given(variants, decimals(0, 1))
+def test_error_covers_the_change_under_a_finer_grid(problem, threshold):
+    def rule(t, k, waited=0, left=1):
+        return (t + waited > threshold) & (k > 3 - left)
+
+    for compute in (solve, lambda problem, tolerance: evaluate(problem, rule, tolerance=tolerance)):
+        rough, fine = (compute(problem, tolerance=tolerance) for tolerance in (2e-3, 1e-4))
+        assert abs(rough.value - fine.value) <= rough.error <= 2e-3

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -12,7 +11,7 @@ import numpy as np
 from tqdm import tqdm
 
 from sdsp_baselines.solver.grid import Grid, Grids, ReviewGrids
-from sdsp_gym.problem import Array, InputError, number
+from sdsp_gym.problem import Array, InputError, number, warn
 
 MANY_CELLS = 400
 QUIET_SECONDS = 2.0
@@ -105,7 +104,7 @@ def rounding_error(size: float) -> float:
 
 def warn_missed(tolerance: float, error: float) -> None:
     message = f"Could not reach the tolerance {tolerance:.1e}: the result is good to {error:.1e}, as `error` says."
-    warnings.warn(message, ToleranceWarning, stacklevel=4)
+    warn(message, ToleranceWarning)
 
 
 def _extrapolate(values: list[Array], smooth: bool, many_cells: bool) -> tuple[Array, float]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from sdsp_baselines.solver.tables import Table, classical, is_classical
 from sdsp_gym.problem import Array, Problem, extra_states
 
 TOLERANCE = 1e-5
+_TABLES: WeakValueDictionary[tuple[Problem, int], Table] = WeakValueDictionary()  # for solutions to share
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,9 @@ class Solution:
 
     @cached_property
     def _table(self) -> Table:
-        return Table(self.problem, self._parts, self._progress)
+        key = self.problem, self._parts
+        table = _TABLES[key] = _TABLES.get(key) or Table(*key, self._progress)
+        return table
 
 
 def solve(problem: Problem, *, tolerance: float = TOLERANCE, progress: bool = True) -> Solution:
@@ -90,14 +94,20 @@ def solve(problem: Problem, *, tolerance: float = TOLERANCE, progress: bool = Tr
     Takes n or a Poisson mean up to 10,000. With `progress`, work that lasts over two seconds shows a bar.
     """
     check_size(problem)
-    tolerance = check_tolerance(tolerance)
+    return _solve(problem, check_tolerance(tolerance), progress, {})
+
+
+def _solve(problem: Problem, tolerance: float, progress: bool, values: dict[int, float]) -> Solution:
+    """`values` holds each grid's answer, by its parts."""
     if is_classical(problem):
         return _exact(problem, float(classical(int(problem.size))[0]), tolerance, progress)
     recursion, grids = Recursion(Counts(problem)), grids_for(problem)
     with progress_bar("Solving", progress) as begin:
 
         def measure(grid: Grid, parts: int) -> float:
-            return recursion.sweep(grid, parts, None, begin(grid)).value
+            if parts not in values:
+                values[parts] = recursion.sweep(grid, parts, None, begin(grid)).value
+            return values[parts]
 
         if problem.arrival.is_discrete:
             return _exact(problem, measure(grids.base, 1), tolerance, progress)
@@ -107,10 +117,19 @@ def solve(problem: Problem, *, tolerance: float = TOLERANCE, progress: bool = Tr
 
 def optimum(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
     """`solve`, remembered: grading asks for the same optimum many times."""
-    return _remembered(problem, tolerance=tolerance)  # one spelling, since the cache keys on how it is called
+    return _remembered(problem, tolerance)  # one spelling, since the cache keys on how it is called
 
 
-_remembered = lru_cache(maxsize=64)(solve)
+@lru_cache(maxsize=32)
+def _remembered(problem: Problem, tolerance: float) -> Solution:
+    check_size(problem)
+    return _solve(problem, tolerance, True, _values_of(problem))
+
+
+@lru_cache(maxsize=32)
+def _values_of(problem: Problem) -> dict[int, float]:
+    """So that a finer tolerance goes on from the grids that a rougher one solved."""
+    return {}
 
 
 def _exact(problem: Problem, value: float, tolerance: float, progress: bool) -> Solution:
