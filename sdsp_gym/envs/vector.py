@@ -144,7 +144,8 @@ class SDSPVectorEnv(Configured, VectorEnv):
         return tuple(frames) if self.render_mode else None
 
     def close_extras(self, **kwargs: Any) -> None:
-        self._renderer.close()
+        if hasattr(self, "_renderer"):  # Gymnasium 1.1 closes one whose arguments were refused, too
+            self._renderer.close()
 
     def _info(self, state: dict[str, Array], mask: Array | None = None) -> Info:
         if self.fixed_info_keys:
