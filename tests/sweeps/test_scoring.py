@@ -11,11 +11,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from cases import DATA
+from sdsp_agents.sweeps.scoring import rivals
 from sdsp_agents.sweeps.scoring.measures import estimate, improvement, iqm, mean, profile
-from sdsp_agents.sweeps.scoring.standings import Field, chance_of_beating
+from sdsp_agents.sweeps.scoring.standings import Field, chance_of_beating, entrants
 from sdsp_agents.sweeps.scoring.suite import DEFAULT, QUICK
 from sdsp_agents.sweeps.scoring.text import scores_text
 from sdsp_agents.sweeps.statistics import score_of
+from sdsp_baselines import evaluate
+from sdsp_gym.problem import preset_problem
 
 RLIABLE = json.loads((DATA / "rliable-values.json").read_text())
 TABLES = arrays(float, st.tuples(st.integers(1, 5), st.just(3)), elements=st.sampled_from([0, 0.2, 0.5, 0.7, 1]))
@@ -76,3 +79,23 @@ def test_the_suite():
     assert (len(DEFAULT.plan(["ppo"])), len(QUICK.plan(["ppo", "sb3-ppo"]))) == (9 * 3 * 5, 2 * 9 * 3)
     assert DEFAULT.changed(steps=[1e6, 1e4, 1e5], seeds=range(5)).name == "suite 1"
     assert DEFAULT.changed(env="SDSP-v0").name == "suite 1, changed"
+
+
+def test_the_shipped_scores_are_whole_tasks_made_with_todays_settings():
+    settings = json.loads(rivals.FILE.read_text())["settings"]
+    shipped = entrants(rivals.shipped_runs(), is_shipped=True)
+    assert {"ppo", "dqn", "a2c", "fitted"} <= {one.name for one in shipped}
+    for one in shipped:
+        for cell, rows in one.runs.items():
+            (job,) = DEFAULT.changed(env=cell.env, steps=cell.steps, seeds=0).plan([one.name]).values()
+            assert job.settings == settings[one.name][str(cell.steps)], "Score it again with `make rivals`."
+            assert tuple(run["seed"] for run in rows) == DEFAULT.seeds
+            assert all(run["decisions"] <= 1.1 * cell.steps and not run["failure"] for run in rows)
+            assert {run["used_paths"] for run in rows} == {one.name == "fitted"}
+
+
+def test_the_shipped_scores_follow_from_their_regrets():
+    coin = evaluate(preset_problem("SDSP-Window-v0"), lambda t, k: 0.5).regret
+    rows = [run for run in rivals.shipped_runs() if run["problem"] == "SDSP-Window-v0"]
+    assert len(rows) >= 20
+    assert [run["score"] for run in rows] == pytest.approx([score_of(run["regret"], coin) for run in rows], abs=1e-4)

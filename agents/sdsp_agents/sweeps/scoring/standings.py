@@ -82,15 +82,15 @@ class Field:
     @classmethod
     def of(cls, runs: list[Row], shipped: list[Row]) -> Field:
         """An algorithm that was run here takes the place of its shipped scores."""
-        own = _entrants(runs, is_shipped=False)
+        own = entrants(runs, is_shipped=False)
         cells, names = frozenset(cell for one in own for cell in one.cells), {run["algo"] for run in runs}
         rivals = [run for run in shipped if _cell(run) in cells and run["algo"] not in names]
-        entrants = own + _entrants(rivals, is_shipped=True)
+        everyone = own + entrants(rivals, is_shipped=True)
         rankings = []
-        for shared in sorted(dict.fromkeys(one.cells for one in entrants), key=len, reverse=True):
-            standings = [Standing.of(one, shared) for one in entrants if one.cells >= shared]
+        for shared in sorted(dict.fromkeys(one.cells for one in everyone), key=len, reverse=True):
+            standings = [Standing.of(one, shared) for one in everyone if one.cells >= shared]
             rankings.append(sorted(standings, key=lambda one: (-one.score.value, -one.mean.value)))
-        return cls(entrants, cells, rankings)
+        return cls(everyone, cells, rankings)
 
     def standings(self, *, shipped: bool) -> list[Standing]:
         """Each algorithm on all the cells that it has."""
@@ -110,7 +110,7 @@ def _cell(run: Row) -> Cell:
     return Cell(run["problem"], run["steps"], run["observation"])
 
 
-def _entrants(runs: list[Row], *, is_shipped: bool) -> list[Entrant]:
+def entrants(runs: list[Row], *, is_shipped: bool) -> list[Entrant]:
     """A cell counts once all its seeds have ended."""
     grouped: dict[str, dict[Cell, list[Row]]] = {}
     for run in runs:
