@@ -90,9 +90,7 @@ def refine(
         error += _unseen(coarser, grid) + misfit() + rounding
         if error <= tolerance:
             return Estimate(value, error, parts)
-        if np.isfinite(error) and (
-            2 * grid.cells > most_cells or max(error, 2 * tolerance * (floor > 0)) < 2 * rounding or parts >= 512
-        ):
+        if np.isfinite(error) and (2 * grid.cells > most_cells or error < 2 * rounding or parts >= 512):
             warn_missed(tolerance, error)
             return Estimate(value, error, parts)
         parts, coarser = 2 * parts, grid
