@@ -90,7 +90,9 @@ def refine(
         error += _unseen(coarser, grid) + misfit() + rounding
         if error <= tolerance:
             return Estimate(value, error, parts)
-        if np.isfinite(error) and (2 * grid.cells > most_cells or error < 2 * rounding or parts >= 512):
+        # A misfit is sure to fall with the grid, and most cells are then gaps, which are cheap.
+        is_finest = 2 * grid.cells > most_cells * (4 if 2 * misfit() > error and not grid.period else 1)
+        if np.isfinite(error) and (is_finest or error < 2 * rounding or parts >= 512):
             warn_missed(tolerance, error)
             return Estimate(value, error, parts)
         parts, coarser = 2 * parts, grid
