@@ -69,8 +69,6 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         self._block = Block(0, 0, 0)
         self._episode = self._cursor = -1
         self._running = self._accepted = False
-        # Reviews are drawn a number at a time, so it takes more episodes for NumPy's cost per call not to show.
-        self._largest = LARGEST_BLOCK if self.problem.warning else block_size(self.problem, 8 * LARGEST_BLOCK)
         self._hiring = Hiring(self.problem, observation)
         self._hired: tuple[int, ...] = ()  # the decisions at which earlier hires were made
         self._previous = 0.0
@@ -87,52 +85,62 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
             self._block = Block.before_first(self._source)
         self._episode += 1
         if self._episode >= self._block.size:
-            self._block, self._episode = self._block.following(self._largest), 0
+            # Reviews are drawn a number at a time, so it takes more episodes for NumPy's cost per call not to show.
+            largest = LARGEST_BLOCK if self.problem.warning else block_size(self.problem, 8 * LARGEST_BLOCK)
+            self._block, self._episode = self._block.following(largest), 0
             self._load()
         self._cursor = i = self._starts[self._episode]
-        self._running, self._hired, self._previous = True, (), 0.0
+        self._running, self._hired = True, ()
         if self.render_mode == "human":
             self.render()
-        shown = self._observations[i].copy(), {"time": self._times[i], "count": self._counts[i]}
-        if self._is_plain:
-            return shown
-        if self._log is not None:
-            self._log.append(Step(0))
-        return self._complete(*shown)
+        observation, info = self._observations[i].copy(), {"time": self._times[i], "count": self._counts[i]}
+        if not self._is_plain:
+            self._complete(observation, info)
+            if self._log is not None:
+                self._log.append(Step(0))
+        return observation, info
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         if not self._running:
             raise ResetNeeded("No episode is running: it has ended or not begun. Call reset() before step().")
         if (type(action) not in _PLAIN_ACTIONS and not _is_integer(action)) or action not in (0, 1):
             raise InputError(f"The action must be the integer 0 (reject) or 1 (accept); got {brief(action)}.")
-        accept, i = bool(action), self._cursor
-        spent = None if self._is_plain else len(self._hired) + 1 == self._hiring.hires
+        accept, i, is_plain = bool(action), self._cursor, self._is_plain
+        spent = None if is_plain else len(self._hired) + 1 == self._hiring.hires
         won, ended = outcome(accept, self._last[i], self._best[i], spent)
-        if self._log is not None:
-            shown, state = self._complete(
-                self._observations[i].copy(), {"time": self._times[i], "count": self._counts[i]}
-            )
-            self._log.append(Step(0, state, shown, accept, won, ended))
+        moves = 1 if is_plain else self._note(accept, won, ended)
         if ended:
             self._running, self._accepted = False, accept
             info = {"time": self._times[i], "count": self._counts[i], "is_success": won}
         else:
-            self._previous = self._times[i]
-            if accept:
-                self._hired += (i,)
-            self._cursor = i = i + (self._skip[i] if accept and self._skip else 1)
+            self._cursor = i = i + moves
             info = {"time": self._times[i], "count": self._counts[i]}
         observation = self._observations[i].copy()
-        if not self._is_plain:
+        if not is_plain:
             self._complete(observation, info)
         if self.render_mode == "human":
             self.render()
         return observation, 1.0 if won else 0.0, ended, False, info
 
+    def _note(self, accept: bool, won: bool, ended: bool) -> int:
+        """Keep what the paper's problem need not, and return how many decisions the action moves on."""
+        i = self._cursor
+        if self._log is not None:
+            state = {"time": self._times[i], "count": self._counts[i]}
+            shown, _ = self._complete(self._observations[i].copy(), state)
+            self._log.append(Step(0, state, shown, accept, won, ended))
+        if ended:
+            return 0
+        self._previous = self._times[i]
+        if not accept:
+            return 1
+        self._hired += (i,)
+        return self._reviews["skip"][i] if self._reviews else 1
+
     def _complete(self, observation: Array, info: dict[str, Any]) -> tuple[Array, dict[str, Any]]:
         """Add, in place, what the paper's problem does not show."""
-        if self._waited is not None:
-            info["waited"] = self._waited[self._cursor]
+        if self._reviews:
+            info["waited"] = self._reviews["waited"][self._cursor]
         if self._hiring.hires > 1:
             info["left"] = self._hiring.hires - len(self._hired)
             if self._hired:
@@ -157,17 +165,18 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         self._renderer.close()
 
     def _load(self) -> None:
-        # Memory views give Python numbers, several times more quickly than arrays do.
+        # Reading an item from a list is several times quicker than from an array. A memory view is nearly as quick,
+        # and costs nothing for the many reviews that are never reached.
         episodes = self._block.episodes(self.problem)
         tape = make_tape(self.problem, self.observation, episodes)
-        self._observations, self._waited = tape["observation"], tape["waited"].data if "waited" in tape else None
-        columns: list[Any] = [tape[name].data for name in ("time", "count", "last", "best")]
-        self._times, self._counts, self._last, self._best = columns
-        self._skip = tape["skip"].data if "skip" in tape else ()
-        self._starts = episodes.starts.data
+        self._observations = tape.pop("observation")
+        columns: dict[str, Any] = {name: x.tolist() if self.problem.warning else x.data for name, x in tape.items()}
+        self._times, self._counts, self._last, self._best = map(columns.pop, ("time", "count", "last", "best"))
+        self._reviews = columns
+        self._starts: list[int] = episodes.starts.tolist()
 
     def __getstate__(self) -> dict[str, Any]:
-        drawn = ("_observations", "_times", "_counts", "_last", "_best", "_starts", "_waited", "_skip")
+        drawn = ("_observations", "_times", "_counts", "_last", "_best", "_starts", "_reviews")
         return {key: value for key, value in self.__dict__.items() if key not in drawn}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

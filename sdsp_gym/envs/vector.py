@@ -17,6 +17,7 @@ from sdsp_gym.episodes import Batch, Step, new_batch, observation_space
 from sdsp_gym.problem import Array, InputError, brief, one_of, whole
 
 Info = dict[str, Any]
+MASKS = {name: f"_{name}" for name in ("time", "count", "waited", "left", "is_success")}
 
 
 class SDSPVectorEnv(Configured, VectorEnv):
@@ -114,7 +115,7 @@ class SDSPVectorEnv(Configured, VectorEnv):
         ended = done.nonzero()[0]
 
         observations, state = self._batch.read()
-        result: Info = {"is_success": won, "_is_success": terminated.copy()} if terminated.any() else {}
+        result: Info = {"is_success": won, "_is_success": terminated.copy()} if np.count_nonzero(terminated) else {}
         if self.fixed_info_keys:
             result = {"is_success": won}
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
@@ -150,10 +151,10 @@ class SDSPVectorEnv(Configured, VectorEnv):
     def _info(self, state: dict[str, Array], mask: Array | None = None) -> Info:
         if self.fixed_info_keys:
             state = state | {"is_success": np.zeros(self.num_envs, dtype=bool)}
-        info: Info = {}
-        for name, values in state.items():
-            info[name] = values if mask is None else values * mask
-            info["_" + name] = (self._everyone if mask is None else mask).copy()
+        info = state if mask is None else {name: values * mask for name, values in state.items()}
+        mask = self._everyone if mask is None else mask
+        for name in tuple(info):
+            info[MASKS[name]] = mask.copy()
         return info
 
     def _swap_log(self, log: list[Step] | None) -> list[Step] | None:

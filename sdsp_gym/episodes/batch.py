@@ -26,7 +26,6 @@ class Batch:
         self.problem, self.observation = problem, observation
         self.slots = slots
         self.largest = block_size(problem, LARGEST_BLOCK)
-        self.shown = ("time", "count") if problem.warning else ("time", "count", "waited")
         self.hiring = Hiring(problem, observation)
         self.left = np.zeros(self.slots, dtype=np.int64) if problem.hires > 1 else None
         self.previous = np.zeros(self.slots) if problem.hires > 1 and self.hiring.previous is not None else None
@@ -96,7 +95,10 @@ class Batch:
     def read(self) -> tuple[Array, dict[str, Array]]:
         """Fresh observations, and the exact state behind them."""
         tape, at = self.tape, self.cursor
-        observations, state = tape["observation"].take(at, axis=0), {name: tape[name].take(at) for name in self.shown}
+        observations = tape["observation"].take(at, axis=0)
+        state = {"time": tape["time"].take(at), "count": tape["count"].take(at)}
+        if "waited" in tape:
+            state["waited"] = tape["waited"].take(at)
         if self.left is not None:
             state["left"] = self.left.copy()
         if self.left is not None or self.previous is not None:

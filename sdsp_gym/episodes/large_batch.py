@@ -48,7 +48,7 @@ class ReviewingBatch(Batch):
         self._rng = self._block.generator()  # block 0 holds no episodes, so its numbers are free
 
     def read(self) -> tuple[Array, dict[str, Array]]:
-        state = {name: self.tape[name].take(self.cursor) for name in self.shown}
+        state = {name: self.tape[name].take(self.cursor) for name in ("time", "count", "waited")}
         if self.left is not None:
             state["left"] = self.left.copy()
         history = {}

@@ -54,7 +54,8 @@ class Counts:
         self.tabulated = problem.n or max(most_candidates(problem), 100) + 1
         self.top = problem.n or self.tabulated + math.ceil(problem.size + radius(problem.size)) + 2
         self.layers = hire_layers(problem)
-        self.log_factorial = gammaln(np.arange(self.top + 1) + 1.0)
+        self.every = np.arange(self.top + 1)
+        self.log_factorial = gammaln(self.every + 1.0)
 
     def window(self, quantile: Array) -> tuple[Array, Array]:
         """The counts [low, high) that are kept at each quantile."""
@@ -78,14 +79,19 @@ class Counts:
         return others + 1
 
     def accept(self, quantile: float, others: Array) -> Array:
-        if self.others is not None or self.problem.size > 400:
+        if self.others is not None:
+            return self._shares[others[0] : others[-1] + 1]
+        if self.problem.size > 400:
             return accept_value(self.problem, quantile, others + 1)
         # The sum over those still to come is many times quicker than Kummer's function.
         return self._shares[others[0] : others[-1] + 1] @ self.chance(1 - quantile, np.arange(self._shares.shape[1]))
 
     @cached_property
     def _shares(self) -> Array:
-        count = np.arange(1.0, self.top + 1)[:, None]
+        """k / n, or for a Poisson number k / (k + N) with a column for each N."""
+        if self.problem.n:
+            return self.every[1:] / self.problem.n
+        count = self.every[1:, None]
         return count / (count + np.arange(math.ceil(self.problem.size + 1.3 * radius(self.problem.size))))
 
     def with_him(self, values: Array) -> Array:

@@ -132,7 +132,7 @@ class Recursion:
     ) -> tuple[Array, Array]:
         """R and the edge at a node. `mass` of the first decisions falls on the node itself, so its gain needs them."""
         counts, (quantile, low, high) = self.counts, node
-        others = np.arange(low, high)
+        others = counts.every[low:high]
         accept, seen = counts.accept(quantile, others), counts.seen(quantile, others)
         intensity = counts.intensity(quantile, others)
         own, known = intensity * mass / seen, intensity * owed.reshape(counts.layers, -1)
