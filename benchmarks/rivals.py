@@ -8,10 +8,10 @@ import re
 from pathlib import Path
 
 from sdsp_agents import benchmark
-from sdsp_agents.sweeps.scoring import rivals
-from sdsp_agents.sweeps.scoring.standings import Standing, entrants
-from sdsp_agents.sweeps.scoring.suite import DEFAULT
-from sdsp_agents.sweeps.scoring.text import with_interval
+from sdsp_agents.scoring import rivals
+from sdsp_agents.scoring.standings import Standing, entrants
+from sdsp_agents.scoring.suite import DEFAULT
+from sdsp_agents.scoring.text import with_interval
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmark.md"
 # The cheap first, so that stopping early loses least. SB3's own settings would need hours for the larger budgets.
@@ -28,9 +28,9 @@ def table() -> str:
     for entrant in entrants(rivals.shipped_runs(), is_shipped=True):
         row = [f"`{entrant.name}`"]
         for budgets in spans.values():
-            cells, wanted = frozenset(c for c in entrant.cells if c.steps in budgets), len(budgets) * len(DEFAULT.env)
-            part = f"{len(cells)} of {wanted} tasks run" if cells else "not run"
-            row.append(with_interval(Standing.of(entrant, cells).score, 2) if len(cells) == wanted else part)
+            groups, wanted = frozenset(c for c in entrant.groups if c.steps in budgets), len(budgets) * len(DEFAULT.env)
+            part = f"{len(groups)} of {wanted} problems with budgets run" if groups else "not run"
+            row.append(with_interval(Standing.of(entrant, groups).score, 2) if len(groups) == wanted else part)
         lines.append(f"| {' | '.join(row)} |")
     return "\n".join(lines) + "\n"
 
@@ -39,7 +39,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("sweeps/rivals"))
     parser.add_argument("--workers", type=int)
-    parser.add_argument("--pack-only", action="store_true", help="run nothing, and ship the tasks that have ended")
+    parser.add_argument(
+        "--pack-only", action="store_true", help="run nothing, and ship the groups of seeds that have ended"
+    )
     flags = parser.parse_args()
     for algo, steps in [] if flags.pack_only else RUNS:
         benchmark(algo, steps=steps, out=flags.out / algo, workers=flags.workers, extend=True)

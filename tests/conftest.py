@@ -1,6 +1,7 @@
 import gc
 import os
 from collections import Counter
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
@@ -55,3 +56,17 @@ def sdsp(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(scope="session")
+def one_worker():
+    from sdsp_agents.workers import local_workers
+
+    with local_workers(1) as workers:
+        yield workers
+
+
+@pytest.fixture
+def warm(one_worker, monkeypatch):
+    """Local runs go to one real worker that tests share, since starting it costs more than their runs."""
+    monkeypatch.setattr("sdsp_agents.sweeps.runner.local_workers", lambda workers: nullcontext(one_worker))

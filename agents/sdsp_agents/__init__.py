@@ -6,19 +6,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sdsp_agents.learners import Task
-    from sdsp_agents.learners.sb3.vec_env import SDSPVecEnv as SDSPVecEnv
     from sdsp_agents.runs import grade, load_run, train
-    from sdsp_agents.sweeps import benchmark
+    from sdsp_agents.scoring import benchmark
+    from sdsp_agents.task import Task
+    from sdsp_agents.task.sb3_env import SDSPVecEnv as SDSPVecEnv
 
 # SDSPVecEnv is public too, but left out here so that `import *` works without torch.
 __all__ = ["Task", "benchmark", "grade", "load_run", "train"]
 
 _HOMES = {
     **dict.fromkeys(("grade", "load_run", "train"), "runs"),
-    "benchmark": "sweeps",
-    "Task": "learners",
-    "SDSPVecEnv": "learners.sb3.vec_env",
+    "benchmark": "scoring",
+    "Task": "task",
+    "SDSPVecEnv": "task.sb3_env",
 }
 
 
@@ -27,7 +27,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     if name == "SDSPVecEnv":
-        import_module("sdsp_agents.learners").require("train", "SDSPVecEnv")
+        import_module("sdsp_agents.extras").require("train", "SDSPVecEnv")
     return getattr(import_module(f"sdsp_agents.{_HOMES[name]}"), name)
 
 

@@ -1,7 +1,8 @@
 """The exact optimum, the paper's baselines, and the tools that grade any policy against them."""
 
+from sdsp_baselines.evaluation import baselines, evaluate
 from sdsp_baselines.grading import RegretInfo, check_structure, simulate, simulate_in
-from sdsp_baselines.policies import baselines, evaluate, from_observations
+from sdsp_baselines.policies import from_observations
 from sdsp_baselines.solver import ToleranceWarning, limit, no_waiting_success, solve, threshold_success
 
 __all__ = [

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sdsp_agents.reports import BLUE, GREEN, INK, ORANGE, as_png, new_figure, own_style, solution_picture
+from sdsp_agents.reports import BLUE, GREEN, INK, ORANGE, Solved, as_png, new_figure, own_style, solution_picture
 from sdsp_baselines import limit, solve
-from sdsp_baselines.grading import plane, solution_record
+from sdsp_baselines.grading import plane
 from sdsp_baselines.solver import unwarned_limit
 from sdsp_gym import Problem
 from sdsp_gym.problem import preset_problem
@@ -101,5 +101,5 @@ if __name__ == "__main__":
         (folder / f"{name}.png").write_bytes(draw())
     for name in ("Patience", "Hires"):
         solution = solve(preset_problem(f"SDSP-{name}-v0"))
-        (folder / f"{name.lower()}-optimum.png").write_bytes(solution_picture(solution, solution_record(solution)))
+        (folder / f"{name.lower()}-optimum.png").write_bytes(solution_picture(solution, Solved.of(solution)))
     directions()

@@ -1,6 +1,6 @@
 """What a problem is: its fields, its distributions, how both are read from text and data, and the registered ones."""
 
-from sdsp_gym.problem.checks import Array, InputError, brief, check_seed, number, one_of, suggest, truth, whole
+from sdsp_gym.problem.checks import Array, InputError, brief, check_seed, number, one_of, suggest, truth, warn, whole
 from sdsp_gym.problem.definition import (
     FIELDS,
     MAX_SIZE,
@@ -16,7 +16,6 @@ from sdsp_gym.problem.definition import (
     with_parts,
 )
 from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, nearest, snap_to
-from sdsp_gym.problem.doubts import warn
 from sdsp_gym.problem.presets import PRESETS, env_id, preset_problem
 
 __all__ = [

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import difflib
+import inspect
 import math
+import warnings
 from collections.abc import Iterable
 from numbers import Real
 from typing import Any
@@ -13,6 +15,7 @@ import numpy.typing as npt
 
 Array = npt.NDArray[Any]
 MAX_SEED = 2**32 - 1
+_LIBRARIES = ("sdsp_gym", "sdsp_baselines", "sdsp_agents", "gymnasium")
 
 
 class InputError(ValueError):
@@ -72,3 +75,11 @@ def truth(what: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{what} must be True or False; got {brief(value)}.")
     return bool(value)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Blames the caller's own line, however deep in our packages or in Gymnasium the warning arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

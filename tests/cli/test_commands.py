@@ -56,7 +56,7 @@ def test_bad_input_gets_one_message_and_writes_nothing(sdsp, tmp_path, flags, me
 
 @pytest.mark.parametrize("command", [["train"], ["sweep"], ["paper"], ["grade", DATA / "format-1" / "run"]])
 def test_results_are_never_overwritten(sdsp, command, monkeypatch):
-    monkeypatch.setattr("sdsp_agents.learners.extras.find_spec", bool)  # the same with and without the extras
+    monkeypatch.setattr("sdsp_agents.extras.find_spec", bool)  # the same with and without the extras
     Path("taken").mkdir()
     Path("taken/result.json").write_text("mine")
     assert "already holds results" in sdsp(*command, "--out", "taken")[2]
@@ -69,7 +69,7 @@ def test_results_are_never_overwritten(sdsp, command, monkeypatch):
 def test_without_torch_only_training_is_missing(tmp_path):
     code = f"""
 import sys
-from sdsp_agents.learners import extras
+from sdsp_agents import extras
 extras.find_spec = lambda name: None
 from sdsp_agents.cli import main
 assert main(["grade", {str(DATA / "format-1" / "run")!r}, "--out", "graded"]) == 0

@@ -10,7 +10,7 @@ from cases import DATA
 from sdsp_agents import grade, load_run
 from sdsp_agents.reports.text import regret_words
 from sdsp_baselines import evaluate, from_observations
-from sdsp_baselines.grading import Score
+from sdsp_baselines.grading import Value
 from sdsp_gym import InputError, Problem
 
 RUN = DATA / "format-2" / "run"
@@ -78,11 +78,11 @@ def test_a_simulated_grade_takes_a_seed_and_a_number_of_episodes():
 @pytest.mark.parametrize(
     ("score", "words"),
     [
-        (Score(0.5, 3e-7, 3e-6, "exact"), "under 3.3e-06"),
-        (Score(0.5, 0.0, 1.01e-7, "exact"), "under 1.1e-07"),
-        (Score(0.5, 4e-6, 3e-6, "exact"), "4.0e-06"),
-        (Score(0.5, 4e-6, 3e-6, "simulated"), "under 1.0e-05"),
-        (Score(0.5, None, 3e-6, "simulated"), "unknown"),
+        (Value(0.5, 3e-7, 3e-6, "exact"), "under 3.3e-06"),
+        (Value(0.5, 0.0, 1.01e-7, "exact"), "under 1.1e-07"),
+        (Value(0.5, 4e-6, 3e-6, "exact"), "4.0e-06"),
+        (Value(0.5, 4e-6, 3e-6, "simulated"), "under 1.0e-05"),
+        (Value(0.5, None, 3e-6, "simulated"), "unknown"),
     ],
 )
 def test_a_headline_claims_no_more_than_the_error_allows(score, words):

@@ -14,7 +14,7 @@ from cases import problem_of
 from sdsp_agents import load_run, train
 from sdsp_agents.learners import ALGORITHMS, TUNED, new_job, new_learner
 from sdsp_agents.reports import grade_text
-from sdsp_agents.runs import curve, record_of
+from sdsp_agents.runs import curve, result_of
 from sdsp_baselines import evaluate, solve
 from sdsp_gym import Problem, sample_paths
 
@@ -49,7 +49,7 @@ def test_the_evidence_is_stored_and_shown(run):
     first, second, last, _ = run.result["choice"]["evidence"]
     assert (first["given"], first["input"], second["input"], last["verdict"]) == ([], "count", "time", "stopped")
     assert last["z"].keys() == {"waited", "place", "records", "previous"}
-    for shown in (grade_text(record_of(load_run(run.folder))), (run.folder / "report.html").read_text()):
+    for shown in (grade_text(result_of(load_run(run.folder))), (run.folder / "report.html").read_text()):
         for words in ("Inputs chosen: count, time.", f"{second['z']['time']:.1f}", "actions that it did not take"):
             assert words in shown
 
@@ -107,7 +107,7 @@ def test_the_seed_and_every_setting_decide_the_weights():
 def test_a_run_with_no_choice_is_valid_and_says_why(n, settings, inputs, words, tmp_path):
     run = train(Problem(n=n), "fitted", settings=settings, out=tmp_path, progress=False)
     assert (run.result["inputs"], run.result["cut_short"]) == (inputs, False)
-    assert words in " ".join(grade_text(record_of(run)).split())
+    assert words in " ".join(grade_text(result_of(run)).split())
     assert n > 1 or run.result["value"] == pytest.approx(1)
 
 

@@ -1,4 +1,4 @@
-"""Describe the public surface, and play seeded episodes. tests/data/released.json holds this of the first release."""
+"""Describe the public surface, and play seeded episodes. tests/data/released.json holds this of every release."""
 
 import argparse
 import dataclasses
@@ -15,7 +15,11 @@ from sdsp_agents import settings
 
 def parameters(function):
     found = inspect.signature(function).parameters.values()
-    return [[p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)] for p in found]
+    return [
+        [p.name, p.kind.name, "required" if p.default is p.empty else repr(p.default)]
+        for p in found
+        if not p.name.startswith("_")
+    ]
 
 
 def members(kind):
@@ -26,7 +30,7 @@ def members(kind):
     return {name: x for name, x in found.items() if not name.startswith("_")}
 
 
-def names(run_folder):
+def names(run_folder, scores):
     """The signature of every exported name, and the members of every kind of object that they return."""
     found = {}
     for package in (sdsp_gym, sdsp_baselines, sdsp_agents):
@@ -47,11 +51,16 @@ def names(run_folder):
         "grade()": graded,
         "check_structure()": graded.structure,
         "check_structure().bivariate": graded.structure.bivariate,
+        "sample_paths()": sdsp_gym.sample_paths(problem, 1),
+        "from_observations()": sdsp_baselines.from_observations(lambda x: x),
+        "benchmark()": scores,
         "load_run()": sdsp_agents.load_run(run_folder),
     }
     for path, thing in returned.items():
         found |= {f"{path}.{member}": x for member, x in members(type(thing)).items()}
     keys = {"grade().result": graded.result, "grade().result.structure": graded.result["structure"]}
+    keys |= {"benchmark().summary": scores.summary, "Task()": [x for x in vars(sdsp_agents.Task()) if x[0] != "_"]}
+    keys |= {f"benchmark().summary.{part}": scores.summary[part][0] for part in ("scores", "runs", "cells")}
     for algo in settings.TUNED:
         keys |= {f"TUNED.{algo}": settings.TUNED[algo], f"SB3_DEFAULTS.{algo}": settings.SB3_DEFAULTS.get(algo, ())}
     keys["OWN"] = sorted(settings.OWN)
@@ -71,7 +80,7 @@ def episodes(env_id):
     """Sums over seeded play, in the single and the vector environment."""
     env, envs = gym.make(env_id, observation="history"), gym.make_vec(env_id, 2000, observation="history")
     env.reset(seed=1), envs.reset(seed=2)
-    single = vector = np.zeros(7)
+    single = vector = np.zeros(env.observation_space.shape[0] + 1)
     for step in range(200):
         observation, reward, ended, *_ = env.step(step % 3 == 0)
         single = single + np.r_[observation, reward] * step

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import shutil
 from importlib.metadata import entry_points
 
 import gymnasium as gym
@@ -10,6 +11,7 @@ import surface
 from gymnasium.envs.registration import EnvSpec
 
 from cases import DATA
+from sdsp_agents import benchmark
 from sdsp_agents.cli import main
 from sdsp_agents.cli.command import _parsers
 from sdsp_gym import Problem, SDSPEnv, SDSPVectorEnv
@@ -19,8 +21,9 @@ RELEASED = json.loads((DATA / "released.json").read_text())
 
 
 @pytest.mark.slow(1)
-def test_every_name_and_signature_stands():
-    now = surface.names(DATA / "format-1" / "run")
+def test_every_name_and_signature_stands(tmp_path):
+    scores = benchmark(out=shutil.copytree(DATA / "format-2" / "benchmark", tmp_path / "scores"))
+    now = surface.names(DATA / "format-1" / "run", scores)
     assert not RELEASED["names"].keys() - now.keys()
     for name, old in RELEASED["names"].items():
         if old is None:

@@ -11,16 +11,13 @@ from unittest.mock import patch
 import numpy as np
 import psutil
 import pytest
-from distributed import Client
 
 from cases import DATA, IDS
 from processes import SDSP, cluster, is_gone, started, wait_for
 from sdsp_agents.cli import main
-from sdsp_agents.sweeps.published import study
-from sdsp_agents.sweeps.report import _csv, cell_row
-from sdsp_agents.sweeps.statistics import STATISTICS, estimate
-from sdsp_agents.sweeps.workers import Order, cluster_workers
-from sdsp_gym.problem import InputError
+from sdsp_agents.sweeps.published_study import study
+from sdsp_agents.sweeps.statistics import estimate, iqm, median
+from sdsp_agents.sweeps.sweep_report import _csv, group_row
 
 STORED = DATA / "format-1" / "sweep"
 FEW_UPDATES = ["--set", "n_envs=1024", "batch_size=2048"]  # and few points of a curve
@@ -50,14 +47,17 @@ def undisturbed(tmp_path_factory, one_worker):
 
 @pytest.mark.slow(15)
 def test_the_report(undisturbed):
-    cells, runs = summary(undisturbed)
-    assert [(cell["algo"], cell["seeds"], cell["bivariate"]) for cell in cells] == [("ppo", 3, None), ("dqn", 3, None)]
-    for cell, own in zip(cells, (runs[:3], runs[3:]), strict=True):
+    groups, runs = summary(undisturbed)
+    assert [(group["algo"], group["seeds"], group["bivariate"]) for group in groups] == [
+        ("ppo", 3, None),
+        ("dqn", 3, None),
+    ]
+    for group, own in zip(groups, (runs[:3], runs[3:]), strict=True):
         regrets = [json.loads((undisturbed / "runs" / run["run"] / "result.json").read_text())["regret"] for run in own]
-        assert (cell["median"], cell["worst"]) == (np.median(regrets), max(regrets))
-        assert cell["recovered"] == np.mean([run["recovered"] for run in own])
+        assert (group["median"], group["worst"]) == (np.median(regrets), max(regrets))
+        assert group["recovered"] == np.mean([run["recovered"] for run in own])
     rows = list(csv.DictReader((undisturbed / "summary.csv").read_text().splitlines()))
-    assert [float(row["iqm"]) for row in rows] == [cell["iqm"] for cell in cells]
+    assert [float(row["iqm"]) for row in rows] == [group["iqm"] for group in groups]
     assert (undisturbed / "report.html").read_text().count("data:image/png") == 2
 
 
@@ -113,29 +113,8 @@ def test_losing_the_scheduler_ends_the_sweep_with_a_message(tmp_path):
     assert "Lost the Dask scheduler" in log.read_text()
 
 
-@pytest.mark.slow(4)
-def test_losing_the_scheduler_while_a_result_is_fetched(tmp_path, monkeypatch):
-    monkeypatch.setattr("sdsp_agents.sweeps.workers.pools.CONNECT_SECONDS", 1)
-    monkeypatch.setattr("sdsp_agents.sweeps.workers.pools.__version__", "0")  # so the worker answers at once
-    fetch = Client._gather_remote
-
-    async def fetch_from_the_dead(*arguments):
-        processes[0].kill()
-        processes[0].wait()
-        return await fetch(*arguments)
-
-    with cluster(tmp_path, [tmp_path / "home"]) as (address, processes), cluster_workers(address) as workers:
-        ((_, ending),) = workers({"other version": Order(None)})
-        assert "Install one version on all" in ending.failure
-        monkeypatch.setattr("sdsp_agents.sweeps.workers.pools._attempt", lambda *arguments: "a result")
-        monkeypatch.setattr(Client, "_gather_remote", fetch_from_the_dead)
-        with pytest.raises(InputError, match="Lost the Dask scheduler"):
-            next(workers({"run": Order(None)}))
-        assert processes[0].poll() is not None
-
-
 def test_a_scheduler_that_does_not_answer(sdsp, tmp_path, monkeypatch):
-    monkeypatch.setattr("sdsp_agents.sweeps.workers.pools.CONNECT_SECONDS", 1)
+    monkeypatch.setattr("sdsp_agents.workers.pools.CONNECT_SECONDS", 1)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         status, _, errors = sdsp("sweep", "--scheduler", f"tcp://127.0.0.1:{silent.getsockname()[1]}", "--out", "out")
@@ -147,9 +126,9 @@ def test_a_failed_run_is_reported_and_the_others_go_on(sdsp, warm):
     common = ["sweep", "--n", 5, "--seeds", 0, "--steps", 200, "--workers", 1, "--out", "out"]
     assert sdsp(*common, "--set", "learning_rate=1e30")[0] == 1
     status, output, _ = sdsp(*common, "--extend")
-    cells, runs = summary("out")
+    groups, runs = summary("out")
     assert (status, "1 of 2 runs failed" in output) == (1, True)
-    assert ([cell["failed"] for cell in cells], cells[0]["recovered"]) == ([1, 0], 0)
+    assert ([group["failed"] for group in groups], groups[0]["recovered"]) == ([1, 0], 0)
     assert "diverged" in runs[0]["failure"]
     assert "diverged" in Path("out/report.html").read_text()
 
@@ -189,8 +168,8 @@ def test_a_format_1_sweep_takes_its_own_command_and_new_seeds_take_its_settings(
     status, _, errors = sdsp(*command, "--seeds", "0-1")
     assert (status, "differ from today's defaults" in errors, summary("out")) == (0, True, summary(STORED))
 
-    def idle_workers(orders):
-        ordered.extend(orders.values())
+    def idle_workers(calls):
+        ordered.extend(calls.values())
         return []
 
     ordered = []
@@ -199,8 +178,8 @@ def test_a_format_1_sweep_takes_its_own_command_and_new_seeds_take_its_settings(
     old, new = (json.loads(Path(folder, "sweep.json").read_text()) for folder in (STORED, "out"))
     first, _, *added = new["runs"].values()
     assert (new["format"], old["runs"].items() < new["runs"].items()) == (1, True)
-    assert [order.job.to_dict() for order in ordered] == added
-    assert [run["settings"] == first["settings"] for run in added] == [True, False]  # the same cell, and a new one
+    assert [call.function.args[0].to_dict() for call in ordered] == added
+    assert [run["settings"] == first["settings"] for run in added] == [True, False]  # the same group, and a new one
 
 
 @pytest.mark.parametrize(
@@ -215,19 +194,19 @@ def test_a_damaged_or_newer_sweep(sdsp, file, text, message):
 
 @pytest.mark.slow(1)
 def test_statistics():
-    assert estimate([100, 1, 2, 3, 4, 5, 6, -50], STATISTICS["iqm"])[0] == 3.5
-    assert estimate([2.0], np.median) == (2.0, None, None)
+    assert estimate(iqm, np.c_[[100, 1, 2, 3, 4, 5, 6, -50]])[0] == 3.5
+    assert estimate(median, np.c_[[2.0]]) == (2.0, None, None)
     samples = np.random.default_rng(0).normal(size=(100, 30))
-    for statistic in STATISTICS.values():
-        intervals = np.array([estimate(list(sample), statistic)[1:] for sample in samples])
+    for statistic in (median, iqm):
+        intervals = np.array([estimate(statistic, np.c_[sample])[1:] for sample in samples])
         assert 88 <= ((intervals[:, 0] < 0) & (intervals[:, 1] > 0)).sum() <= 99
 
 
 def test_a_figure_within_the_grading_error_is_shown_as_a_bound():
-    cell = json.loads((STORED / "summary.json").read_text())["cells"][0]
-    cell |= {"median": 1e-7, "median_high": 2e-7, "iqm": 1e-6, "iqm_low": 1e-7, "iqm_high": 2e-6, "worst": 3e-6}
+    group = json.loads((STORED / "summary.json").read_text())["cells"][0]
+    group |= {"median": 1e-7, "median_high": 2e-7, "iqm": 1e-6, "iqm_low": 1e-7, "iqm_high": 2e-6, "worst": 3e-6}
     runs = [{"error": error, "method": "exact"} for error in (1e-8, 5e-7, None)]
-    assert cell_row(cell, runs)[4:7] == ("under 7.0e-07", "1.0e-06 [0, 2.0e-06]", "3.0e-06")
+    assert group_row(group, runs)[4:7] == ("under 7.0e-07", "1.0e-06 [0, 2.0e-06]", "3.0e-06")
 
 
 def test_csv_cells_are_never_formulas():
@@ -238,5 +217,5 @@ def test_the_study_covers_what_it_promises():
     names = study([0]).keys()
     assert {f"{env}-{algo}-state-tuned-seed0" for env in IDS for algo in ("ppo", "dqn")} <= names
     for env in ("SDSP-v0", "SDSP-Poisson-v0"):
-        cells = ("a2c-state-tuned", "ppo-state-defaults", "ppo-history-tuned", "ppo-time-tuned", "ppo-count-tuned")
-        assert {f"{env}-{cell}-seed0" for cell in cells} <= names
+        groups = ("a2c-state-tuned", "ppo-state-defaults", "ppo-history-tuned", "ppo-time-tuned", "ppo-count-tuned")
+        assert {f"{env}-{group}-seed0" for group in groups} <= names

@@ -1,5 +1,3 @@
 """The `sdsp` command. Each subcommand's module has its flags beside what it does."""
 
 from sdsp_agents.cli.command import main
-
-__all__ = ["main"]

@@ -6,7 +6,7 @@ import re
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 
 from sdsp_agents.cli.flags import as_number
-from sdsp_agents.cli.many import SEVERAL, add_running, listed, running, seeds_from
+from sdsp_agents.cli.sweep_flags import SEVERAL, add_running, listed, running, seeds_from
 from sdsp_agents.learners import ALGORITHMS
 from sdsp_gym.episodes import FEATURES
 
@@ -39,7 +39,8 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> int:
-    from sdsp_agents.sweeps import benchmark, failures_text
+    from sdsp_agents.scoring import benchmark
+    from sdsp_agents.sweeps import failures_text
 
     scores = benchmark(
         flags.algo and listed(flags.algo),

@@ -10,7 +10,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from sdsp_agents.cli.flags import BAD_INPUT, INTERRUPTED
-from sdsp_agents.learners import MissingExtraError
+from sdsp_agents.extras import MissingExtraError
 from sdsp_gym import __version__
 from sdsp_gym.problem import InputError, suggest
 

@@ -47,7 +47,7 @@ def run(flags: Namespace) -> int:
         policy.use_statistics(flags.vec_normalize, problem, flags.observation)
         if not policy.sdsp_problem and all(getattr(flags, key) is None for key in ("env", *FIELDS)):
             _check_guess(policy, problem, flags.observation)
-            print("The model does not record its problem, so it is graded on SDSP-v0. Name another with --env.")
+            print("The model does not name its problem, so it is graded on SDSP-v0. Name another with --env.")
     out = flags.out or unused(Path("runs", f"{path.resolve().stem}-grade"))
     graded = grade(problem, policy, observation=flags.observation, out=out, episodes=flags.episodes, seed=flags.seed)
     print(f"{graded}\n\nReport: {out / 'report.html'}")

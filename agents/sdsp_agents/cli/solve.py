@@ -24,9 +24,8 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> int:
-    from sdsp_agents.reports import solution_picture, solution_text
+    from sdsp_agents.reports import Solved, solution_picture, solution_text
     from sdsp_agents.runs import as_json, check_writable, stored_as, write_files
-    from sdsp_baselines.grading import solution_record
     from sdsp_baselines.solver import check_tolerance, optimum
 
     problem, to_screen = problem_from(flags, flags.env), flags.json == Path("-")
@@ -38,7 +37,7 @@ def run(flags: Namespace) -> int:
         if path:
             check_writable(Path(os.path.realpath(path)).parent)
     solution = optimum(problem, check_tolerance(flags.tolerance))
-    result = solution_record(solution)
+    result = Solved.of(solution)
     data = as_json(stored_as("solution", result))
     print(data.decode().rstrip() if to_screen else solution_text(result))
     if flags.json and not to_screen:

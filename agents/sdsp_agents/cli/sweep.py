@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from sdsp_agents.cli.flags import add_agent, add_problem, problem_from
-from sdsp_agents.cli.many import SEVERAL, add_running, listed, running, seeds_from
+from sdsp_agents.cli.sweep_flags import SEVERAL, add_running, listed, running, seeds_from
 from sdsp_agents.learners import ALGORITHMS, parse_assignments, with_steps
 from sdsp_gym.problem import FIELDS, InputError
 
@@ -24,7 +24,8 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(flags: Namespace) -> int:
     from sdsp_agents.runs import PLAN
-    from sdsp_agents.sweeps import SEEDS, Running, Trainer, algorithms, failures_text, grid, study, summary_text, sweep
+    from sdsp_agents.sweeps import SEEDS, Running, algorithms, failures_text, grid, study, summary_text, sweep
+    from sdsp_agents.workers import Trainer
 
     given = [key for key in ("env", *FIELDS, "algo", "observation", "steps", "set") if getattr(flags, key) is not None]
     given += ["sb3-defaults"] * flags.sb3_defaults

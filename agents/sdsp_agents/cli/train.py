@@ -26,7 +26,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(flags: Namespace) -> int:
     from sdsp_agents.reports import comparison_text, grade_text
-    from sdsp_agents.runs import record_of, train
+    from sdsp_agents.runs import result_of, train
 
     problem = problem_from(flags, flags.env)
     plans: list[dict[str, Any]] = [
@@ -44,13 +44,13 @@ def run(flags: Namespace) -> int:
         plans.append(
             {"algo": "fitted", "observation": "history", "steps": steps, "out": flags.out and flags.out / "fitted"}
         )
-    records = []
+    results = []
     for plan in plans:
         done = train(problem, seed=flags.seed, tensorboard=flags.tensorboard, **plan)
-        records.append(record_of(done))
-        print(f"\n{grade_text(records[-1])}\n\nReport: {done.folder / 'report.html'}", flush=True)
+        results.append(result_of(done))
+        print(f"\n{grade_text(results[-1])}\n\nReport: {done.folder / 'report.html'}", flush=True)
         if done.result["cut_short"]:
             return INTERRUPTED
     if flags.compare:
-        print(f"\n{comparison_text(records)}")
+        print(f"\n{comparison_text(results)}")
     return 0

@@ -11,6 +11,7 @@ from typing import Any
 from sdsp_agents.learners.budgets import fit_budget
 from sdsp_agents.learners.fitted.budget import reuse_decisions
 from sdsp_agents.learners.job import Job, Learner
+from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import (
     A2C_CHECKS,
     DQN_CHECKS,
@@ -21,6 +22,7 @@ from sdsp_agents.learners.overrides import (
     check_rollout,
 )
 from sdsp_agents.learners.settings import SB3_DEFAULTS, TUNED
+from sdsp_agents.task import Task
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import InputError, Problem, check_problem, check_seed, one_of
 
@@ -106,3 +108,17 @@ def new_job(
 def new_learner(job: Job, log: str | None = None) -> Learner:
     kind = ALGORITHMS[one_of("algorithm", job.algo, ALGORITHMS)]
     return kind.build(job, kind.saved_as, log)
+
+
+def as_trainer(job: Job) -> Callable[[Task], Network]:
+    """The job's algorithm and settings as a function of a task, which is how the benchmark takes any algorithm."""
+    return partial(_train, job)
+
+
+def _train(job: Job, task: Task) -> Network:
+    learner = new_learner(job)
+    learner.learn(lambda steps: True)
+    if ALGORITHMS[job.algo].uses_paths:
+        task._meter.note_paths()
+    task._meter.spend(learner.steps_done)
+    return learner.network()

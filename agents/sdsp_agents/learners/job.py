@@ -53,5 +53,5 @@ class Learner(Protocol):
     def export(self) -> bytes:
         """The contents of model.zip."""
 
-    def record(self, name: str, value: float | None) -> None:
+    def log_value(self, name: str, value: float | None) -> None:
         """Add a figure to the TensorBoard log."""

@@ -8,10 +8,10 @@ from functools import partial
 from typing import Any
 
 from sdsp_agents.learners.network import ACTIVATIONS
+from sdsp_agents.task import MAX_STEPS
 from sdsp_gym.episodes import MAX_ENVS
 from sdsp_gym.problem import InputError, brief, number, one_of, whole
 
-MAX_STEPS = 10**10
 MAX_ROLLOUT = 2**24
 MAX_KEPT = 6_000_000
 MAX_LAYERS, MAX_WIDTH = 8, 1024

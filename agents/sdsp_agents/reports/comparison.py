@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sdsp_agents.learners import algorithm_label
-from sdsp_agents.reports.subject import Result
+from sdsp_agents.reports.result import Result
 from sdsp_agents.reports.text import as_table, regret_words, verdicts
 from sdsp_gym.episodes import features
 
@@ -26,5 +26,7 @@ def _column(result: Result) -> dict[str, str]:
         used = shown if training.inputs is None else training.inputs
         column = {"Observation": training.job.observation, "Inputs used": ", ".join(used) or "nothing"}
     return (
-        column | {"Regret": regret_words(result.grade)} | {question: answer for question, answer, _ in verdicts(result)}
+        column
+        | {"Regret": regret_words(result.structure)}
+        | {question: answer for question, answer, _ in verdicts(result)}
     )

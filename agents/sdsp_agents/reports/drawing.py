@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sdsp_agents.reports.subject import Result
-from sdsp_baselines.grading import Steps
+from sdsp_agents.reports.result import Result
+from sdsp_gym.problem import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,16 +72,16 @@ def label_plane(axes: Axes, low: float, high: float) -> None:
     axes.locator_params("y", integer=True, min_n_ticks=1, nbins=10, steps=None)
 
 
-def draw_boundary(axes: Axes, steps: Steps, shift: float = 0.0, **style: Any) -> None:
-    counts = np.array(steps.counts, dtype=float) + shift
-    axes.plot([*steps.times, 1.0], [*counts, counts[-1]], drawstyle="steps-post", **style)
+def draw_boundary(axes: Axes, times: Array, counts: Array, **style: Any) -> None:
+    """Each count holds from its time on."""
+    axes.plot([*times, 1.0], [*counts, counts[-1]], drawstyle="steps-post", **style)
 
 
 def draw_curves(axes: Axes, results: list[Result], **style: Any) -> None:
     """Regret against steps for runs on one problem, with the baselines as lines. With no optimum, success instead."""
     from matplotlib.ticker import EngFormatter
 
-    measure = "value" if results[0].grade.regret is None else "regret"
+    measure = "value" if results[0].structure.regret is None else "regret"
     for curve in (result.training.curve for result in results if result.training):
         axes.plot(curve.steps, np.maximum(getattr(curve, measure), FLOOR), color=BLUE, **style)
     if measure == "regret":
@@ -95,7 +95,7 @@ def draw_curves(axes: Axes, results: list[Result], **style: Any) -> None:
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
 
     # Labels stand right of the plot, pushed apart where lines crowd.
-    entries = [entry for entry in results[0].grade.baselines if entry.key in BASELINES]
+    entries = [entry for entry in results[0].baselines if entry.key in BASELINES]
     levels = sorted((max(getattr(entry, measure), FLOOR), BASELINES[entry.key]) for entry in entries)
     to_share = axes.transScale + axes.transLimits
     gap = 0.17 / axes.figure.get_figheight() / 0.75  # type: ignore[union-attr]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from sdsp_agents.learners import Evidence
-from sdsp_agents.reports.subject import Result
+from sdsp_agents.reports.result import Result
 
 
 @dataclass(frozen=True)
@@ -36,5 +36,5 @@ def inputs_shown(result: Result) -> InputsShown | None:
 
 def _row(found: Evidence, names: list[str]) -> list[str]:
     verdict = f"{found.input} {found.verdict}" if found.input else "none added"
-    cells = [f"{found.z[name]:.1f}" if name in found.z else "" for name in names]
-    return [", ".join(found.given) or "nothing", verdict, *cells]
+    entries = [f"{found.z[name]:.1f}" if name in found.z else "" for name in names]
+    return [", ".join(found.given) or "nothing", verdict, *entries]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import base64
+from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -10,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 import sdsp_agents.reports.text as text
 from sdsp_agents.learners import algorithm_label
 from sdsp_agents.reports.drawing import as_png, draw_curves, new_figure, own_style
-from sdsp_agents.reports.subject import Result
+from sdsp_agents.reports.result import Result
 
 _TEMPLATES = Environment(
     loader=PackageLoader("sdsp_agents.reports"),
@@ -23,7 +24,10 @@ _TEMPLATES.filters["png"] = lambda content: f"data:image/png;base64,{base64.b64e
 _TEMPLATES.filters["algorithm"] = algorithm_label
 
 
-def page(template: str, **values: Any) -> bytes:
+def page(template: str | Path, **values: Any) -> bytes:
+    """`template` is a name in templates/, or a file of another folder that extends those."""
+    if isinstance(template, Path):
+        return _TEMPLATES.from_string(template.read_text("utf-8")).render(**values).encode(errors="replace")
     return _TEMPLATES.get_template(template).render(**values).encode(errors="replace")
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from sdsp_agents.reports.drawing import INK, PALE, as_png, draw_boundary, label_plane, new_figure, own_style, set_title
-from sdsp_agents.reports.subject import Result
+from sdsp_agents.reports.result import Result
 from sdsp_agents.reports.text import agent_name, regret_words, title
-from sdsp_baselines.grading import Steps, Survey, earlier_candidates
-from sdsp_baselines.policies import has_boundary
+from sdsp_baselines.grading import Survey, earlier_candidates
+from sdsp_baselines.solver import has_boundary
 
 DOTS = 2500
 MISTAKES = {"accepts wrongly": "#f6b26b", "rejects wrongly": "#e6c7e8"}
@@ -20,9 +20,9 @@ IMPOSSIBLE = "#eceef1"
 
 
 def policy_picture(seen: Survey, result: Result) -> bytes:
-    verdict = "recovered" if result.grade.structure.recovered else "not recovered"
-    heading = f"What the {agent_name(result)} does: regret {regret_words(result.grade)}, structure {verdict}"
-    detail = title(result.grade) + ("; shown a typical history" if seen.sees_history else "")
+    verdict = "recovered" if result.structure.recovered else "not recovered"
+    heading = f"What the {agent_name(result)} does: regret {regret_words(result.structure)}, structure {verdict}"
+    detail = title(result) + ("; shown a typical history" if seen.sees_history else "")
     return plane_picture(seen, heading, detail, "agent")
 
 
@@ -109,7 +109,7 @@ def _draw_panel(axes: Any, seen: Survey, left: int, age: int | None, dots: float
     if edge is not None and shown.any():
         accepts = (edge > 0) & possible
         lower = np.where(accepts.any(axis=1), counts[accepts.argmax(axis=1)], counts[-1])
-        draw_boundary(axes, Steps(times[:-1][shown].tolist(), lower[shown].tolist()), color=INK, linewidth=2)
+        draw_boundary(axes, times[:-1][shown], lower[shown], color=INK, linewidth=2)
 
     sample = grid.sample
     real = sample.count > 0

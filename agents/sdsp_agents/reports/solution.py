@@ -2,17 +2,41 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sdsp_agents.reports.policy_figure import plane_picture
-from sdsp_agents.reports.text import HEADINGS, as_table, score_row, small, title, wrapped
-from sdsp_baselines.grading import SolutionRecord, survey
-from sdsp_baselines.policies import DIGITS, Band, Player, VariantBand
-from sdsp_baselines.solver import Solution
+from sdsp_agents.reports.result import About
+from sdsp_agents.reports.text import HEADINGS, as_table, small, title, value_row, wrapped
+from sdsp_baselines.grading import Baseline, baseline_values, plane, survey
+from sdsp_baselines.policies import Player
+from sdsp_baselines.solver import DIGITS, Band, Solution, VariantBand, accept_bands
 from sdsp_gym.problem import Problem
 
 MOST_ROWS, MOST_TABLES = 16, 6
 MARK = "sdsp solve"
+
+
+@dataclass(frozen=True)
+class Solved(About):
+    """What `sdsp solve --json` writes."""
+
+    value: float
+    error: float
+    boundary: list[Band]
+    baselines: list[Baseline]
+
+    @classmethod
+    def of(cls, solution: Solution) -> Solved:
+        grid = None if solution.problem.warning else plane(solution.problem)
+        return cls(
+            **About.fields_for(solution.problem),
+            value=solution.value,
+            error=solution.error,
+            boundary=accept_bands(solution, grid.ages.tolist() if grid and grid.waited_matters else [None]),
+            baselines=[entry for key, entry in baseline_values(solution.problem).items() if key != "optimal"],
+        )
 
 
 def _band_row(band: Band, atoms: set[float]) -> tuple[str, str]:
@@ -32,7 +56,7 @@ def _band_table(bands: list[Band], atoms: set[float]) -> str:
     return table if len(rows) == len(bands) else f"{table}\n({len(rows)} of {len(bands)} rows; --json writes them all)"
 
 
-def _situation(band: Band, result: SolutionRecord) -> str:
+def _situation(band: Band, result: Solved) -> str:
     if not isinstance(band, VariantBand):
         return ""
     words = [f"with {band.left} hire{'s' * (band.left > 1)} left"] * ("hires" in result.problem)
@@ -41,7 +65,7 @@ def _situation(band: Band, result: SolutionRecord) -> str:
     return f"{', '.join(words).capitalize()}:\n"
 
 
-def solution_text(result: SolutionRecord) -> str:
+def solution_text(result: Solved) -> str:
     atoms = set(Problem(**result.problem).arrival.atoms.round(DIGITS).tolist()) - {1.0}
     groups: dict[str, list[Band]] = {}
     for band in result.boundary:
@@ -50,18 +74,18 @@ def solution_text(result: SolutionRecord) -> str:
     boundary = "\n\n".join(heading + _band_table(bands, atoms) for heading, bands in picked)
     if len(picked) < len(groups):
         boundary += f"\n\n({len(picked)} of {len(groups)} tables; --json writes them all)"
-    scores = sorted(result.baselines, key=lambda entry: -entry.value)
+    values = sorted(result.baselines, key=lambda entry: -entry.value)
     digits = int(np.clip(np.ceil(-np.log10(result.error)), 6, 10))
     return "\n\n".join(
         [
             wrapped(title(result)),
             f"Optimal success probability: {result.value:.{digits}f} (error at most {small(result.error)})",
             boundary,
-            as_table(HEADINGS, [score_row(entry.name, entry) for entry in scores]),
+            as_table(HEADINGS, [value_row(entry.name, entry) for entry in values]),
         ]
     )
 
 
-def solution_picture(solution: Solution, result: SolutionRecord) -> bytes:
+def solution_picture(solution: Solution, result: Solved) -> bytes:
     heading = f"The optimal policy: success probability {solution.value:.5f}"
     return plane_picture(survey(Player(solution.problem, solution.policy)), heading, title(result), "optimum", MARK)

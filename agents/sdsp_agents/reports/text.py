@@ -9,8 +9,8 @@ from typing import Any
 
 from sdsp_agents.learners import ALGORITHMS, algorithm_label
 from sdsp_agents.reports.inputs import inputs_shown
-from sdsp_agents.reports.subject import Result
-from sdsp_baselines.grading import About, Property, Score
+from sdsp_agents.reports.result import About, Result
+from sdsp_baselines.grading import Property, Value, properties_of
 
 WIDTH = 110
 HEADINGS = ("policy", "success", "regret", "error")
@@ -27,7 +27,7 @@ def as_table(headings: Sequence[str], rows: Sequence[Sequence[str]], left: int =
     """The first `left` columns are set left, and the others right."""
     widths = [max(map(len, column)) for column in zip(headings, *rows, strict=True)]
     lines = [
-        "  ".join(f"{cell:{'<' if i < left else '>'}{widths[i]}}" for i, cell in enumerate(row)).rstrip()
+        "  ".join(f"{entry:{'<' if i < left else '>'}{widths[i]}}" for i, entry in enumerate(row)).rstrip()
         for row in (headings, ["-" * width for width in widths], *rows)
     ]
     return "\n".join(lines)
@@ -41,12 +41,12 @@ def small(x: float | None) -> str:
     return "unknown" if x is None else f"{x:.1e}" if x else "0"
 
 
-def regret_words(score: Score) -> str:
+def regret_words(found: Value) -> str:
     """For a headline. A regret within its error is known only to be under their sum."""
-    margin = score.error * (1 if score.method == "exact" else 2)
-    if score.regret is None or score.regret > margin:
-        return small(score.regret)
-    return f"under {small(round_up(score.regret + margin))}"
+    margin = found.error * (1 if found.method == "exact" else 2)
+    if found.regret is None or found.regret > margin:
+        return small(found.regret)
+    return f"under {small(round_up(found.regret + margin))}"
 
 
 def round_up(x: float) -> float:
@@ -55,25 +55,25 @@ def round_up(x: float) -> float:
     return math.ceil(x / unit - 1e-9) * unit
 
 
-def score_row(name: str, score: Score) -> tuple[str, ...]:
-    error = small(score.error) + ("" if score.method == "exact" else " (s.e.)")
-    regret = regret_words(score)
-    if getattr(score, "key", None) == "optimal":
+def value_row(name: str, found: Value) -> tuple[str, ...]:
+    error = small(found.error) + ("" if found.method == "exact" else " (s.e.)")
+    regret = regret_words(found)
+    if getattr(found, "key", None) == "optimal":
         regret = "0"
-    elif score.regret and not regret.startswith("under"):
-        regret = f"{score.regret:.2e}"
-    return name, f"{score.value:.6f}", regret, error
+    elif found.regret and not regret.startswith("under"):
+        regret = f"{found.regret:.2e}"
+    return name, f"{found.value:.6f}", regret, error
 
 
 def agent_name(result: Result) -> str:
     return f"agent ({algorithm_label(result.training.job.algo)})" if result.training else "agent"
 
 
-def score_rows(result: Result) -> list[tuple[str, ...]]:
+def value_rows(result: Result) -> list[tuple[str, ...]]:
     """The baselines and the agent, best first."""
-    scores: list[tuple[bool, str, Score]] = [(one.key != "optimal", one.name, one) for one in result.grade.baselines]
-    scores.append((True, agent_name(result), result.grade))
-    return [score_row(name, found) for _, name, found in sorted(scores, key=lambda row: (row[0], -row[2].value))]
+    values: list[tuple[bool, str, Value]] = [(one.key != "optimal", one.name, one) for one in result.baselines]
+    values.append((True, agent_name(result), result.structure))
+    return [value_row(name, found) for _, name, found in sorted(values, key=lambda row: (row[0], -row[2].value))]
 
 
 def title(about: About) -> str:
@@ -82,18 +82,18 @@ def title(about: About) -> str:
 
 def notes(result: Result) -> list[str]:
     """What a reader must know before trusting the table."""
-    found, grade, training = list(result.grade.remarks), result.grade, result.training
+    found, grade, training = list(result.remarks), result.structure, result.training
     if training and training.cut_short:
         found.append(
             f"Training was cut short after {training.steps_done:,} of {training.job.settings['steps']:,} steps."
         )
     if training and training.job.algo in ALGORITHMS and ALGORITHMS[training.job.algo].uses_paths:
         found.append("This learner sees the payoff of actions that it did not take, which PPO and DQN do not.")
-    if grade.too_large:
+    if result.too_large:
         against = "regret is measured against the large-n limit"
         if grade.regret is None:
             against = "regret is unknown, since the large-n limit does not apply either"
-        found.append(f"{grade.too_large} So policies are simulated, and {against}. Errors are standard errors.")
+        found.append(f"{result.too_large} So policies are simulated, and {against}. Errors are standard errors.")
     elif grade.method != "exact":
         found.append(
             "The agent is no fixed function of the state, or too ragged a one, so it is simulated. "
@@ -123,9 +123,11 @@ def _explain(found: Property) -> str:
 
 def verdicts(result: Result) -> list[tuple[str, str, str]]:
     """(question, answer, explanation), ending with whether the structure was recovered."""
-    structure = result.grade.structure
-    names = NAMES | ({"bivariate": "Depends only on what the optimum does"} if len(structure.properties) > 3 else {})
-    rows = [(names[key], found.verdict, _explain(found)) for key, found in structure.properties.items()]
+    structure = result.structure
+    names = NAMES | (
+        {"bivariate": "Depends only on what the optimum does"} if len(properties_of(structure)) > 3 else {}
+    )
+    rows = [(names[key], found.verdict, _explain(found)) for key, found in properties_of(structure).items()]
     for variable, beats in (("count", structure.beats_count_rule), ("time", structure.beats_time_rule)):
         if beats is not None:
             rows.append((f"Beats the best rule on the {variable} alone", "yes" if beats else "no", ""))
@@ -141,8 +143,8 @@ def verdicts(result: Result) -> list[tuple[str, str, str]]:
 
 def grade_text(result: Result) -> str:
     said = [wrapped(f"{question}: {answer}. {why}".rstrip(), "    ") for question, answer, why in verdicts(result)]
-    table = as_table(HEADINGS, score_rows(result))
-    parts = [wrapped(title(result.grade)), *map(wrapped, notes(result)), table]
+    table = as_table(HEADINGS, value_rows(result))
+    parts = [wrapped(title(result)), *map(wrapped, notes(result)), table]
     if shown := inputs_shown(result):
         parts += [wrapped(shown.summary), *([as_table(shown.headings, shown.rows, left=2)] if shown.rows else [])]
     return "\n\n".join([*parts, "\n".join(said)])

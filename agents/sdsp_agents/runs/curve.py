@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from sdsp_agents.learners import Job, Network, algorithm_label
 from sdsp_agents.reports import CurvePoints, regret_words
-from sdsp_baselines.grading import Score, score
+from sdsp_baselines.grading import Value, value_of
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import ToleranceWarning, why_too_large
 
@@ -48,14 +48,14 @@ class Curve:
         self.due = (steps // self.interval + 1) * self.interval
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ToleranceWarning)
-            grade = score(Player(self.problem, self.network()), quick=True)
+            grade = value_of(Player(self.problem, self.network()), quick=True)
         self.add(steps, grade)
         kind = "exact" if grade.method == "exact" else "simulated"
         shown = f"success {grade.value:.3f}" if grade.regret is None else f"regret {regret_words(grade)}"
         self.bar.set_postfix_str(f"{kind} {shown}", refresh=False)
         return True
 
-    def add(self, steps: int, grade: Score) -> None:
+    def add(self, steps: int, grade: Value) -> None:
         self.points.steps.append(steps)
         self.points.value.append(grade.value)
         self.points.regret.append(grade.regret)

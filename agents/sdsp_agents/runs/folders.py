@@ -13,7 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_agents.learners import Network, require
+from sdsp_agents.extras import require
+from sdsp_agents.learners import Network
 from sdsp_agents.reports import Result
 from sdsp_agents.runs.results import run_from_dict
 from sdsp_agents.runs.storage import damaged, read_stored
@@ -30,7 +31,7 @@ class Run:
     problem: Problem
     result: dict[str, Any]
     _network: Network
-    _record: Result
+    _result: Result
 
     @property
     def sdsp_observation(self) -> str:
@@ -54,9 +55,9 @@ class Run:
         return f"<run in {self.folder}>"
 
 
-def record_of(run: Run) -> Result:
-    """`run.result` as a typed record."""
-    return run._record
+def result_of(run: Run) -> Result:
+    """`run.result` with its types."""
+    return run._result
 
 
 def checksum(content: bytes) -> str:
@@ -77,7 +78,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
             raise InputError(f"{folder} has no {RESULT}. To grade its model: sdsp grade {folder / MODEL}")
         raise InputError(f"{folder} is not a run folder: it has no {RESULT}. Give the --out folder of `sdsp train`.")
     result = read_stored(folder / RESULT, "run")
-    record, training = run_from_dict(result, folder / RESULT)
+    typed, training = run_from_dict(result, folder / RESULT)
     job = training.job
 
     if not (folder / WEIGHTS).is_file():
@@ -91,7 +92,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
             policy = Network(dict(arrays), job.settings["activation"], job.observation, job.problem)
     except (ValueError, KeyError, OSError, zipfile.BadZipFile) as error:
         raise damaged(folder, f"{WEIGHTS} does not fit {RESULT}: {error}".rstrip(".")) from None
-    return Run(folder, job.problem, result, policy, record)
+    return Run(folder, job.problem, result, policy, typed)
 
 
 def open_model(path: Path) -> Any:

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.learners import versions
-from sdsp_agents.reports import Result, Training, grade_text, policy_picture, run_page
-from sdsp_agents.runs.folders import FILES, PICTURE, REPORT, RESULT, Run, record_of
+from sdsp_agents.extras import versions
+from sdsp_agents.reports import About, Result, grade_text, policy_picture, run_page
+from sdsp_agents.runs.folders import FILES, PICTURE, REPORT, RESULT, Run, result_of
 from sdsp_agents.runs.results import result_to_dict
 from sdsp_agents.runs.storage import as_json, claim, write_files
-from sdsp_baselines.grading import EPISODES, Assessment, Structure, Survey, assess
+from sdsp_baselines.grading import EPISODES, Structure, Survey, baseline_values, judge, survey, value_of
 from sdsp_baselines.policies import Player
+from sdsp_baselines.solver import has_boundary, reference, why_too_large
 from sdsp_gym.problem import Problem
 
 
@@ -23,10 +25,10 @@ class Grade:
 
     structure: Structure
     result: dict[str, Any]
-    _record: Result
+    _result: Result
 
     def __repr__(self) -> str:
-        return grade_text(self._record)
+        return grade_text(self._result)
 
 
 def grade(
@@ -46,20 +48,34 @@ def grade(
         out: a folder for result.json, policy.png and report.html. One that holds results is refused.
         episodes, seed: for a grade that must be simulated.
     """
+    with nullcontext() if out is None else claim(Path(out), FILES) as folder:
+        result, seen = assess(problem, policy, observation=observation, episodes=episodes, seed=seed)
+        if folder:
+            if isinstance(policy, Run) and policy.problem == problem:  # then its report keeps the learning curve
+                result = replace(result, training=result_of(policy).training)
+            write_files(folder, report_files(result, seen, "grade"))
+    return Grade(result.structure, result_to_dict(result, "grade"), result)
+
+
+def assess(
+    problem: Problem, policy: Any, *, observation: str | None = None, episodes: int = EPISODES, seed: int = 0
+) -> tuple[Result, Survey]:
+    """The whole grade of one policy, and what its picture is drawn from."""
     player = Player(problem, policy, observation)
-    if out is None:
-        return _graded(assess(player, episodes=episodes, seed=seed))
-    with claim(Path(out), FILES) as folder:
-        found = assess(player, episodes=episodes, seed=seed)
-        is_own = isinstance(policy, Run) and policy.problem == problem  # then its report keeps the learning curve
-        graded = _graded(found, record_of(policy).training if is_own else None)
-        write_files(folder, report_files(graded._record, found.survey, "grade"))
-    return graded
-
-
-def _graded(found: Assessment, training: Training | None = None) -> Grade:
-    result = Result(found.record, versions(), training)
-    return Grade(found.structure, result_to_dict(result, "grade"), result)
+    value, seen = value_of(player, episodes=episodes, seed=seed), survey(player)
+    best = reference(problem)
+    result = Result(
+        **About.fields_for(problem),
+        observation=player.mode,
+        structure=judge(player, value, seen),
+        optimal_value=best.value if best else None,
+        too_large=why_too_large(problem),
+        baselines=list(baseline_values(problem).values()),
+        versions=versions(),
+        has_boundary=has_boundary(problem, seen.plane.times),
+        remarks=tuple(getattr(player.policy, "sdsp_remarks", ())),
+    )
+    return result, seen
 
 
 def report_files(result: Result, seen: Survey, kind: str) -> dict[str, bytes]:

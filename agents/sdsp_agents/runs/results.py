@@ -1,31 +1,36 @@
-"""Records to JSON and back. Only this module knows the layout of result.json."""
+"""Results to JSON and back. Only this module knows the layout of result.json."""
 
 from __future__ import annotations
 
 import json
 import re
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from sdsp_agents.learners import Job
 from sdsp_agents.reports import Result, Training
 from sdsp_agents.runs.storage import FORMAT, as_json, damaged
-from sdsp_baselines.grading import VARIANT_PROPERTIES, GradeRecord
-from sdsp_gym.problem import PLAIN, InputError
+from sdsp_baselines.grading import Structure, Value
+from sdsp_gym.problem import PLAIN, Array, InputError
 
 Stored = dict[str, Any]
+BOUNDARIES = ("boundary", "optimal_boundary")
 
 
 def stored_as(kind: str, fields: Any, *, newer: bool = False) -> Stored:
-    """A record or a dict, with its format version, exactly as it would be read back from a file.
+    """A dataclass or a dict, with its format version, exactly as it would be read back from a file.
 
     That is 1 unless it describes a variant of the problem, or `newer` says that format 1 cannot hold it.
     """
     data = json.loads(as_json(msgspec.to_builtins(fields)))
-    return {"format": FORMAT if newer or _has_variant(data) else 1, "kind": kind, **data}
+    head = {"format": FORMAT if newer or _has_variant(data) else 1, "kind": kind}
+    return head | data | head
 
 
 def _has_variant(data: Any) -> bool:
@@ -36,34 +41,72 @@ def _has_variant(data: Any) -> bool:
 
 
 def result_to_dict(result: Result, kind: str) -> Stored:
-    fields = vars(result.grade) | {"versions": result.versions}
-    if training := result.training:
+    """The agent's value stands at the top level. What only some grades have is left out of the others."""
+    fields, structure = dict(vars(result)), dict(vars(result.structure))
+    shown, training, times = fields.pop("has_boundary"), fields.pop("training"), structure.pop("times")
+    structure |= {name: _Steps.of(times[shown], structure[name][shown]) for name in BOUNDARIES}
+    fields = {name: structure.pop(name) for name in Value.__dataclass_fields__} | fields
+    fields["structure"] = {name: x for name, x in structure.items() if x or not name.startswith("monotone")}
+    if training:
         own = {name: value for name, value in vars(training).items() if name != "job" and value is not None}
         fields = training.job.to_dict() | fields | own
-    data = stored_as(kind, fields)
-    # What only some grades have is left out of the others.
-    data["structure"] = {key: x for key, x in data["structure"].items() if x or key not in VARIANT_PROPERTIES}
-    return {key: x for key, x in data.items() if x or key != "remarks"}
+    return stored_as(kind, {name: x for name, x in fields.items() if x or name != "remarks"})
+
+
+def result_from_dict(data: Stored) -> Result:
+    """Call it inside `reading`. Its boundaries come back at the times when either changes."""
+    steps = {name: msgspec.convert(data["structure"][name], _Steps) for name in BOUNDARIES}
+    times = np.union1d(*(one.times for one in steps.values()))
+    arrays = {"times": times, **{name: one.at(times) for name, one in steps.items()}}
+    structure = msgspec.convert(data | data["structure"] | arrays, Structure)
+    return msgspec.convert(data | {"structure": structure, "has_boundary": np.ones(times.size, dtype=bool)}, Result)
 
 
 def run_from_dict(data: Stored, path: Path) -> tuple[Result, Training]:
     """`path` is for messages."""
-    try:
-        grade, rest = msgspec.convert(data, GradeRecord), msgspec.convert(data, _Rest)
+    with reading(path):
+        result, _ = result_from_dict(data), msgspec.convert(data, _Rest)
         training = msgspec.convert(data | {"job": Job.from_dict(data)}, Training)
+    return replace(result, training=training), training
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """A key that is missing or wrong inside this block is reported as damage to the file."""
+    try:
+        yield
     except msgspec.ValidationError as error:
         where = re.findall(r"`(?:\$\.)?([^`]*)`", str(error))[-1:] or [""]
         raise damaged(path, f"missing or wrong: {where[0]!r} ({error})") from None
-    except (KeyError, TypeError, InputError) as error:
+    except (LookupError, TypeError, AttributeError, InputError) as error:
         raise damaged(path, f"missing or wrong: {error}".rstrip(".")) from None
-    return Result(grade, rest.versions, training), training
+
+
+@dataclass(frozen=True)
+class _Steps:
+    """A boundary by its changes: from `times[i]` on, the least count accepted is `counts[i]`, or there is none."""
+
+    times: list[float]
+    counts: list[int | None]
+
+    def __post_init__(self) -> None:
+        if len(self.times) != len(self.counts):
+            raise ValueError("times and counts differ in length")
+
+    @classmethod
+    def of(cls, times: Array, boundary: Array) -> _Steps:
+        counts = np.nan_to_num(boundary, nan=-1).astype(int)
+        changes = np.flatnonzero(np.diff(counts, prepend=-2))
+        return cls(times[changes].round(5).tolist(), [k if k >= 0 else None for k in counts[changes].tolist()])
+
+    def at(self, times: Array) -> Array:
+        return np.array(self.counts, dtype=float)[np.searchsorted(self.times, times, side="right") - 1]
 
 
 @dataclass(frozen=True)
 class _Rest:
-    """The keys that are checked here, since no record's types cover them."""
+    """The keys that are checked here, since no other class's types cover them."""
 
-    versions: dict[str, str]
     algo: str
     seed: int
     sb3_defaults: bool

@@ -41,7 +41,7 @@ def as_json(data: Any) -> bytes:
     return (json.dumps(data, indent=1, allow_nan=False) + "\n").encode()
 
 
-def read_stored(path: Path, kind: str) -> dict[str, Any]:
+def read_stored(path: Path, kind: str, *other_kinds: str) -> dict[str, Any]:
     try:
         stored = json.loads(path.read_bytes(), parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
@@ -51,7 +51,7 @@ def read_stored(path: Path, kind: str) -> dict[str, Any]:
         raise damaged(path, "it has no format version")
     if version > FORMAT:
         raise InputError(f"{path} has format {version}, and this release reads up to {FORMAT}. Upgrade sdsp-gym.")
-    if stored.get("kind") != kind:
+    if stored.get("kind") not in (kind, *other_kinds):
         raise InputError(f"{path} describes a {brief(stored.get('kind'))}, not a {kind}. Give a {kind} folder.")
     return stored
 

@@ -9,18 +9,18 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.learners import ChoosesInputs, Job, new_job, new_learner, require, versions, with_steps
-from sdsp_agents.reports import Result, Training
+from sdsp_agents.extras import require
+from sdsp_agents.learners import ChoosesInputs, Job, new_job, new_learner, with_steps
+from sdsp_agents.reports import Training
 from sdsp_agents.runs.curve import Curve
 from sdsp_agents.runs.folders import FILES, MODEL, WEIGHTS, Run, checksum, load_run, pack_weights
-from sdsp_agents.runs.grading import report_files
+from sdsp_agents.runs.grading import assess, report_files
 from sdsp_agents.runs.storage import PLAN, claim, unused, write_files
-from sdsp_baselines.grading import assess
-from sdsp_baselines.policies import Player
 from sdsp_gym.problem import Problem, env_id
 
 # SB3 draws from global generators, so two runs at once in one process (a threaded worker) would change each other.
@@ -78,7 +78,7 @@ def run_job(
             def watch(steps: int) -> bool:
                 nonlocal cut_short
                 if curve.note(steps) and log:
-                    learner.record("grade/regret", curve.points.regret[-1])
+                    learner.log_value("grade/regret", curve.points.regret[-1])
                 cut_short = stop.is_set() and steps < job.settings["steps"]
                 return not cut_short
 
@@ -90,12 +90,12 @@ def run_job(
         if stop.is_set() and progress:
             print("Stopped. The model is saved, and is being graded.", file=sys.stderr)
 
-        found = assess(Player(job.problem, network))
-        curve.add(steps, found.record)
+        result, seen = assess(job.problem, network)
+        curve.add(steps, result.structure)
         sums = {name: checksum(content) for name, content in models.items()}
         inputs, choice = learner.chosen_inputs() if isinstance(learner, ChoosesInputs) else (None, None)
         training = Training(job, steps, cut_short, round(seconds, 2), curve.points, sums, inputs, choice)
-        save(report_files(Result(found.record, versions(), training), found.survey, "run"))
+        save(report_files(replace(result, training=training), seen, "run"))
 
 
 @contextmanager

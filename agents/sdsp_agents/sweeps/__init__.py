@@ -1,23 +1,12 @@
-"""Many runs: plans, users' trainers, workers, statistics, the published study and the benchmark."""
+"""Many training runs: their plans, doing and resuming them, their statistics, and the published study."""
 
-from sdsp_agents.sweeps.plans import MAX_RUNS, Plan, grid
-from sdsp_agents.sweeps.published import SEEDS, study
-from sdsp_agents.sweeps.report import failures_text, summary_text
-from sdsp_agents.sweeps.runner import Running, sweep
-from sdsp_agents.sweeps.scoring.running import benchmark
-from sdsp_agents.sweeps.trainers.trainer import Trainer, algorithms
-
-__all__ = [
-    "MAX_RUNS",
-    "SEEDS",
-    "Plan",
-    "Running",
-    "Trainer",
-    "algorithms",
-    "benchmark",
-    "failures_text",
-    "grid",
-    "study",
-    "summary_text",
-    "sweep",
-]
+from sdsp_agents.sweeps.naming import algorithms
+from sdsp_agents.sweeps.outcomes import Outcomes, printable, read_outcomes
+from sdsp_agents.sweeps.plans import MAX_RUNS, Plan, check_runs, grid, read_plan
+from sdsp_agents.sweeps.published_study import SEEDS, study
+from sdsp_agents.sweeps.runner import Running, completed
+from sdsp_agents.sweeps.statistics import Estimate, estimate, iqm
+from sdsp_agents.sweeps.summary import groups_of, summarise
+from sdsp_agents.sweeps.sweep_report import failures_text, summary_text, with_page
+from sdsp_agents.sweeps.sweeping import sweep
+from sdsp_agents.sweeps.trials import of_trainer, trial_call

@@ -11,20 +11,19 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.learners import TUNED, Job, new_job
-from sdsp_agents.runs import PLAN, RESULT, as_json, damaged, read_stored, stored_as, write_files
+from sdsp_agents.learners import Job, new_job
+from sdsp_agents.runs import PLAN, RESULT, as_json, damaged, read_stored, reading, stored_as, write_files
 from sdsp_agents.sweeps.outcomes import RUNS
-from sdsp_agents.sweeps.trainers import Trainer
-from sdsp_gym.problem import InputError, Problem, brief, env_id
+from sdsp_agents.task import MAX_STEPS
+from sdsp_agents.workers import Trainer
+from sdsp_gym.episodes import FEATURES
+from sdsp_gym.problem import InputError, Problem, brief, check_seed, env_id, one_of, whole
 
 MAX_RUNS = 10_000
+TRAINERS_STEPS = 8_000_000  # the budget of a user's trainer in a sweep, unless one is given
 SOURCE = "source"  # the setting of a user's trainer that holds the digest of its code
 
 Plan = dict[str, Job]  # by the name of the run's folder
-
-
-def is_users(job: Job) -> bool:
-    return SOURCE in job.settings
 
 
 def run_name(job: Job) -> str:
@@ -32,13 +31,17 @@ def run_name(job: Job) -> str:
     env = env_id(job.problem)
     described = [job.problem.to_dict(), job.overrides]
     algo, settings = job.algo, "defaults" if job.sb3_defaults else "tuned"
-    if is_users(job):
+    if SOURCE in job.settings:
         algo, settings = "-".join(re.findall("[A-Za-z0-9]+", job.algo))[:40] or "trainer", str(job.settings["steps"])
         described.append({"algo": job.algo})
     parts = [env or "custom", algo, job.observation, settings]
     if not env or job.overrides:
         parts.append(hashlib.sha256(json.dumps(described, sort_keys=True).encode()).hexdigest()[:8])
     return "-".join([*parts, f"seed{job.seed}"])
+
+
+def has_trainers(plan: Plan) -> bool:
+    return any(SOURCE in job.settings for job in plan.values())
 
 
 def check_runs(size: int) -> None:
@@ -56,25 +59,25 @@ def grid(
     """Every combination. `options` go to `new_job`."""
     axes: list[list[Any]] = [list(axis) for axis in (problems, algos, observations, seeds)]
     check_runs(len(axes[0]) * len(axes[1]) * len(axes[2]) * len(axes[3]))
-    jobs = ((_users_job if isinstance(parts[1], Trainer) else new_job)(*parts, **options) for parts in product(*axes))
+    jobs = (
+        (_trainers_job if isinstance(parts[1], Trainer) else new_job)(*parts, **options) for parts in product(*axes)
+    )
     return {run_name(job): job for job in jobs}
 
 
-def _users_job(problem: Problem, trainer: Trainer, observation: str, seed: int, **options: Any) -> Job:
-    """Checked as one of ours is, and by default with the same budget. Of the settings, it takes only that."""
-    budget = {"steps": (options.get("overrides") or {}).get("steps", TUNED["ppo"]["steps"])}
-    job = new_job(problem, "ppo", observation, seed, overrides=budget)
-    return replace(job, algo=trainer.name, settings=job.overrides | {SOURCE: trainer.digest})
+def _trainers_job(problem: Problem, trainer: Trainer, observation: str, seed: int, **options: Any) -> Job:
+    """Of the settings, it takes only the budget."""
+    budget = {"steps": whole("steps", options["overrides"].get("steps", TRAINERS_STEPS), 1, MAX_STEPS)}
+    observation, seed = one_of("observation", observation, FEATURES), check_seed(seed)
+    return Job(problem, trainer.name, observation, seed, False, budget, budget | {SOURCE: trainer.digest})
 
 
 def read_plan(folder: Path) -> tuple[Plan, int | None]:
     """With the version of its suite, if it is a benchmark's."""
     stored = read_stored(folder / PLAN, "sweep")
-    try:
+    with reading(folder / PLAN):
         plan = {name: Job.from_dict(job) for name, job in stored["runs"].items()}
         is_sound = all(isinstance(job.algo, str) and job.settings["steps"] >= 1 for job in plan.values())
-    except (KeyError, TypeError, AttributeError, InputError) as error:
-        raise damaged(folder / PLAN, f"missing or wrong: {error}".rstrip(".")) from None
     if not (plan and is_sound and all(name.replace("-", "").isalnum() for name in plan)):
         raise damaged(folder / PLAN, "its runs are missing or misnamed")
     return plan, stored.get("suite")
@@ -82,34 +85,34 @@ def read_plan(folder: Path) -> tuple[Plan, int | None]:
 
 def write_plan(folder: Path, plan: Plan, suite: int | None) -> None:
     fields = {"runs": {name: job.to_dict() for name, job in plan.items()}}
-    newer = suite is not None or any(map(is_users, plan.values()))
+    newer = suite is not None or has_trainers(plan)
     write_files(folder, {PLAN: as_json(stored_as("sweep", ({"suite": suite} if suite else {}) | fields, newer=newer))})
 
 
-def cell_of(job: Job) -> tuple[Any, ...]:
-    """All that a command says of a run, but its seed. The full settings follow from that and from the release."""
+def group_of(job: Job) -> tuple[Any, ...]:
+    """A *group* is the runs that differ only in their seed. Its full settings follow from this and the release."""
     return job.problem, job.algo, job.observation, job.variant
 
 
 def settle_plan(folder: Path, stored: Plan, asked: Plan, *, extend: bool, command: str) -> Plan:
     """The plan to work on: the stored one, if what was asked agrees with it, and with `extend` the new runs too.
 
-    A cell keeps the settings that it began with, for new seeds as well, whatever this release would choose.
+    A group keeps the settings that it began with, for new seeds as well, whatever this release would choose.
     """
     stored = _with_mended_trainers(folder, stored, asked)
     if stored and (difference := _difference(stored, asked, extend)):
-        again = "its own command" if any(map(is_users, stored.values())) else f"`sdsp {command} --out {folder}`"
+        again = "its own command" if has_trainers(stored) else f"`sdsp {command} --out {folder}`"
         raise InputError(
             f"{folder} holds a {command} with different settings: {difference}. Resume it as it was with "
             f"{again}, add new runs to it with --extend, or choose another --out."
         )
-    begun = {cell_of(job): job.settings for job in stored.values()}
-    return stored | {name: replace(job, settings=begun.get(cell_of(job), job.settings)) for name, job in asked.items()}
+    begun = {group_of(job): job.settings for job in stored.values()}
+    return stored | {name: replace(job, settings=begun.get(group_of(job), job.settings)) for name, job in asked.items()}
 
 
 def _with_mended_trainers(folder: Path, stored: Plan, asked: Plan) -> Plan:
     """A trainer's source may change only while none of its runs has finished, as when all failed on a slip."""
-    now = {job.algo: job.settings[SOURCE] for job in asked.values() if is_users(job)}
+    now = {job.algo: job.settings[SOURCE] for job in asked.values() if SOURCE in job.settings}
     changed = {
         name: job for name, job in stored.items() if job.algo in now and job.settings.get(SOURCE) != now[job.algo]
     }

@@ -5,20 +5,20 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from sdsp_agents.learners import require
-from sdsp_agents.runs import FILES, PLAN, claim, write_files
-from sdsp_agents.sweeps.outcomes import RUNS, TRACEBACK, Outcomes, printable, read_outcome, store
-from sdsp_agents.sweeps.plans import Plan, is_users, read_plan, settle_plan, write_plan
-from sdsp_agents.sweeps.report import SUMMARY_FILES, summary_files
-from sdsp_agents.sweeps.statistics import summarise
-from sdsp_agents.sweeps.trainers import Trainer
-from sdsp_agents.sweeps.workers import Order, Workers, cluster_workers, local_workers, usable_cores
+from sdsp_agents.extras import require
+from sdsp_agents.learners import Job
+from sdsp_agents.runs import FILES, PLAN, claim
+from sdsp_agents.sweeps.outcomes import RUNS, Outcomes, printable, read_outcomes, store
+from sdsp_agents.sweeps.plans import SOURCE, Plan, read_plan, settle_plan, write_plan
+from sdsp_agents.sweeps.sweep_report import SUMMARY_FILES
+from sdsp_agents.sweeps.trials import of_trainer
+from sdsp_agents.workers import TRACEBACK, Call, Ending, Trainer, Workers, cluster_workers, local_workers, usable_cores
 from sdsp_gym.problem import InputError, number, whole
 
 MAX_WORKERS = 1024
@@ -51,20 +51,14 @@ class Running:
         return cluster_workers(self.scheduler)
 
 
-def sweep(folder: Path, asked: Plan | None, algos: Iterable[str | Trainer], how: Running) -> dict[str, Any]:
-    """Do the runs that are not finished, write the report and return the summary. `asked=None` is the stored plan."""
-    with completed(folder, asked, algos, how) as (plan, outcomes):
-        summary = summarise(plan, outcomes)
-        write_files(folder, summary_files(summary, plan, outcomes))
-    return summary
-
-
 @contextmanager
 def completed(
     folder: Path,
     asked: Plan | None,
     algos: Iterable[str | Trainer],
     how: Running,
+    of_learner: Callable[[Job], Call],
+    of_user: Callable[[Trainer, Job], Call],
     suite: int | None = None,
     check: Callable[[Plan], None] = lambda plan: None,
 ) -> Iterator[tuple[Plan, Outcomes]]:
@@ -72,6 +66,7 @@ def completed(
 
     Args:
         algos: only the trainers among these are ever run. A name in a stored plan is never imported.
+        of_learner, of_user: what a worker is to do for a run of a learner of ours, and for one of a trainer.
         suite: the version of the benchmark's suite, or None for a sweep.
         check: may refuse the plan before anything is stored.
     """
@@ -84,32 +79,36 @@ def completed(
         if how.progress and asked and any(plan[name] != job for name, job in asked.items()):
             print(f"{folder} keeps the settings in its {PLAN}, which differ from today's defaults.", file=sys.stderr)
 
-        found = {
-            name: read_outcome(folder / RUNS / name, job, bool(suite) or is_users(job)) for name, job in plan.items()
-        }
-        outcomes = {name: outcome for name, outcome in found.items() if outcome}
-        trainers = {algo.name: algo for algo in algos if isinstance(algo, Trainer)}
-        orders = {
-            name: Order(job, trainers[job.algo] if is_users(job) else None, bool(suite), how.timeout)
-            for name, job in plan.items()
-            if not (name in outcomes and outcomes[name].result) and (job.algo in trainers or not is_users(job))
-        }
-        if orders:
-            if how.scheduler is None and not all(order.trainer for order in orders.values()):
-                require("train", "Training")
-            with how.start() as workers:
-                _check_trainers(workers, orders.values())
+        outcomes, calls = read_outcomes(folder, plan), {}
+        trainers, needed = {algo.name: algo for algo in algos if isinstance(algo, Trainer)}, set()
+        for name, job in plan.items():
+            if name in outcomes and outcomes[name].result:
+                continue
+            if SOURCE not in job.settings:
+                if how.scheduler is None:
+                    require("train", "Training")
+                calls[name] = of_learner(job)
+            elif job.algo in trainers:
+                calls[name] = of_user(trainers[job.algo], job)
+                needed.add(job.algo)
+        if calls:
+            with how.start() as pool:
+
+                def workers(calls: dict[str, Call]) -> Iterator[tuple[str, Ending]]:
+                    return pool({name: replace(call, timeout=how.timeout) for name, call in calls.items()})
+
+                _check_trainers(workers, [trainer for name, trainer in trainers.items() if name in needed])
                 if plan != stored:  # only now, so that a refusal leaves nothing
                     write_plan(folder, plan, suite)
                 with tqdm(
                     desc=command.capitalize(),
                     total=len(plan),
-                    initial=len(plan) - len(orders),
+                    initial=len(plan) - len(calls),
                     unit="run",
                     smoothing=0,
                     disable=not how.progress,
                 ) as bar:
-                    outcomes |= _run(workers, folder, plan, orders, bar)
+                    outcomes |= _run(workers, folder, plan, calls, bar)
         yield plan, outcomes
 
 
@@ -127,27 +126,22 @@ def _stored_plan(folder: Path, suite: int | None) -> Plan:
     return plan
 
 
-def _check_trainers(workers: Workers, orders: Iterable[Order]) -> None:
+def _check_trainers(workers: Workers, trainers: Iterable[Trainer]) -> None:
     """Import each where it will run. A module may do anything on import, so that never happens in this process."""
-    checks = {
-        order.trainer.name: Order(None, order.trainer, timeout=order.timeout) for order in orders if order.trainer
-    }
-    for name, ending in workers(checks):
+    for name, ending in workers({trainer.name: of_trainer(trainer, None) for trainer in trainers}):
         if ending.failure is not None:
             raise InputError(f"The trainer {name!r} does not load. {printable(ending.failure)}")
 
 
-def _run(workers: Workers, folder: Path, plan: Plan, orders: dict[str, Order], bar: tqdm[Any]) -> Outcomes:
+def _run(workers: Workers, folder: Path, plan: Plan, calls: dict[str, Call], bar: tqdm[Any]) -> Outcomes:
     # Problem by problem, so that a worker solves each once.
     places = {job.problem: place for place, job in reversed(list(enumerate(plan.values())))}
     outcomes: Outcomes = {}
     shown: set[str] = set()
-    for name, ending in workers(dict(sorted(orders.items(), key=lambda item: places[plan[item[0]].problem]))):
-        home, job = folder / RUNS / name, plan[name]
-        store(home, job, ending.files, ending.failure, ending.effort)
-        outcome = read_outcome(home, job, orders[name].scores_only or is_users(job))
-        assert outcome
-        outcomes[name] = outcome
+    for name, ending in workers(dict(sorted(calls.items(), key=lambda item: places[plan[item[0]].problem]))):
+        home = folder / RUNS / name
+        store(home, plan[name], ending)
+        outcome = outcomes[name] = read_outcomes(folder, {name: plan[name]})[name]
         if outcome.failure is not None and not bar.disable:
             if outcome.failure not in shown and len(shown) < MAX_SHOWN:
                 shown.add(outcome.failure)

@@ -1,49 +1,42 @@
-"""Judging a policy: simulation, the structure check, the grade as a record, and the paper's results."""
+"""Grading a policy: simulation, its value by the best means, the structure check, and the paper's results."""
 
 from sdsp_baselines.grading.own_env import simulate_in
 from sdsp_baselines.grading.paper import EPSILON, N, recompute
 from sdsp_baselines.grading.properties import Property
-from sdsp_baselines.grading.records import (
+from sdsp_baselines.grading.regret_info import RegretInfo
+from sdsp_baselines.grading.simulation import simulate
+from sdsp_baselines.grading.state_plane import Survey, earlier_candidates, plane, survey
+from sdsp_baselines.grading.structure import (
     PROPERTIES,
     VARIANT_PROPERTIES,
-    About,
-    Assessment,
-    GradeRecord,
-    SolutionRecord,
-    Steps,
-    assess,
-    solution_record,
+    Structure,
+    check_structure,
+    judge,
+    properties_of,
 )
-from sdsp_baselines.grading.regret_info import RegretInfo
-from sdsp_baselines.grading.scores import EPISODES, Score, score
-from sdsp_baselines.grading.simulation import simulate
-from sdsp_baselines.grading.states import Survey, earlier_candidates, plane, survey
-from sdsp_baselines.grading.structure import Structure, check_structure
+from sdsp_baselines.grading.values import EPISODES, Baseline, Value, baseline_values, value_of
 
 __all__ = [
     "EPISODES",
     "EPSILON",
     "PROPERTIES",
     "VARIANT_PROPERTIES",
-    "About",
-    "Assessment",
-    "GradeRecord",
+    "Baseline",
     "N",
     "Property",
     "RegretInfo",
-    "Score",
-    "SolutionRecord",
-    "Steps",
     "Structure",
     "Survey",
-    "assess",
+    "Value",
+    "baseline_values",
     "check_structure",
     "earlier_candidates",
+    "judge",
     "plane",
+    "properties_of",
     "recompute",
-    "score",
     "simulate",
     "simulate_in",
-    "solution_record",
     "survey",
+    "value_of",
 ]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from sdsp_baselines.policies import baselines, best_thresholds, evaluate
+from sdsp_baselines.evaluation import baselines, best_thresholds, evaluate
 from sdsp_baselines.solver import limit, optimum, threshold_success
 from sdsp_gym.problem import Problem
 

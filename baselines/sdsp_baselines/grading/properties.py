@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.grading.states import AXES, CLEAR, Plane, Survey, earlier_candidates, longest_wait
+from sdsp_baselines.grading.state_plane import AXES, CLEAR, Plane, Survey, earlier_candidates, longest_wait
 from sdsp_baselines.policies import Player, pick
 from sdsp_baselines.solver import advantage, reference
 from sdsp_gym.episodes import HISTORY, facts
@@ -81,10 +81,10 @@ def _worst_pair(chance: Array, weight: Array, settled: Array) -> tuple[int, int,
     low, high = chance.min(), chance.max()
     for level in low + (high - low) * np.array([0.5] if np.isin(chance, (low, high)).all() else np.arange(1, 16) / 16):
         above = np.where(chance > level, size, 0.0)
-        score = np.maximum.accumulate(above, axis=1) * np.where(chance > level, 0.0, size)
-        row, right = np.unravel_index(score.argmax(), score.shape)
-        if score[row, right] > best:
-            best, pair = score[row, right], (int(row), int(above[row, :right].argmax()), int(right))
+        size_of_pair = np.maximum.accumulate(above, axis=1) * np.where(chance > level, 0.0, size)
+        row, right = np.unravel_index(size_of_pair.argmax(), size_of_pair.shape)
+        if size_of_pair[row, right] > best:
+            best, pair = size_of_pair[row, right], (int(row), int(above[row, :right].argmax()), int(right))
     return pair
 
 

@@ -78,12 +78,12 @@ class Tally:
     def add(self, episode: Array, states: Mapping[str, Array], reach: Array, chance: Array, wins: Array) -> None:
         """One entry for each decision. Episodes are numbered from 0."""
         edge = advantage(self.best, states) if self.best else np.full(chance.size, math.nan)
-        scores = np.array(
+        totals = np.array(
             [np.bincount(episode, reach * x) for x in (chance * wins, np.maximum(edge, 0) - chance * edge)]
         )
-        self.sums += scores.sum(axis=1)
-        self.squares += (scores**2).sum(axis=1)
-        self.episodes += scores.shape[1]
+        self.sums += totals.sum(axis=1)
+        self.squares += (totals**2).sum(axis=1)
+        self.episodes += totals.shape[1]
 
     def result(self) -> Simulation:
         size, best = self.episodes, self.best

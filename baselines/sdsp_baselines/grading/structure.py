@@ -8,18 +8,20 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.grading.properties import Property, bivariate, monotone
-from sdsp_baselines.grading.scores import EPISODES, Score, exact_baseline, score, stake
-from sdsp_baselines.grading.states import Survey, least_accepted, survey
+from sdsp_baselines.grading.state_plane import Survey, least_accepted, survey
+from sdsp_baselines.grading.values import EPISODES, Value, exact_baseline, stake, value_of
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import why_too_large
 from sdsp_gym.problem import Array, Problem, extra_states, number
 
 MAX_REGRET = 2e-4
 MAX_SHARE = 1e-3
+PROPERTIES = ("bivariate", "monotone_in_k", "monotone_in_t")
+VARIANT_PROPERTIES = ("monotone_in_waited", "monotone_in_left")
 
 
 @dataclass(frozen=True)
-class Structure:
+class Structure(Value):
     """The result of `check_structure`.
 
     Attributes:
@@ -41,10 +43,6 @@ class Structure:
     bivariate: Property
     monotone_in_k: Property
     monotone_in_t: Property
-    value: float
-    regret: float | None
-    error: float
-    method: str
     max_regret: float
     max_share: float
     boundary_distance: float | None
@@ -56,6 +54,11 @@ class Structure:
     optimal_boundary: Array = field(repr=False, compare=False)
     monotone_in_waited: Property | None = None
     monotone_in_left: Property | None = None
+
+
+def properties_of(structure: Structure) -> dict[str, Property]:
+    """Those that its problem has, by name."""
+    return {name: found for name in (*PROPERTIES, *VARIANT_PROPERTIES) if (found := getattr(structure, name))}
 
 
 def check_structure(
@@ -78,11 +81,11 @@ def check_structure(
     """
     player = Player(problem, policy, observation)
     max_regret, max_share = number("max_regret", max_regret, 0, 1), number("max_share", max_share, 0, 1)
-    return judge(player, score(player, episodes=episodes, seed=seed), survey(player), max_regret, max_share)
+    return judge(player, value_of(player, episodes=episodes, seed=seed), survey(player), max_regret, max_share)
 
 
 def judge(
-    player: Player, grade: Score, seen: Survey, max_regret: float = MAX_REGRET, max_share: float = MAX_SHARE
+    player: Player, grade: Value, seen: Survey, max_regret: float = MAX_REGRET, max_share: float = MAX_SHARE
 ) -> Structure:
     problem, grid, chance, edge = player.problem, seen.plane, seen.chance, seen.plane.advantage
 
@@ -109,17 +112,14 @@ def judge(
                 np.vdot(grid.weight.sum(axis=-1), differs * grid.possible @ np.diff(grid.counts, prepend=0))
             )
     return Structure(
-        not reasons,
-        tuple(reasons),
+        **vars(grade),
+        recovered=not reasons,
+        reasons=tuple(reasons),
         bivariate=properties["bivariate"],
         monotone_in_k=properties["monotone in k"],
         monotone_in_t=properties["monotone in t"],
         monotone_in_waited=properties.get("monotone in waited"),
         monotone_in_left=properties.get("monotone in left"),
-        value=grade.value,
-        regret=grade.regret,
-        error=grade.error,
-        method=grade.method,
         max_regret=max_regret,
         max_share=max_share,
         boundary_distance=distance,
@@ -132,7 +132,7 @@ def judge(
     )
 
 
-def _beats(grade: Score, problem: Problem, key: str) -> bool | None:
-    if why_too_large(problem) or not (rival := exact_baseline(problem, key)):
+def _beats(grade: Value, problem: Problem, key: str) -> bool | None:
+    if why_too_large(problem) or not (baseline := exact_baseline(problem, key)):
         return None
-    return grade.value - rival.value > grade.error * (1 if grade.method == "exact" else 3) + rival.error
+    return grade.value - baseline.value > grade.error * (1 if grade.method == "exact" else 3) + baseline.error

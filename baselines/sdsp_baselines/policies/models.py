@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdsp_baselines.policies.adapters import ObservationPolicy
-from sdsp_baselines.policies.wrapped import changes_play, layers, normalisers, setting_of
+from sdsp_baselines.policies.wrapped_envs import changes_play, layers, normalisers, setting_of
 from sdsp_gym.episodes import FEATURES, decode, features, observation_space
 from sdsp_gym.problem import Array, InputError, Problem, warn
 

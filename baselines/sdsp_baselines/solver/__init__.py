@@ -1,6 +1,7 @@
 """The optimum: the recursion and its grids, the large-n limit, and the paper's closed forms."""
 
 from sdsp_baselines.solver.best_known import advantage, reference
+from sdsp_baselines.solver.boundary import DIGITS, Band, VariantBand, accept_bands, has_boundary
 from sdsp_baselines.solver.closed_forms import no_waiting_success, threshold_success, unwarned_limit
 from sdsp_baselines.solver.counts import Counts, accept_value, hire_layers
 from sdsp_baselines.solver.departures import Waits
@@ -14,8 +15,10 @@ from sdsp_baselines.solver.size_limits import TooLargeError, check_size, why_too
 from sdsp_baselines.solver.solution import TOLERANCE, Solution, optimum, solve
 
 __all__ = [
+    "DIGITS",
     "NONE",
     "TOLERANCE",
+    "Band",
     "Counts",
     "Grid",
     "Grids",
@@ -25,13 +28,16 @@ __all__ = [
     "Solution",
     "ToleranceWarning",
     "TooLargeError",
+    "VariantBand",
     "Waits",
+    "accept_bands",
     "accept_value",
     "advantage",
     "after",
     "check_size",
     "check_tolerance",
     "grids_for",
+    "has_boundary",
     "has_limit",
     "hire_layers",
     "keywords_of",

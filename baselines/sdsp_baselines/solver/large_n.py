@@ -14,7 +14,7 @@ import numpy as np
 
 from sdsp_baselines.solver.counts import Shares
 from sdsp_baselines.solver.grid import Grid, grids_for
-from sdsp_baselines.solver.recursion import Recursion, Sweep
+from sdsp_baselines.solver.recursion import BackwardPass, Recursion
 from sdsp_baselines.solver.refinement import check_tolerance, refine
 from sdsp_baselines.solver.reviews import Advantages
 from sdsp_baselines.solver.rule import Rule, States, full_states
@@ -131,7 +131,7 @@ def limit_of(problem: Problem) -> Limit:
 class _Curves:
     """P at rising quantiles, of shape (layers, nodes). With no warning, the advantages too."""
 
-    def __init__(self, result: Sweep) -> None:
+    def __init__(self, result: BackwardPass) -> None:
         self.quantile, first = np.unique(result.grid.quantile, return_index=True)
         self.chance = np.hstack(result.reject)[:, first]
         self.advantages = Advantages(result.reviews, 1) if result.reviews and result.reviews.keep else None
@@ -160,12 +160,12 @@ class _Solver:
         # The gain has a kink at each threshold. A first pass finds them, so that the real grids have nodes there.
         rough = grids_for(problem, size)
         parts = 8 if rough.base.cells < 200 else 1
-        found = _Curves(self.recursion.sweep(rough.refined(parts), parts, keep=True))
+        found = _Curves(self.recursion.backward_pass(rough.refined(parts), parts, keep=True))
         kinks = found.crossings() if problem.warning else problem.arrival.cdf(found.first_hires())
         self.grids = grids_for(problem, size, quantiles=kinks)
 
     def measure(self, grid: Grid, parts: int) -> Array:
-        result = self.recursion.sweep(grid, parts)
+        result = self.recursion.backward_pass(grid, parts)
         return np.r_[result.value, _Curves(result).crossings() if self.problem.warning else []]
 
     @cached_property
@@ -174,4 +174,4 @@ class _Solver:
         parts = self.parts
         while parts < 64 and 2 * parts * self.grids.base.cells < 2500:
             parts *= 2
-        return _Curves(self.recursion.sweep(self.grids.refined(parts), parts, keep=True))
+        return _Curves(self.recursion.backward_pass(self.grids.refined(parts), parts, keep=True))

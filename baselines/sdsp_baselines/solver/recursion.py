@@ -28,7 +28,7 @@ from sdsp_gym.problem import Array, Problem
 
 
 @dataclass(frozen=True)
-class Sweep:
+class BackwardPass:
     """`reject[i][layer, k - low[i]]` is R at node i. The top layer has every hire left, and each below one fewer.
 
     `leaving[c]` is P(D in cell c), split between the cell's two ends.
@@ -62,7 +62,7 @@ class Recursion:
         self.waits = Waits(self.problem.wait)
         self.delays = self.waits if self.problem.warning else Waits(Problem(n=1, wait="fixed(0)").wait)
 
-    def sweep(
+    def backward_pass(
         self,
         grid: Grid,
         parts: int,
@@ -70,7 +70,7 @@ class Recursion:
         tick: Callable[[int], object] = int,
         *,
         keep: bool = False,
-    ) -> Sweep:
+    ) -> BackwardPass:
         """One pass from t = 1 to 0 by the trapezoid rule.
 
         `policy=None` is the optimum. `tick` is told of cells done. With `keep`, reviews keep their advantages.
@@ -78,11 +78,11 @@ class Recursion:
         # The products are small. More threads gain little, and lose much when other processes want the cores.
         with _blas().limit(limits=1, user_api="blas"):
             reviews = None if self.problem.warning else Reviews(self.counts, self.waits, grid, parts, policy, keep)
-            return self._sweep(grid, parts, policy, reviews, tick)
+            return self._backward_pass(grid, parts, policy, reviews, tick)
 
-    def _sweep(
+    def _backward_pass(
         self, grid: Grid, parts: int, policy: CellPolicy | None, reviews: Reviews | None, tick: Callable[[int], object]
-    ) -> Sweep:
+    ) -> BackwardPass:
         counts, layers = self.counts, self.counts.layers
         lows, highs = counts.window(grid.quantile)
         nodes = list(zip(grid.quantile.tolist(), lows.tolist(), highs.tolist(), strict=True))
@@ -125,7 +125,7 @@ class Recursion:
                 owed[:rows] += chunk.lower[i, :rows, None] * gain(cell, 0, lower)
                 rejects.append(reject)
             tick(cells.size)
-        return Sweep(grid, lows, rejects[::-1], leaving, reviews)
+        return BackwardPass(grid, lows, rejects[::-1], leaving, reviews)
 
     def _close(
         self, node: Node, owed: Array, mass: float, waiting: Array | None, chance: Array | None

@@ -47,7 +47,7 @@ def showing_progress(show: bool) -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(task: str, show: bool = True) -> Iterator[Callable[[Grid], Tick]]:
+def progress_bar(activity: str, show: bool = True) -> Iterator[Callable[[Grid], Tick]]:
     """Yields a function to call before each pass. Nothing shows for quick work."""
     show = show and _SHOWING.get()
     shape = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
@@ -56,7 +56,7 @@ def progress_bar(task: str, show: bool = True) -> Iterator[Callable[[Grid], Tick
         def begin(grid: Grid) -> Tick:
             bar.n = bar.last_print_n = 0
             bar.total, bar.miniters = grid.cells, 1
-            bar.set_description_str(f"{task}, grid of {grid.cells:,}", refresh=False)
+            bar.set_description_str(f"{activity}, grid of {grid.cells:,}", refresh=False)
             return bar.update
 
         yield begin

@@ -106,7 +106,7 @@ def _solve(problem: Problem, tolerance: float, progress: bool, values: dict[int,
 
         def measure(grid: Grid, parts: int) -> float:
             if parts not in values:
-                values[parts] = recursion.sweep(grid, parts, None, begin(grid)).value
+                values[parts] = recursion.backward_pass(grid, parts, None, begin(grid)).value
             return values[parts]
 
         if problem.arrival.is_discrete:

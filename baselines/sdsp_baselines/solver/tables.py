@@ -8,7 +8,7 @@ import numpy as np
 
 from sdsp_baselines.solver.counts import Counts, accept_value, hire_layers
 from sdsp_baselines.solver.grid import DEEPEST, grids_for
-from sdsp_baselines.solver.recursion import Recursion, Sweep
+from sdsp_baselines.solver.recursion import BackwardPass, Recursion
 from sdsp_baselines.solver.refinement import progress_bar
 from sdsp_baselines.solver.reviews import Advantages
 from sdsp_baselines.solver.size_limits import review_states
@@ -35,7 +35,7 @@ class Table:
         with progress_bar("Solving for every state", progress) as begin:
             for level in levels:
                 grid = grids.refined(level)
-                result = recursion.sweep(grid, level, None, begin(grid), keep=True)
+                result = recursion.backward_pass(grid, level, None, begin(grid), keep=True)
                 tables.append(_tabulate(counts, result, depth))
         if result.reviews:
             self.advantages = Advantages(result.reviews, counts.tabulated)
@@ -84,7 +84,7 @@ def _depth(problem: Problem) -> int:
     return int(depths[enough.argmax()]) if enough.any() else DEEPEST
 
 
-def _tabulate(counts: Counts, result: Sweep, depth: int) -> tuple[Array, Array]:
+def _tabulate(counts: Counts, result: BackwardPass, depth: int) -> tuple[Array, Array]:
     problem = counts.problem
     quantiles, nodes = np.unique(result.grid.quantile, return_index=True)
     table = np.zeros((nodes.size, counts.layers, counts.tabulated + bool(problem.n)))

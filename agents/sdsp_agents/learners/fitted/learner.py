@@ -51,7 +51,7 @@ class FittedLearner:
             if self.logger:
                 self.logger.close()
 
-    def record(self, name: str, value: float | None) -> None:
+    def log_value(self, name: str, value: float | None) -> None:
         self.logger.record(name, value)
         self.logger.dump(self.position)
 

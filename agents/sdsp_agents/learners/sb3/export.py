@@ -10,7 +10,7 @@ from stable_baselines3 import DQN
 from sdsp_agents.learners.job import Job
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.sb3.learner import LAYERS
-from sdsp_agents.learners.sb3.vec_env import SDSPVecEnv
+from sdsp_agents.task.sb3_env import SDSPVecEnv
 
 
 def as_dqn(job: Job, network: Network, steps: int) -> bytes:

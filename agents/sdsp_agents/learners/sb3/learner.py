@@ -20,8 +20,8 @@ from stable_baselines3.common.utils import LinearSchedule
 from sdsp_agents.learners.job import Job
 from sdsp_agents.learners.network import DIVERGED, Network
 from sdsp_agents.learners.sb3.input_scaling import Inputs, Scaled, penalise_inputs
-from sdsp_agents.learners.sb3.vec_env import QuietVecEnv, SDSPVecEnv
 from sdsp_agents.learners.settings import OWN
+from sdsp_agents.task.sb3_env import QuietVecEnv, SDSPVecEnv
 from sdsp_gym.problem import Array, InputError
 
 LAYERS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
@@ -78,7 +78,7 @@ class SB3Learner:
     def steps_done(self) -> int:
         return self.model.num_timesteps
 
-    def record(self, name: str, value: float | None) -> None:
+    def log_value(self, name: str, value: float | None) -> None:
         self.model.logger.record(name, value)
 
     def learn(self, watch: Callable[[int], bool]) -> None:

@@ -1,0 +1,83 @@
+"""What the benchmark's page shows. Names are never drawn in a picture: they stay text, beside their colours."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import sdsp_agents.scoring.text as text
+from sdsp_agents.reports import as_png, new_figure, own_style
+from sdsp_agents.scoring.measures import profile
+from sdsp_agents.scoring.standings import Entrant, Field, Standing, chance_of_beating
+from sdsp_agents.scoring.suite import Suite
+from sdsp_agents.sweeps import estimate, iqm
+
+TEMPLATE = Path(__file__).with_name("report.html")
+# The strongest come first, for the user's own.
+COLOURS = ("#1f6fc4", "#e07b1a", "#117733", "#aa4499", "#44aa99", "#999933", "#882255", "#332288", "#cc6677", "#777777")
+LEVELS = np.linspace(0, 1 - 1e-9, 101)
+
+
+def page_values(suite: Suite, field: Field) -> dict[str, Any]:
+    if not field.rankings:
+        return {"suite": suite, "field": field, "words": text}
+    main, colours = field.rankings[0], dict(zip(field.entrants, cycle(COLOURS)))
+    everyone = sorted(
+        field.standings(shipped=False) + field.standings(shipped=True),
+        key=lambda one: (one.entrant.is_shipped, -len(one.groups), -one.score.value),
+    )
+    own = [one for one in everyone if not one.entrant.is_shipped]
+    by_id = {
+        env: [Standing.of(one.entrant, groups) for one in main]
+        for env in suite.env
+        if (groups := frozenset(group for group in main[0].groups if group.env == env))
+    }
+    chances = {
+        (ours.entrant, theirs.entrant): chance_of_beating(ours.entrant, theirs.entrant)
+        for ours in own
+        for theirs in everyone
+    }
+    picture = _picture(field, colours)
+    return {
+        **{"suite": suite, "field": field, "words": text, "colours": colours, "picture": picture},
+        **{"main": main, "everyone": everyone, "own": own, "by_id": by_id, "chances": chances},
+    }
+
+
+@own_style()
+def _picture(field: Field, colours: dict[Entrant, str]) -> bytes:
+    figure, (budgets, profiles) = new_figure(10, 3.7, 2)
+    steps = sorted({group.steps for group in field.groups})
+    shifts = np.linspace(-1, 1, len(field.entrants) + 2)[1:-1] * (0.06 if len(steps) > 1 else 0.3)
+
+    def style(entrant: Entrant) -> dict[str, Any]:
+        width, line, height = (1.3, "--", 2) if entrant.is_shipped else (2.3, "-", 3)
+        return {"color": colours[entrant], "linewidth": width, "linestyle": line, "zorder": height}
+
+    for entrant, shift in zip(field.entrants, shifts, strict=True):
+        places, values = np.arange(len(steps)) + shift, np.full((len(steps), 3), np.nan)
+        for i, budget in enumerate(steps):
+            if (groups := {group for group in field.groups if group.steps == budget}) <= entrant.groups:
+                values[i] = np.array(estimate(iqm, entrant.table(groups)), dtype=float)
+        budgets.plot(places, values[:, 0], marker="o", markersize=4.5, **style(entrant))
+        budgets.vlines(places, values[:, 1], values[:, 2], colours[entrant], linewidth=1.3)
+    budgets.set_xticks(range(len(steps)), [f"{budget:,}" for budget in steps], rotation=45 * (len(steps) > 5))
+    budgets.set(xlim=(-0.35, len(steps) - 0.65), xlabel="budget in decisions", ylabel="score")
+    budgets.set_title("Score against budget", loc="left", fontsize=11)
+
+    for standing in field.rankings[0]:
+        share = estimate(partial(profile, levels=LEVELS), standing.entrant.table(standing.groups))
+        profiles.plot(LEVELS, share.value, **style(standing.entrant))
+        if share.low is not None:
+            profiles.fill_between(LEVELS, share.low, share.high, color=colours[standing.entrant], alpha=0.13, lw=0)
+    profiles.set(xlim=(0, 1), xlabel="score", ylabel="share of runs above it")
+    profiles.set_title("Performance profiles", loc="left", fontsize=11)
+    for axes in (budgets, profiles):
+        axes.set_ylim(-0.02, 1.02)
+        axes.grid(axis="y", color="#e1e5ea")
+        axes.set_axisbelow(True)
+    return as_png(figure)

@@ -1,0 +1,123 @@
+"""Who is compared with whom. Algorithms meet only on the problems and budgets that both have run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sdsp_agents.scoring.measures import improvement, mean
+from sdsp_agents.sweeps import Estimate, estimate, iqm
+from sdsp_gym.problem import Array
+
+Row = dict[str, Any]  # of a summary's runs
+
+
+class Group(NamedTuple):
+    """A problem with a budget. An algorithm's runs on it differ only in their seed."""
+
+    env: str
+    steps: int
+    observation: str
+
+
+Groups = frozenset[Group]
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """One algorithm's runs, equally many in each group."""
+
+    name: str
+    is_shipped: bool
+    runs: dict[Group, list[Row]]
+
+    @property
+    def groups(self) -> Groups:
+        return frozenset(self.runs)
+
+    def table(self, groups: Iterable[Group], key: str = "score") -> Array:
+        """(runs, groups)"""
+        return np.array([[float(run[key] or 0) for run in self.runs[group]] for group in sorted(groups)]).T
+
+
+@dataclass(frozen=True)
+class Standing:
+    entrant: Entrant
+    groups: Groups
+    score: Estimate
+    mean: Estimate
+    runs: int
+    failed: int
+    recovered: int
+    used_paths: bool
+
+    @classmethod
+    def of(cls, entrant: Entrant, groups: Groups) -> Standing:
+        scores, rows = entrant.table(groups), [run for group in groups for run in entrant.runs[group]]
+        failed, recovered = sum(run["failure"] is not None for run in rows), sum(bool(run["recovered"]) for run in rows)
+        used_paths = any(run["used_paths"] for run in rows)
+        return cls(
+            entrant, groups, estimate(iqm, scores), estimate(mean, scores), len(rows), failed, recovered, used_paths
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        found: dict[str, Any] = {"algo": self.entrant.name, "tasks": len(self.groups), "runs": self.runs}
+        for key, value in (("score", self.score), ("mean", self.mean)):
+            found |= {key: value.value, f"{key}_low": value.low, f"{key}_high": value.high}
+        return found | {"failed": self.failed, "recovered": self.recovered / self.runs, "used_paths": self.used_paths}
+
+
+@dataclass(frozen=True)
+class Field:
+    """`groups` are all that the user's algorithms have run. `rankings` has one for each set of them that some entrant
+    has, the widest first. Each holds all who have that set, the best first.
+    """
+
+    entrants: list[Entrant]
+    groups: Groups
+    rankings: list[list[Standing]]
+
+    @classmethod
+    def of(cls, runs: list[Row], shipped: list[Row]) -> Field:
+        """An algorithm that was run here takes the place of its shipped scores."""
+        own = entrants(runs, is_shipped=False)
+        groups, names = frozenset(group for one in own for group in one.groups), {run["algo"] for run in runs}
+        rivals = [run for run in shipped if _group(run) in groups and run["algo"] not in names]
+        everyone = own + entrants(rivals, is_shipped=True)
+        rankings = []
+        for shared in sorted(dict.fromkeys(one.groups for one in everyone), key=len, reverse=True):
+            standings = [Standing.of(one, shared) for one in everyone if one.groups >= shared]
+            rankings.append(sorted(standings, key=lambda one: (-one.score.value, -one.mean.value)))
+        return cls(everyone, groups, rankings)
+
+    def standings(self, *, shipped: bool) -> list[Standing]:
+        """Each algorithm on all the groups that it has."""
+        every = (one for ranking in self.rankings for one in ranking)
+        return [one for one in every if one.groups == one.entrant.groups and one.entrant.is_shipped == shipped]
+
+
+def chance_of_beating(ours: Entrant, theirs: Entrant) -> tuple[Estimate, int] | None:
+    """With the number of groups that they share."""
+    shared = ours.groups & theirs.groups
+    if ours is theirs or not shared:
+        return None
+    return estimate(improvement, ours.table(shared), theirs.table(shared)), len(shared)
+
+
+def _group(run: Row) -> Group:
+    return Group(run["problem"], run["steps"], run["observation"])
+
+
+def entrants(runs: list[Row], *, is_shipped: bool) -> list[Entrant]:
+    """A group counts once all its seeds have ended."""
+    grouped: dict[str, dict[Group, list[Row]]] = {}
+    for run in runs:
+        grouped.setdefault(run["algo"], {}).setdefault(_group(run), []).append(run)
+    ended = {
+        name: {group: rows for group, rows in groups.items() if all(run["score"] is not None for run in rows)}
+        for name, groups in grouped.items()
+    }
+    return [Entrant(name, is_shipped, groups) for name, groups in ended.items() if groups]

@@ -1,0 +1,103 @@
+"""Scores in words and tables, for the terminal and the page alike."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from sdsp_agents.reports import as_table
+from sdsp_agents.scoring.standings import Field, Groups, Standing
+from sdsp_agents.scoring.suite import Suite
+from sdsp_agents.sweeps import Estimate, printable
+
+HEADINGS = ("algorithm", "score [95% interval]", "mean", "recovered", "failed")
+PATHS = "* saw whole paths, and so the payoff of actions that it did not take."
+
+
+def with_interval(found: Estimate, digits: int = 3) -> str:
+    interval = "" if found.low is None else f" [{found.low:.{digits}f}, {found.high:.{digits}f}]"
+    return f"{found.value:.{digits}f}{interval}"
+
+
+def name_of(standing: Standing) -> str:
+    return printable(standing.entrant.name) + " *" * standing.used_paths + " (shipped)" * standing.entrant.is_shipped
+
+
+def suite_text(suite: Suite) -> str:
+    shown = [] if suite.observation == ("state",) else [_modes(suite.observation)]
+    parts = [_ids(suite.env), _budgets(suite.steps), *shown, _counted(len(suite.seeds), "seed")]
+    return f"{suite.name.capitalize()}: {'; '.join(parts)}"
+
+
+def part_text(groups: Groups, whole: Groups) -> str:
+    """Says which problems and budgets a ranking covers, where that is not all."""
+    axes: list[Callable[[Any], str]] = [_ids, _budgets, _modes]
+    parts = [
+        words(sorted({group[axis] for group in groups}))
+        for axis, words in enumerate(axes)
+        if {group[axis] for group in groups} != {group[axis] for group in whole}
+    ]
+    return f"Only on {len(groups)} of the {len(whole)} problems with budgets" + (
+        f" ({'; '.join(parts)})" if parts else ""
+    )
+
+
+def notes(field: Field) -> list[str]:
+    """What a reader must know before trusting the scores."""
+    found, own = [], field.standings(shipped=False)
+    if own and not field.standings(shipped=True) and len(own) == 1:
+        found.append(
+            "No shipped scores cover these problems and budgets. For a rival, add one of ours to --algo, with --extend."
+        )
+    if any(one.score.low is None for one in own):
+        found.append("One seed gives no interval. Give more, as in --seeds 0-4.")
+    for one in own:
+        name, runs = printable(one.entrant.name), [run for rows in one.entrant.runs.values() for run in rows]
+        if simulated := sum(run["method"] not in (None, "exact") for run in runs):
+            found.append(f"{name} was graded by simulation, with some noise, in {_counted(simulated, 'run')}.")
+        if idle := sum(run["decisions"] == 0 and run["failure"] is None for run in runs):
+            found.append(f"{name} used no decision in {_counted(idle, 'run')}. Only what the task hands out counts.")
+    return found
+
+
+def scores_text(suite: Suite, field: Field) -> str:
+    """It ends with the widest ranking. A narrower one leaves out the rivals that it is not there for."""
+    said = notes(field) + [PATHS] * any(one.used_paths for ranking in field.rankings for one in ranking)
+    parts = ["\n".join(said)] if said else []
+    for ranking in reversed(field.rankings):
+        groups = ranking[0].groups
+        rows = [
+            (
+                name_of(one),
+                with_interval(one.score),
+                f"{one.mean.value:.3f}",
+                f"{one.recovered}/{one.runs}",
+                str(one.failed),
+            )
+            for one in ranking
+            if not one.entrant.is_shipped or one.entrant.groups == groups
+        ]
+        title = suite_text(suite) if groups == field.groups else part_text(groups, field.groups)
+        parts.append(f"{title}\n{as_table(HEADINGS, rows)}")
+    return "\n\n".join(parts)
+
+
+def _ids(names: Sequence[str]) -> str:
+    return _joined(names) if len(names) <= 2 else f"{len(names)} ids"
+
+
+def _budgets(steps: Sequence[int]) -> str:
+    return f"{_joined(f'{budget:,}' for budget in steps)} decisions" if len(steps) <= 4 else f"{len(steps)} budgets"
+
+
+def _modes(names: Sequence[str]) -> str:
+    return f"observation {_joined(names)}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _joined(words: Iterable[str]) -> str:
+    *rest, last = words
+    return f"{', '.join(rest)} and {last}" if rest else last

@@ -1,0 +1,144 @@
+"""A sweep's summary as text, CSV, JSON and a page."""
+
+from __future__ import annotations
+
+import csv
+import io
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sdsp_agents.learners import algorithm_label
+from sdsp_agents.reports import (
+    BLUE,
+    INK,
+    Result,
+    as_png,
+    as_table,
+    draw_boundary,
+    draw_curves,
+    label_plane,
+    new_figure,
+    own_style,
+    page,
+    round_up,
+    small,
+)
+from sdsp_agents.runs import as_json
+from sdsp_agents.sweeps.outcomes import Outcomes, printable
+from sdsp_agents.sweeps.plans import Plan
+from sdsp_agents.sweeps.summary import NOT_RUN, groups_of, results_of
+from sdsp_baselines.grading import PROPERTIES
+
+SUMMARY_FILES = ("runs.csv", "summary.csv", "summary.json", "report.html")
+HEADINGS = (
+    *("algorithm", "observation", "settings", "seeds", "median regret", "IQM", "worst"),
+    *("bivariate", "monotone in k", "monotone in t", "recovered"),
+)
+
+
+def group_row(group: dict[str, Any], runs: list[dict[str, Any]]) -> tuple[str, ...]:
+    """A figure within the group's largest grading error is only known to be under."""
+    own = [run for run in runs if run["error"] is not None]
+    margin = max((run["error"] * (1 if run["method"] == "exact" else 2) for run in own), default=0)
+
+    def regret(key: str) -> str:
+        value, low, high = group[key], group.get(f"{key}_low"), group.get(f"{key}_high")
+        if value is not None and value <= margin:
+            return f"under {small(round_up(max(value, high or 0) + margin))}"
+        return small(value) + ("" if low is None else f" [{small(low if low > margin else 0)}, {small(high)}]")
+
+    shares = (group[key] for key in (*PROPERTIES, "recovered"))
+    return (
+        *(printable(algorithm_label(group["algo"])), group["observation"], group["settings"]),
+        str(group["seeds"]) + (f" ({group['failed']} failed)" if group["failed"] else ""),
+        *map(regret, ("median", "iqm", "worst")),
+        *("n/a" if share is None else f"{round(share * group['seeds'])}/{group['seeds']}" for share in shares),
+    )
+
+
+def group_rows(summary: dict[str, Any]) -> list[tuple[str, ...]]:
+    labels = itemgetter("problem", "algo", "observation", "settings")
+    runs: dict[Any, list[dict[str, Any]]] = {}
+    for run in summary["runs"]:
+        runs.setdefault(labels(run), []).append(run)
+    return [group_row(group, runs[labels(group)]) for group in summary["cells"]]
+
+
+def summary_text(summary: dict[str, Any]) -> str:
+    """The columns that fit a terminal, one table for each problem."""
+    shown = (0, 1, 2, 3, 4, 6, 10)
+    rows: dict[str, list[list[str]]] = {}
+    for group, row in zip(summary["cells"], group_rows(summary), strict=True):
+        rows.setdefault(group["problem"], []).append([row[i] for i in shown])
+    headings = [HEADINGS[i] for i in shown]
+    return "\n\n".join(f"{problem}\n{as_table(headings, table, left=3)}" for problem, table in rows.items())
+
+
+def failures_text(summary: dict[str, Any]) -> str:
+    """Empty if all runs finished."""
+    failures, total = [run["failure"] for run in summary["runs"] if run["failure"] is not None], len(summary["runs"])
+    waiting, lines = failures.count(NOT_RUN), []
+    if len(failures) > waiting:
+        lines.append(f"{len(failures) - waiting} of {total} runs failed. The same command tries them again.")
+    if waiting:
+        lines.append(f"{waiting} of {total} runs are not done. To run a trainer, repeat the command that names it.")
+    return "\n".join(lines)
+
+
+def summary_files(summary: dict[str, Any], plan: Plan, outcomes: Outcomes) -> dict[str, bytes]:
+    results = results_of(outcomes)
+    problems: dict[Any, list[dict[str, Any]]] = {}
+    for group, row, names in zip(summary["cells"], group_rows(summary), groups_of(plan), strict=True):
+        finished = [results[name] for name in names if name in results]
+        picture = _group_picture(finished) if finished else None
+        links = [(plan[name].seed, name) for name in names if name in results]
+        problems.setdefault(plan[names[0]].problem, []).append(group | {"row": row, "picture": picture, "links": links})
+    return with_page(summary, outcomes, Path(__file__).with_name("report.html"), problems=problems, headings=HEADINGS)
+
+
+def with_page(summary: dict[str, Any], outcomes: Outcomes, template: Path, **values: Any) -> dict[str, bytes]:
+    """The tables, and a page that is also given the failures and the versions."""
+    versions = {f"{name} {x}" for result in results_of(outcomes).values() for name, x in result.versions.items()}
+    failures: dict[tuple[str, str], list[str]] = {}
+    for run in summary["runs"]:
+        if run["failure"] is not None:
+            failures.setdefault((run["algo"], run["failure"]), []).append(run["run"])
+    traced = {name for name, outcome in outcomes.items() if outcome.has_traceback}
+    report = page(template, summary=summary, failures=failures, traced=traced, versions=sorted(versions), **values)
+    return dict(
+        zip(SUMMARY_FILES, (_csv(summary["runs"]), _csv(summary["cells"]), as_json(summary), report), strict=True)
+    )
+
+
+def _csv(rows: list[dict[str, Any]]) -> bytes:
+    def as_text(value: Any) -> Any:  # a spreadsheet would run these as formulas
+        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([rows[0], *(map(as_text, row.values()) for row in rows)])
+    return buffer.getvalue().encode(errors="replace")
+
+
+@own_style()
+def _group_picture(results: list[Result]) -> bytes:
+    has_curves = results[0].training is not None  # a user's trainer has none
+    figure, (*curves, plane) = new_figure(11, 3.4, 2) if has_curves else new_figure(5.5, 3.4)
+    if has_curves:
+        draw_curves(curves[0], results, alpha=0.6, linewidth=1.2)
+    optimal = results[0].structure.times, results[0].structure.optimal_boundary
+    boundaries = [(result.structure.times, result.structure.boundary) for result in results]
+    draw_boundary(plane, *optimal, color=INK, linewidth=7, alpha=0.25, label="optimum")
+    shifts = np.linspace(-0.1, 0.1, len(results) + 2)[1:-1]  # so that seeds which agree can all be seen
+    for i, ((times, least), shift) in enumerate(zip(boundaries, shifts, strict=True)):
+        draw_boundary(plane, times, least + shift, color=BLUE, alpha=0.7, linewidth=1, label=None if i else "seeds")
+    counts = [k for _, least in (optimal, *boundaries) for k in least[np.isfinite(least)]] or [1]
+    margin = max(1, 0.05 * (max(counts) - min(counts)))
+    label_plane(plane, min(counts) - margin, max(counts) + margin)
+    problem = results[0].problem
+    given = ["after any wait"] * (not problem.get("warning", True)) + ["with every hire left"] * ("hires" in problem)
+    plane.set_ylabel(",\n".join(["least k accepted", *given]))
+    plane.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97))
+    return as_png(figure, 90)

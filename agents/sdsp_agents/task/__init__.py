@@ -1,0 +1,7 @@
+"""What a trainer is given: environments and paths that all count against one budget.
+
+Importing this folder loads no torch. `sb3_env.py` needs it, so it is imported by name.
+"""
+
+from sdsp_agents.task.meter import Meter
+from sdsp_agents.task.task import MAX_STEPS, Task

@@ -1,0 +1,128 @@
+"""The exact value of any policy of (t, k)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sdsp_baselines.evaluation.switches import find_shape, ragged
+from sdsp_baselines.policies import Player
+from sdsp_baselines.solver import (
+    TOLERANCE,
+    Counts,
+    Grid,
+    Recursion,
+    check_size,
+    check_tolerance,
+    grids_for,
+    optimum,
+    progress_bar,
+    refine,
+    showing_progress,
+)
+from sdsp_gym.episodes import features
+from sdsp_gym.problem import Array, InputError, Problem, review_ages
+
+
+class NotBivariateError(InputError):
+    """The policy is no fixed function of (t, k), so the recursion does not apply to it."""
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A policy's success probability `value` and its shortfall `regret`. Both are good to `error`.
+
+    That assumes the policy does nothing in a band of time narrower than `resolution`, which its scan could miss.
+    """
+
+    value: float
+    regret: float
+    error: float
+    resolution: float = field(repr=False)
+
+
+def evaluate(
+    problem: Problem,
+    policy: Any,
+    *,
+    observation: str | None = None,
+    tolerance: float = TOLERANCE,
+    progress: bool = True,
+) -> Evaluation:
+    """Grade a policy by the recursion, with no sampling. Limits and warnings are those of `solve`.
+
+    Args:
+        policy: a function of (t, k), and of `waited` and `left` if it names them, that gives accept
+            probabilities or booleans; or an object with
+            Stable-Baselines3's `predict`, whose deterministic action is graded.
+        observation: the mode that `predict` expects, if its `observation_space` does not tell.
+    """
+    check_size(problem)
+    tolerance = check_tolerance(tolerance)
+    with showing_progress(progress):
+        return exact_value(Player(problem, policy, observation), tolerance)
+
+
+def exact_value(player: Player, tolerance: float) -> Evaluation:
+    problem = player.problem
+    check_size(problem)
+    _check_bivariate(player)
+    best, recursion = optimum(problem, tolerance / 4), Recursion(Counts(problem))
+    shape = find_shape(player, recursion.counts, tolerance)
+    grids = grids_for(problem, cuts=shape.cuts, points=shape.points, bends=shape.bends, split_gaps=True)
+    policy, misfit = partial(_at_ends, player, recursion.counts.layers), 0.0
+    with progress_bar("Evaluating") as begin:
+
+        def measure(grid: Grid, parts: int) -> float:
+            nonlocal misfit
+            result = recursion.backward_pass(grid, parts, policy, begin(grid))
+            misfit = shape.misfit(grid, result.decisions()) if shape.turning else 0.0
+            return result.value
+
+        allowed = tolerance - min(best.error, tolerance / 4)
+        estimate, error, _ = refine(
+            measure, grids, allowed, problem.size, smooth=shape.complete, misfit=lambda: misfit, floor=shape.doubt
+        )
+    value = float(np.clip(estimate, 0, 1))
+    regret = best.value - value
+    return Evaluation(value, regret if regret > 1e-14 else 0.0, min(error + best.error, 1.0), shape.resolution)
+
+
+def _check_bivariate(player: Player) -> None:
+    remedy = "Use simulate(problem, policy), whose regret estimate has little variance."
+    if set(player.needs) - set(features(player.problem, "state")) - {"left"}:
+        raise NotBivariateError(f"evaluate needs a policy of (t, k) alone, and this one sees the history. {remedy}")
+    if player.has_memory:
+        raise NotBivariateError(f"evaluate needs a policy with no memory, and this one has some. {remedy}")
+    if player.is_random:
+        raise NotBivariateError(
+            f"The policy gave two answers for one state. {remedy} A random function should return its probabilities."
+        )
+
+
+def _at_ends(
+    player: Player, layers: int, time: Array, offset: Array, ages: Array, low: Array, high: Array
+) -> list[Array]:
+    """A `CellPolicy`. Both ends are extrapolated from inside the stretch, since a jump may sit on the end itself."""
+    ages, layers = ages if "waited" in player.needs else ages * 0 + 1, layers if "left" in player.needs else 1
+    width = high - low
+    stretch, index = ragged(0 * low, ages * layers * width)
+    line, others = np.divmod(index, width[stretch]) if layers * ages.max() > 1 else (0 * index, index)
+
+    def inside(ends: Array) -> Array:
+        return (ends[0] + (ends[1] - ends[0]) * np.array([[0.25], [0.75]])).take(stretch, axis=1).ravel()
+
+    states = {"time": inside(time), "count": np.tile(low[stretch] + others + 1, 2)}
+    if "left" in player.needs:
+        states["left"] = np.tile(player.problem.hires - layers + 1 + line % layers, 2)
+    if "waited" in player.needs:
+        waited = np.tile(review_ages(player.problem.review)[line // layers], 2) + inside(offset)
+        states["waited"] = np.minimum(waited, 1.0)
+    chance = player.chance(states).reshape(2, -1)
+    chance = np.clip(1.5 * chance - 0.5 * chance[::-1], 0, 1)
+    stops = np.cumsum(ages * layers * width).tolist()
+    shapes = zip([0, *stops], stops, width.tolist(), strict=False)
+    return [chance[:, start:stop].reshape(2, -1, layers, counts) for start, stop, counts in shapes]

@@ -1,0 +1,75 @@
+"""The best threshold on the time alone, and on the count alone."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from sdsp_baselines.evaluation.switches import departure_atoms
+from sdsp_baselines.solver import NONE, Counts, Grid, Recursion, grids_for, progress_bar
+from sdsp_gym.problem import Array, Problem
+
+
+@lru_cache(maxsize=16)
+def best_thresholds(problem: Problem) -> tuple[float, int]:
+    """The best rules "t > time" and "k >= count".
+
+    Time and count only rise, so past its threshold either rule is accept-first and has accept-first's R. Its value
+    is the sum of that policy's gains over the states past the threshold: one pass prices every threshold. With no
+    warning, a candidate's gain is the sum of his advantages over the reviews past the threshold.
+    """
+    atoms = departure_atoms(problem)
+    points = NONE if atoms is None else atoms
+    cuts = NONE
+    for _ in range(1 + problem.warning):  # the second pass has a fine grid around the first one's answer
+        grids = grids_for(problem, cuts=cuts, points=points, split_gaps=True)
+        parts = int(np.clip(1000 // grids.refined(1).cells, 1, 16 if problem.warning else 64))
+        grid = grids.refined(parts)
+        by_cell, by_count = _gains(problem, grid, parts)
+        cell = int(np.cumsum(by_cell[::-1])[::-1].argmax())
+        cuts = np.linspace(grid.time[max(cell - 2, 0)], grid.time[min(cell + 2, grid.cells)], 65)
+    time = float(grid.time[cell])
+    # Keep clear of a point mass, by more than float32 observations blur it where there is room.
+    if grid.is_point[cell]:
+        time -= min(1e-6, (time - grid.time[cell - 1]) / 2) if cell else 1e-6
+    elif cell and grid.is_point[cell - 1]:
+        time += min(1e-6, (grid.time[cell + 1] - time) / 2)
+    return time, int(np.cumsum(by_count[::-1])[::-1].argmax()) + 1
+
+
+def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
+    """Accept-first's value, split by the cell of the decision and by its count (from 1).
+
+    Past either threshold it hires at once, so only the decisions with every hire left count.
+    """
+    counts = Counts(problem)
+
+    def accept_all(time: Array, offset: Array, ages: Array, low: Array, high: Array) -> list[Array]:
+        return [np.ones((2, 1, 1, width)) for width in high - low]
+
+    with progress_bar("Pricing thresholds") as begin:
+        result = Recursion(counts).backward_pass(grid, parts, accept_all, begin(grid), keep=True)
+    by_cell, by_count = np.zeros(grid.cells), np.zeros(counts.top)
+    for node, (quantile, low, reject) in enumerate(zip(grid.quantile, result.low, result.reject, strict=True)):
+        others = np.arange(low, low + reject.shape[1])
+        share = problem.size * counts.chance(quantile, others) / (others + 1)
+        edge = counts.accept(quantile, others) + counts.with_him((reject[-2] if len(reject) > 1 else 0) - reject[-1])
+        for cell, end in ((node - 1, 1), (node, 0))[node == 0 : 2 - (node == grid.cells)]:
+            if not (reviews := result.reviews):
+                gain = result.leaving[cell, end] * edge * share
+            elif (advantage := reviews.advantage.get((cell, end))) is not None:
+                there = reviews.masses(cell) * reviews.stay[: len(advantage)] / (1 if grid.is_point[cell] else 2)
+                gain = there @ advantage[:, -1] * share
+            else:
+                continue
+            by_cell[cell] += gain.sum()
+            by_count[others] += gain
+    if result.reviews:  # the last decisions of those who came before t = 1
+        last = np.arange(result.low[-1], result.low[-1] + result.reject[-1].shape[1])
+        gain = (
+            result.reviews.outstaying * problem.size * counts.chance(1.0, last) * counts.accept(1.0, last) / (last + 1)
+        )
+        by_cell[-1] += gain.sum()
+        by_count[last] += gain
+    return by_cell, by_count

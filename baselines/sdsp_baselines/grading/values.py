@@ -1,0 +1,107 @@
+"""A policy's value by the best means that applies: the recursion where it can, else simulation."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from sdsp_baselines.evaluation import NotBivariateError, baselines, exact_value
+from sdsp_baselines.grading.simulation import MAX_EPISODES, drawn_share, play_out
+from sdsp_baselines.policies import Player
+from sdsp_baselines.solver import Rule, ToleranceWarning, TooLargeError, reference, showing_progress
+from sdsp_gym.problem import Problem, check_seed, whole
+
+EPISODES = 1_000_000
+FINE = 5e-7  # the tolerance for a regret that is not well above its error; with no warning, 4 times this
+USELESS = 1e-4  # an exact grade that is no better than this gives way to simulation
+
+
+@dataclass(frozen=True)
+class Value:
+    """A policy's chance of success, and its regret, which is None where no optimum is known.
+
+    `error` is a bound if `method` is "exact", and else the standard error of regret (of value, if there is none).
+    """
+
+    value: float
+    regret: float | None
+    error: float
+    method: str
+
+
+@dataclass(frozen=True)
+class Baseline(Value):
+    key: str
+    name: str
+
+
+def stake(problem: Problem) -> float:
+    """How much there is to win, as a factor for tolerances. It is 1 unless a candidate seldom comes."""
+    best = reference(problem)
+    return min(1.0, 3 * best.value) if best else 1.0
+
+
+def value_of(player: Player, *, quick: bool = False, episodes: int = EPISODES, seed: int = 0) -> Value:
+    """`quick` is for learning curves, which need only one or two digits of regret."""
+    problem, episodes, seed = player.problem, whole("episodes", episodes, 2, MAX_EPISODES), check_seed(seed)
+    if quick:
+        # Exact values with no warning cost as much as a whole grade.
+        found = _exact(player, 1e-4, quiet=True) if problem.warning else None
+        return found or _simulated([player], episodes // 20, seed)[0]
+    found = _exact(player, 1e-5)
+    if found is None:
+        return _simulated([player], episodes, seed)[0]
+    is_cheap = problem.size * problem.arrival.knots.size <= 5000 and (problem.warning or problem.review >= 0.02)
+    fine = FINE if problem.warning else 4 * FINE
+    if (found.regret or 0.0) < 10 * found.error and found.error > fine * stake(problem) and is_cheap:
+        finer = _exact(player, fine, quiet=True)
+        return finer if finer and finer.error < found.error else found
+    return found
+
+
+def _exact(player: Player, tolerance: float, *, quiet: bool = False) -> Value | None:
+    """A tolerance out of reach shows in `error`, which every report prints."""
+    try:
+        with showing_progress(not quiet), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ToleranceWarning)
+            exact = exact_value(player, max(tolerance * stake(player.problem), 2e-10))
+    except (NotBivariateError, TooLargeError):
+        return None
+    return (
+        Value(exact.value, exact.regret, exact.error, "exact") if exact.error <= max(USELESS, 10 * tolerance) else None
+    )
+
+
+def _simulated(players: Sequence[Player], episodes: int, seed: int) -> list[Value]:
+    problem, best = players[0].problem, reference(players[0].problem)
+    runs = play_out(players, episodes, seed)
+    if best is None:
+        return [Value(run.value, None, run.stderr, "simulated") for run in runs]
+    method = "simulated" if runs[0].reference == "optimum" else "simulated against the large-n limit"
+    # Never to have seen a mistake shows only that they are about as rare as one in all these episodes.
+    unseen = drawn_share(problem) / episodes
+    return [Value(best.value - run.regret, run.regret, run.regret_stderr or unseen, method) for run in runs]
+
+
+@lru_cache(maxsize=32)
+def _rules(problem: Problem) -> dict[str, Rule]:
+    return baselines(problem)
+
+
+@lru_cache(maxsize=256)
+def exact_baseline(problem: Problem, key: str) -> Value | None:
+    if key == "optimal" and (best := reference(problem)):
+        return Value(best.value, 0.0, best.error, "exact")
+    return _exact(Player(problem, _rules(problem)[key]), 1e-5)
+
+
+@lru_cache(maxsize=32)
+def baseline_values(problem: Problem) -> dict[str, Baseline]:
+    """By key. Those that must be simulated play the same episodes."""
+    rules = _rules(problem)
+    found = {key: exact for key in rules if (exact := exact_baseline(problem, key))}
+    if rest := [key for key in rules if key not in found]:
+        found.update(zip(rest, _simulated([Player(problem, rules[key]) for key in rest], EPISODES, 0), strict=True))
+    return {key: Baseline(**vars(found[key]), key=key, name=rule.name) for key, rule in rules.items()}

@@ -1,0 +1,90 @@
+"""The optimal policy as a table: with k seen, the times at which to accept."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sdsp_baselines.solver.counts import hire_layers
+from sdsp_baselines.solver.solution import Solution
+from sdsp_gym.episodes import most_candidates
+from sdsp_gym.problem import Array, Problem, extra_states
+
+SCAN = 400
+BISECTIONS = 24
+DIGITS = 4
+
+
+@dataclass(frozen=True)
+class Band:
+    """With `least` to `most` candidates seen, accept at these times. `most=None` has no end.
+
+    An interval includes its start, and its end only if that is 1.
+    """
+
+    least: int
+    most: int | None
+    times: list[tuple[float, float]]
+
+
+def has_boundary(problem: Problem, times: Array) -> Array:
+    """Where a boundary in k means something. Once all n have come, as at t = 1, only k = n occurs.
+
+    Tables, stored boundaries and pictures all show whatever holds just before as holding to the end.
+    """
+    if not problem.n:
+        return np.ones(times.shape, dtype=bool)
+    return times < 1 if problem.arrival.atoms.size else problem.arrival.cdf(times) < 1
+
+
+@dataclass(frozen=True)
+class VariantBand(Band):
+    """It holds with `left` hires left, and for one who has `waited` this long, or however long if that is None."""
+
+    left: int
+    waited: float | None
+
+
+def accept_bands(solution: Solution, ages: Sequence[float | None] = (None,)) -> list[Band]:
+    """`ages` are the times waited to list. Of very many hires, only as many are listed as can matter."""
+    problem = solution.problem
+    if not extra_states(problem):
+        return _bands(solution, {})
+    return [
+        VariantBand(**vars(band), left=left, waited=waited)
+        for left in range(hire_layers(problem), 0, -1)
+        for waited in ages
+        for band in _bands(solution, {"left": left, "waited": waited or 0.0})
+    ]
+
+
+def _bands(solution: Solution, more: dict[str, Any]) -> list[Band]:
+    problem = solution.problem
+    even = np.linspace(0, 1, SCAN + 1)
+    times = np.union1d(even, np.clip(problem.arrival.ppf(even), 0, 1))
+    start = more.get("waited", 0.0)
+    times = np.r_[start, times[has_boundary(problem, times) & (times > start)]]
+    counts = np.arange(1, most_candidates(problem) + 1)
+    blocks = np.array_split(times, 1 + times.size * counts.size // 2**18)
+    accepts = np.concatenate([solution.advantage(block[:, None], counts, **more) > 0 for block in blocks if block.size])
+
+    row, step = np.nonzero(accepts.T[:, 1:] != accepts.T[:, :-1])
+    left, right = times[step], times[step + 1]
+    for _ in range(BISECTIONS):
+        middle = (left + right) / 2
+        same = (solution.advantage(middle, counts[row], **more) > 0) == accepts[step, row]
+        left, right = np.where(same, middle, left), np.where(same, right, middle)
+
+    bands: list[Band] = []
+    for i, count in enumerate(counts.tolist()):
+        ends = [start] * int(accepts[0, i]) + right[row == i].round(DIGITS).tolist() + [1.0] * int(accepts[-1, i])
+        spans = list(zip(ends[::2], ends[1::2], strict=True))
+        if bands and bands[-1].times == spans:
+            bands[-1] = dataclasses.replace(bands[-1], most=count)
+        else:
+            bands.append(Band(count, count, spans))
+    return bands if problem.n else [*bands[:-1], dataclasses.replace(bands[-1], most=None)]

@@ -1,0 +1,102 @@
+"""The benchmark's measures, who is compared with whom, and the shipped scores."""
+
+import json
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+from cases import DATA
+from sdsp_agents.scoring import rivals
+from sdsp_agents.scoring.measures import improvement, mean, profile
+from sdsp_agents.scoring.standings import Field, chance_of_beating, entrants
+from sdsp_agents.scoring.suite import DEFAULT, QUICK
+from sdsp_agents.scoring.text import scores_text
+from sdsp_agents.sweeps import estimate, iqm
+from sdsp_agents.sweeps.summary import score_of
+from sdsp_baselines import evaluate
+from sdsp_gym.problem import preset_problem
+
+RLIABLE = json.loads((DATA / "rliable-values.json").read_text())
+TABLES = arrays(float, st.tuples(st.integers(1, 5), st.just(3)), elements=st.sampled_from([0, 0.2, 0.5, 0.7, 1]))
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "tables", "noise"),
+    [
+        ("iqm", iqm, ["ours"], 0.006),
+        ("mean", mean, ["ours"], 0.006),
+        ("profile", partial(profile, levels=RLIABLE["levels"]), ["ours"], 1.01 / 35),  # one run in 35
+        ("improvement", improvement, ["ours", "theirs"], 0.015),
+    ],
+)
+def test_the_measures_are_rliables(name, measure, tables, noise):
+    found = estimate(measure, *(np.array(RLIABLE[table]) for table in tables))
+    np.testing.assert_allclose(found.value, RLIABLE[name][0], rtol=1e-12)
+    np.testing.assert_allclose(found[1:], RLIABLE[name][1:], atol=noise, rtol=0)
+
+
+@settings(max_examples=12)
+@given(TABLES, TABLES)
+def test_improvement_counts_pairs_and_intervals_ignore_order(ours, theirs):
+    assert improvement(ours, theirs) == pytest.approx(np.mean(np.sign(ours[:, None] - theirs) / 2 + 0.5))
+    assert estimate(iqm, ours) == pytest.approx(estimate(iqm, ours[::-1]))
+    assert (estimate(iqm, ours).low is None) == (len(ours) == 1)
+
+
+@given(st.floats(-1e-6, 1), st.floats(1e-4, 1))
+def test_a_score_is_the_clipped_share_of_the_way_on_a_log_scale(regret, coin):
+    score = score_of(regret, coin)
+    assert coin ** (1 - score) * 1e-5**score == pytest.approx(min(max(regret, 1e-5), coin))
+
+
+def runs(algo, budgets, seeds, score):
+    rest = {"observation": "state", "failure": None, "recovered": False, "used_paths": False, "method": "exact"}
+    return [
+        {"algo": algo, "problem": "SDSP-v0", "steps": steps, "decisions": steps, "score": score(steps), **rest}
+        for steps, _ in product(budgets, range(seeds))
+    ]
+
+
+def test_rivals_meet_the_user_only_on_shared_groups():
+    by_budget = {100: 0.2, 200: 0.8, 300: 1.0}.get
+    own = runs("mine", [100, 200], 2, by_budget) + runs("ppo", [100, 200], 2, lambda steps: 0.1)
+    shipped = runs("wide", [100, 200, 300], 5, by_budget) + runs("narrow", [100, 300], 5, lambda steps: 0.3)
+    field = Field.of(own, shipped + runs("ppo", [100], 5, by_budget) + runs("apart", [300], 5, by_budget))
+    found = [{one.entrant.name: round(one.score.value, 9) for one in ranking} for ranking in field.rankings]
+    assert found == [{"mine": 0.5, "wide": 0.5, "ppo": 0.1}, {"narrow": 0.3, "mine": 0.2, "wide": 0.2, "ppo": 0.1}]
+    chance, shared = chance_of_beating(field.entrants[0], field.entrants[-1])
+    assert (chance.value, shared) == (0, 1)
+    narrow, whole = scores_text(DEFAULT, field).split("\n\n")
+    assert narrow.startswith("Only on 1 of the 2 problems with budgets (100 decisions)")
+    assert ("narrow (shipped)" in narrow, "narrow" in whole, "0.500 [0.500, 0.500]" in whole) == (True, False, True)
+
+
+def test_the_suite():
+    assert (len(DEFAULT.plan(["ppo"])), len(QUICK.plan(["ppo", "sb3-ppo"]))) == (9 * 3 * 5, 2 * 9 * 3)
+    assert DEFAULT.changed(steps=[1e6, 1e4, 1e5], seeds=range(5)).name == "suite 1"
+    assert DEFAULT.changed(env="SDSP-v0").name == "suite 1, changed"
+
+
+def test_the_shipped_scores_are_whole_groups_made_with_todays_settings():
+    settings = json.loads(rivals.FILE.read_text())["settings"]
+    shipped = entrants(rivals.shipped_runs(), is_shipped=True)
+    assert {"ppo", "dqn", "a2c", "fitted"} <= {one.name for one in shipped}
+    for one in shipped:
+        for group, rows in one.runs.items():
+            (job,) = DEFAULT.changed(env=group.env, steps=group.steps, seeds=0).plan([one.name]).values()
+            assert job.settings == settings[one.name][str(group.steps)], "Score it again with `make rivals`."
+            assert tuple(run["seed"] for run in rows) == DEFAULT.seeds
+            assert all(run["decisions"] <= 1.1 * group.steps and not run["failure"] for run in rows)
+            assert {run["used_paths"] for run in rows} == {one.name == "fitted"}
+
+
+def test_the_shipped_scores_follow_from_their_regrets():
+    coin = evaluate(preset_problem("SDSP-Window-v0"), lambda t, k: 0.5).regret
+    rows = [run for run in rivals.shipped_runs() if run["problem"] == "SDSP-Window-v0"]
+    assert len(rows) >= 20
+    assert [run["score"] for run in rows] == pytest.approx([score_of(run["regret"], coin) for run in rows], abs=1e-4)
