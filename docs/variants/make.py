@@ -4,11 +4,11 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from scipy.optimize import brentq
 
 from sdsp_agents.reports import BLUE, GREEN, INK, ORANGE, Solved, as_png, new_figure, own_style, solution_picture
 from sdsp_baselines import limit, solve
 from sdsp_baselines.grading import plane
-from sdsp_baselines.solver import unwarned_limit
 from sdsp_gym import Problem
 from sdsp_gym.problem import preset_problem
 
@@ -38,6 +38,12 @@ def price_of_no_warning() -> bytes:
         rows.append([f"{rate:g}", *(f"{x:.4f}" for x in (warned, unwarned, warned - unwarned))])
     table(["rate", "with warning", "no warning", "price"], rows)
     return as_png(figure)
+
+
+def unwarned_limit(rate: float) -> tuple[float, float]:
+    """The closed form of variants.md: the large-n threshold and its success with no warning, as `review` goes to 0."""
+    theta = 1.0 if rate <= 1 else brentq(lambda t: t * (1 + np.log(t)) - 1 / rate, 1 / np.e - 1e-9, 1)
+    return theta, -theta * np.log(theta) - (1 + np.log(theta)) * np.expm1(-rate * theta) / rate
 
 
 @own_style()
@@ -86,12 +92,12 @@ def directions() -> None:
         Problem(n=20, hires=3),
         Problem(n=20, hires=2, warning=False),
     ):
-        grid, cells = plane(problem), []
+        grid, entries = plane(problem), []
         for name in ("count", "time", "waited", "left"):
             found = [words[tuple(pair)] for pair in grid.trend(name).T.tolist()]
             each = "; ".join(f"{left} left: {word}" for left, word in zip(grid.lefts, found, strict=True))
-            cells.append(found[0] if len(set(found)) == 1 else each)
-        rows.append([str(problem).replace("arrival uniform, ", "").replace(", review 0.05", ""), *cells])
+            entries.append(found[0] if len(set(found)) == 1 else each)
+        rows.append([str(problem).replace("arrival uniform, ", "").replace(", review 0.05", ""), *entries])
     table(["problem", "more seen", "later", "longer waited", "more hires left"], rows)
 
 

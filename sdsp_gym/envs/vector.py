@@ -130,13 +130,7 @@ class SDSPVectorEnv(Configured, VectorEnv):
             observations, state = self._batch.read()
         if self.render_mode == "human":
             self.render()
-        return (
-            observations,
-            won.astype(np.float64),
-            terminated,
-            truncated,
-            self._info(state) | result,
-        )
+        return observations, won.astype(np.float64), terminated, truncated, self._info(state) | result
 
     def render(self) -> Any:
         if self._source is None:

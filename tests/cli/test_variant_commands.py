@@ -76,7 +76,7 @@ def test_a_simulated_grade_takes_a_seed_and_a_number_of_episodes():
 
 
 @pytest.mark.parametrize(
-    ("score", "words"),
+    ("found", "words"),
     [
         (Value(0.5, 3e-7, 3e-6, "exact"), "under 3.3e-06"),
         (Value(0.5, 0.0, 1.01e-7, "exact"), "under 1.1e-07"),
@@ -85,5 +85,5 @@ def test_a_simulated_grade_takes_a_seed_and_a_number_of_episodes():
         (Value(0.5, None, 3e-6, "simulated"), "unknown"),
     ],
 )
-def test_a_headline_claims_no_more_than_the_error_allows(score, words):
-    assert regret_words(score) == words
+def test_a_headline_claims_no_more_than_the_error_allows(found, words):
+    assert regret_words(found) == words

@@ -26,9 +26,13 @@ def test_rendering_leaves_the_episodes_alone(mode, capsys):
         assert "is leaving. Accept?" in (frame or capsys.readouterr().out)
 
 
-def test_nothing_of_the_future_shows_before_the_end():
-    problem = Problem(n=30)
-    block = draw(problem, np.random.default_rng(0), 200)
+@pytest.mark.parametrize(
+    ("problem", "episodes"),
+    [(Problem(n=30), 200), (Problem(n=8, warning=False, hires=2), 60)],
+    ids=str,
+)
+def test_nothing_of_the_future_shows_before_the_end(problem, episodes):
+    block = draw(problem, np.random.default_rng(0), episodes)
     for episode, start in enumerate(block.starts):
         for step in range(block.lengths[episode]):
             now, records = block.time[start + step], block.records

@@ -35,8 +35,8 @@ def same_law(ours, theirs):
     """The p-value of a chi-squared test on the joint law of the columns."""
     both = np.r_[ours, theirs].round(5)
     bins = [np.searchsorted(np.unique(np.quantile(x, np.arange(1, 12) / 12)), x) for x in both.T]
-    cell = np.unique(np.array(bins).T, axis=0, return_inverse=True)[1].ravel()
-    table = np.array([np.bincount(part, minlength=cell.max() + 1) for part in np.split(cell, [len(ours)])])
+    group = np.unique(np.array(bins).T, axis=0, return_inverse=True)[1].ravel()
+    table = np.array([np.bincount(part, minlength=group.max() + 1) for part in np.split(group, [len(ours)])])
     rare = table.sum(axis=0) < 20
     table = np.c_[table[:, ~rare], table[:, rare].sum(axis=1)]
     return stats.chi2_contingency(table[:, table.any(axis=0)]).pvalue

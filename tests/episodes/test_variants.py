@@ -1,7 +1,6 @@
 """No warning and several hires in the environments, against the simulator that draws every candidate."""
 
 import copy
-import dataclasses
 import pickle
 
 import gymnasium as gym
@@ -19,7 +18,6 @@ from cases import MODES, VARIANT_IDS, problem_of, variants
 from sdsp_gym import InputError, Problem, sample_paths
 from sdsp_gym.episodes import large_batch
 from sdsp_gym.episodes.sampler import draw
-from sdsp_gym.episodes.scene import Scene, timeline
 
 EPISODES = 12_000
 BOTH = {"warning": False, "hires": 2}
@@ -107,22 +105,6 @@ def test_nothing_shown_tells_when_he_will_leave(slots):
     assert gone.mean() == pytest.approx(-np.expm1(-0.25), abs=4 * np.sqrt(0.25 / gone.size))
     for column in shown.T:
         assert stats.ks_2samp(column[gone], column[~gone]).pvalue > LEVEL
-
-
-def test_the_picture_shows_nothing_of_the_future():
-    problem = Problem(n=8, **BOTH)
-    block = draw(problem, np.random.default_rng(0), 60)
-    for episode, start in enumerate(block.starts):
-        for step in range(block.lengths[episode]):
-            now, records = block.time[start + step], block.records
-            moved = {
-                key: np.where(getattr(records, key) > now, 2.0, getattr(records, key))
-                for key in ("arrival", "departure")
-            }
-            other = dataclasses.replace(block, last=~block.last, records=dataclasses.replace(records, **moved))
-            assert timeline(problem, block, Scene(None, episode, step)) == timeline(
-                problem, other, Scene(None, episode, step)
-            )
 
 
 def test_the_text_shows_reviews_departures_and_hires():

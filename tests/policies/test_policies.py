@@ -111,11 +111,11 @@ def test_history_and_memory_are_simulated_not_evaluated():
 def test_the_regret_estimate_is_tight_and_its_error_honest():
     runs = [simulate(PROBLEM, lambda t, k: k >= 10, 20_000, seed) for seed in range(60)]
     assert runs[0].regret_stderr < runs[0].stderr / 100
-    for scores in (
+    for misses in (
         [(r.regret - 2.870e-4) / r.regret_stderr for r in runs],
         [(r.value - 0.5394498) / r.stderr for r in runs],
     ):
-        assert (np.mean(scores), np.std(scores)) == pytest.approx((0, 1), abs=0.35)
+        assert (np.mean(misses), np.std(misses)) == pytest.approx((0, 1), abs=0.35)
 
 
 def test_simulations_with_one_seed_are_paired():

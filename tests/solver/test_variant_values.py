@@ -1,6 +1,7 @@
 """The optimum and policies' values with no warning and several hires."""
 
 import math
+import runpy
 
 import numpy as np
 import pytest
@@ -9,9 +10,8 @@ from hypothesis import strategies as st
 
 import literal
 from brute_force import policy_value
-from cases import VARIANT_IDS, VARIANT_VALUES, decimals, problem_of, rules, variants
+from cases import ROOT, VARIANT_IDS, VARIANT_VALUES, decimals, problem_of, rules, variants
 from sdsp_baselines import baselines, evaluate, limit, simulate, solve
-from sdsp_baselines.solver import unwarned_limit
 from sdsp_gym import InputError, Problem
 
 RULES = {
@@ -39,6 +39,7 @@ def test_reference_policies(row):
 )
 def test_the_closed_form_with_no_warning(row):
     expected = pytest.approx((row["threshold"], row["value"]), abs=1e-6)
+    unwarned_limit = runpy.run_path(ROOT / "docs" / "variants" / "make.py")["unwarned_limit"]
     assert unwarned_limit(Problem(n=1, wait=row["wait"]).wait.rate) == expected
     found = limit(wait=row["wait"], warning=False, review=0.005, tolerance=5e-6)
     assert found.value == pytest.approx(row["value"], abs=1e-5)

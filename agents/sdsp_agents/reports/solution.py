@@ -35,7 +35,7 @@ class Solved(About):
             value=solution.value,
             error=solution.error,
             boundary=accept_bands(solution, grid.ages.tolist() if grid and grid.waited_matters else [None]),
-            baselines=[entry for key, entry in baseline_values(solution.problem).items() if key != "optimal"],
+            baselines=list(baseline_values(solution.problem, but="optimal").values()),
         )
 
 

@@ -58,7 +58,7 @@ def round_up(x: float) -> float:
 def value_row(name: str, found: Value) -> tuple[str, ...]:
     error = small(found.error) + ("" if found.method == "exact" else " (s.e.)")
     regret = regret_words(found)
-    if getattr(found, "key", None) == "optimal":
+    if getattr(found, "key", None) == "optimal" and not found.regret:
         regret = "0"
     elif found.regret and not regret.startswith("under"):
         regret = f"{found.regret:.2e}"

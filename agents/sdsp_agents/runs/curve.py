@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 
 from tqdm import tqdm
@@ -11,7 +10,7 @@ from sdsp_agents.learners import Job, Network, algorithm_label
 from sdsp_agents.reports import CurvePoints, regret_words
 from sdsp_baselines.grading import Value, value_of
 from sdsp_baselines.policies import Player
-from sdsp_baselines.solver import ToleranceWarning, why_too_large
+from sdsp_baselines.solver import why_too_large
 
 
 class Curve:
@@ -46,9 +45,7 @@ class Curve:
         if steps < self.due or steps >= self.total:
             return False
         self.due = (steps // self.interval + 1) * self.interval
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ToleranceWarning)
-            grade = value_of(Player(self.problem, self.network()), quick=True)
+        grade = value_of(Player(self.problem, self.network()), quick=True)
         self.add(steps, grade)
         kind = "exact" if grade.method == "exact" else "simulated"
         shown = f"success {grade.value:.3f}" if grade.regret is None else f"regret {regret_words(grade)}"

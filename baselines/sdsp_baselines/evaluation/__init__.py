@@ -1,7 +1,7 @@
 """A policy's exact value, and the baselines."""
 
 from sdsp_baselines.evaluation.baseline_rules import baselines
-from sdsp_baselines.evaluation.exact import NotBivariateError, evaluate, exact_value
+from sdsp_baselines.evaluation.exact import Evaluator, NotBivariateError, evaluate
 from sdsp_baselines.evaluation.thresholds import best_thresholds
 
-__all__ = ["NotBivariateError", "baselines", "best_thresholds", "evaluate", "exact_value"]
+__all__ = ["Evaluator", "NotBivariateError", "baselines", "best_thresholds", "evaluate"]

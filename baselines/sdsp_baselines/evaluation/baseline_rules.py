@@ -52,29 +52,14 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
         name = f"t > {time:.4f}" if time >= 0 else "t >= 0"
         add("time", f"best time threshold ({name})", partial(after, time), "time")
         add("count", f"best count rule (k >= {count})", partial(_at_least, count), "count")
-        left = ("left",) * (problem.hires > 1)
+        both, left = ("time", "count"), ("left",) * (problem.hires > 1)
         if not problem.warning and "waited" in shown:
             at_once = optimum(with_parts(problem, warning=True, wait="fixed(0)")).policy
-            add(
-                "arrival",
-                "best hiring on arrival only",
-                partial(_on_arrival, at_once),
-                "time",
-                "count",
-                "waited",
-                *left,
-            )
-            add(
-                "warned",
-                "the optimum with warning",
-                optimum(with_parts(problem, warning=True)).policy,
-                "time",
-                "count",
-                *left,
-            )
+            add("arrival", "best hiring on arrival only", partial(_on_arrival, at_once), *both, "waited", *left)
+            add("warned", "the optimum with warning", optimum(with_parts(problem, warning=True)).policy, *both, *left)
         if left and "left" in shown:
             single = optimum(with_parts(problem, hires=1)).policy
-            add("single", "the optimum with one hire", single, "time", "count", *keywords_of(single))
+            add("single", "the optimum with one hire", single, *both, *keywords_of(single))
     count = math.floor(problem.size / math.e) + 1
     add("classical", f"classical n/e rule (k >= {count})", partial(_at_least, count), "count")
     add("first", "accept first", partial(_always, True))

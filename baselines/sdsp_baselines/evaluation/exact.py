@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.evaluation.switches import find_shape, ragged
+from sdsp_baselines.evaluation.switches import Scan, find_shape, ragged
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import (
+    NONE,
     TOLERANCE,
     Counts,
     Grid,
@@ -22,6 +22,7 @@ from sdsp_baselines.solver import (
     progress_bar,
     refine,
     showing_progress,
+    warn_if_beaten,
 )
 from sdsp_gym.episodes import features
 from sdsp_gym.problem import Array, InputError, Problem, review_ages
@@ -60,35 +61,65 @@ def evaluate(
             Stable-Baselines3's `predict`, whose deterministic action is graded.
         observation: the mode that `predict` expects, if its `observation_space` does not tell.
     """
-    check_size(problem)
-    tolerance = check_tolerance(tolerance)
     with showing_progress(progress):
-        return exact_value(Player(problem, policy, observation), tolerance)
+        return Evaluator(Player(problem, policy, observation)).within(check_tolerance(tolerance))
 
 
-def exact_value(player: Player, tolerance: float) -> Evaluation:
-    problem = player.problem
-    check_size(problem)
-    _check_bivariate(player)
-    best, recursion = optimum(problem, tolerance / 4), Recursion(Counts(problem))
-    shape = find_shape(player, recursion.counts, tolerance)
-    grids = grids_for(problem, cuts=shape.cuts, points=shape.points, bends=shape.bends, split_gaps=True)
-    policy, misfit = partial(_at_ends, player, recursion.counts.layers), 0.0
-    with progress_bar("Evaluating") as begin:
+class Evaluator:
+    """Grades one policy. A finer tolerance goes on from the scan and the backward passes of the first."""
 
-        def measure(grid: Grid, parts: int) -> float:
-            nonlocal misfit
-            result = recursion.backward_pass(grid, parts, policy, begin(grid))
-            misfit = shape.misfit(grid, result.decisions()) if shape.turning else 0.0
-            return result.value
+    def __init__(self, player: Player) -> None:
+        check_size(player.problem)
+        _check_bivariate(player)
+        self.player, self.recursion = player, Recursion(Counts(player.problem))
+        self._scan: Scan | None = None
+        self._passes: dict[tuple[int, bytes], tuple[float, Array]] = {}
 
-        allowed = tolerance - min(best.error, tolerance / 4)
-        estimate, error, _ = refine(
-            measure, grids, allowed, problem.size, smooth=shape.complete, misfit=lambda: misfit, floor=shape.doubt
-        )
-    value = float(np.clip(estimate, 0, 1))
-    regret = best.value - value
-    return Evaluation(value, regret if regret > 1e-14 else 0.0, min(error + best.error, 1.0), shape.resolution)
+    def within(self, tolerance: float) -> Evaluation:
+        problem, counts = self.player.problem, self.recursion.counts
+        self._scan = self._scan or Scan(self.player, counts, tolerance)
+        best, shape, misfit = optimum(problem, tolerance / 4), find_shape(self._scan, tolerance), 0.0
+        grids = grids_for(problem, cuts=shape.cuts, points=shape.points, bends=shape.bends, split_gaps=True)
+        with progress_bar("Evaluating") as begin:
+
+            def measure(grid: Grid, parts: int) -> float:
+                nonlocal misfit
+                if (key := (parts, grid.time.tobytes())) not in self._passes:
+                    found = self.recursion.backward_pass(grid, parts, self._at_ends, begin(grid))
+                    self._passes[key] = found.value, found.decisions() if shape.bends is not None else NONE
+                misfit = shape.misfit(grid, self._passes[key][1])
+                return self._passes[key][0]
+
+            allowed = tolerance - min(best.error, tolerance / 4)
+            estimate, error, _ = refine(
+                measure, grids, allowed, problem.size, smooth=shape.complete, misfit=lambda: misfit, floor=shape.doubt
+            )
+        value, error = float(np.clip(estimate, 0, 1)), min(error + best.error, 1.0)
+        warn_if_beaten(best, value, error)
+        return Evaluation(value, best.value - value if best.value - value > 1e-14 else 0.0, error, shape.resolution)
+
+    def _at_ends(self, time: Array, offset: Array, ages: Array, low: Array, high: Array) -> list[Array]:
+        """A `CellPolicy`. Both ends are extrapolated from inside the stretch, since a jump may sit on the end."""
+        player, width = self.player, high - low
+        ages = ages if "waited" in player.needs else ages * 0 + 1
+        layers = self.recursion.counts.layers if "left" in player.needs else 1
+        stretch, index = ragged(0 * low, ages * layers * width)
+        line, others = np.divmod(index, width[stretch]) if layers * ages.max() > 1 else (0 * index, index)
+
+        def inside(ends: Array) -> Array:
+            return (ends[0] + (ends[1] - ends[0]) * np.array([[0.25], [0.75]])).take(stretch, axis=1).ravel()
+
+        states = {"time": inside(time), "count": np.tile(low[stretch] + others + 1, 2)}
+        if "left" in player.needs:
+            states["left"] = np.tile(player.problem.hires - layers + 1 + line % layers, 2)
+        if "waited" in player.needs:
+            waited = np.tile(review_ages(player.problem.review)[line // layers], 2) + inside(offset)
+            states["waited"] = np.minimum(waited, 1.0)
+        chance = player.chance(states).reshape(2, -1)
+        chance = np.clip(1.5 * chance - 0.5 * chance[::-1], 0, 1)
+        stops = np.cumsum(ages * layers * width).tolist()
+        shapes = zip([0, *stops], stops, width.tolist(), strict=False)
+        return [chance[:, start:stop].reshape(2, -1, layers, counts) for start, stop, counts in shapes]
 
 
 def _check_bivariate(player: Player) -> None:
@@ -101,28 +132,3 @@ def _check_bivariate(player: Player) -> None:
         raise NotBivariateError(
             f"The policy gave two answers for one state. {remedy} A random function should return its probabilities."
         )
-
-
-def _at_ends(
-    player: Player, layers: int, time: Array, offset: Array, ages: Array, low: Array, high: Array
-) -> list[Array]:
-    """A `CellPolicy`. Both ends are extrapolated from inside the stretch, since a jump may sit on the end itself."""
-    ages, layers = ages if "waited" in player.needs else ages * 0 + 1, layers if "left" in player.needs else 1
-    width = high - low
-    stretch, index = ragged(0 * low, ages * layers * width)
-    line, others = np.divmod(index, width[stretch]) if layers * ages.max() > 1 else (0 * index, index)
-
-    def inside(ends: Array) -> Array:
-        return (ends[0] + (ends[1] - ends[0]) * np.array([[0.25], [0.75]])).take(stretch, axis=1).ravel()
-
-    states = {"time": inside(time), "count": np.tile(low[stretch] + others + 1, 2)}
-    if "left" in player.needs:
-        states["left"] = np.tile(player.problem.hires - layers + 1 + line % layers, 2)
-    if "waited" in player.needs:
-        waited = np.tile(review_ages(player.problem.review)[line // layers], 2) + inside(offset)
-        states["waited"] = np.minimum(waited, 1.0)
-    chance = player.chance(states).reshape(2, -1)
-    chance = np.clip(1.5 * chance - 0.5 * chance[::-1], 0, 1)
-    stops = np.cumsum(ages * layers * width).tolist()
-    shapes = zip([0, *stops], stops, width.tolist(), strict=False)
-    return [chance[:, start:stop].reshape(2, -1, layers, counts) for start, stop, counts in shapes]

@@ -6,6 +6,7 @@ A scan asks the policy along *lines*: each count that can occur, with each time 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,16 +69,22 @@ def departure_atoms(problem: Problem) -> Array | None:
     return atoms if atoms.size <= MOST_ATOMS else None
 
 
-class _Scan:
-    """Samples in order along each line. `at_end` lines stand at t = 1, and run along 1 - waited."""
+class Scan:
+    """The policy's answers along each line, in order, and the jumps between them.
+
+    With no warning, the lines of age -1 stand at t = 1 and run along 1 - waited.
+
+    Attributes:
+        step, count, age, left: for each sample, the index of its time in `times`, and its line.
+        chance: the policy's answer there.
+        joined: whether the next sample is the next of the same line.
+    """
 
     def __init__(self, player: Player, counts: Counts, tolerance: float) -> None:
         problem, self.player, self.counts = player.problem, player, counts
         self.stay = np.ones(1) if "waited" not in player.needs else stay_chances(problem)
-        self.ages, layers = (
-            review_ages(problem.review)[: self.stay.size],
-            counts.layers if "left" in player.needs else 1,
-        )
+        self.ages = review_ages(problem.review)[: self.stay.size]
+        layers = counts.layers if "left" in player.needs else 1
         width = int(np.diff(counts.window(np.array([0.5])), axis=0)[0, 0]) * layers * (self.stay.size + 1) // 2
         steps = int(np.clip(min(0.1 / tolerance, (2**19 if extra_states(problem) else 2**18) / width), 256, 8192))
         self.times = times = _spread(problem.arrival, steps)
@@ -94,13 +101,8 @@ class _Scan:
         if "waited" in player.needs:
             last = np.arange(low[-1], high[-1]) + 1
             last = last[counts.chance(1.0, last - 1) > 0]
-            parts.append(
-                (
-                    np.tile(np.arange(times.size), last.size),
-                    last.repeat(times.size),
-                    np.full(last.size * times.size, -1, dtype=np.int16),
-                )
-            )
+            along = np.tile(np.arange(times.size), last.size)
+            parts.append((along, last.repeat(times.size), np.full(along.size, -1, dtype=np.int16)))
         self.step, self.count, self.age = (np.tile(np.concatenate(x), layers) for x in zip(*parts, strict=True))
         self.left = np.repeat(problem.hires - np.arange(layers), self.step.size // layers)
         self.chance = self.ask(slice(None), times[self.step])
@@ -114,6 +116,22 @@ class _Scan:
             states["waited"] = np.where(at_end, 1 - time, waited)
             states["time"] = np.where(at_end, 1.0, np.maximum(time, waited))
         return self.player.chance(states)
+
+    @cached_property
+    def jumps(self) -> tuple[Array, Array, Array, Array, bool]:
+        """The samples that a jump follows, its time and its size; every sample's change that is no jump; and whether
+        there were few enough to find by bisection.
+        """
+        change = np.diff(self.chance) * self.joined
+        moving = np.flatnonzero(change)
+        size, around = np.abs(change[moving]), np.r_[0, change, 0]
+        nearby = np.maximum(np.abs(around[moving]), np.abs(around[moving + 2]))
+        at = moving[(size > 0.02) | (size > 2 * nearby + NOISE)]
+        complete = at.size <= 50 * MOST_SWITCHES
+        where, jump = _bisect(self, at) if complete else (self.times[self.step[at + 1]], change[at])
+        is_jump = np.abs(jump) > NOISE
+        change[at[is_jump]] -= jump[is_jump]
+        return at[is_jump], where[is_jump], jump[is_jump], change, complete
 
     def stake(self, at: Array) -> Array:
         """At most what these samples' choices are worth, for each unit of the chance of a decision at their time."""
@@ -135,20 +153,10 @@ def _spread(arrival: Distribution, steps: int) -> Array:
     return np.unique(np.r_[even, dense, early])
 
 
-def find_shape(player: Player, counts: Counts, tolerance: float) -> Shape:
-    """Scan each line along time, then bisect its jumps. A band narrower than the scan's step can be missed."""
-    problem, scan = player.problem, _Scan(player, counts, tolerance)
-    times, step = scan.times, scan.step
-    change = np.diff(scan.chance) * scan.joined
-    moving = np.flatnonzero(change)
-    size, around = np.abs(change[moving]), np.r_[0, change, 0]
-    nearby = np.maximum(np.abs(around[moving]), np.abs(around[moving + 2]))
-    at = moving[(size > 0.02) | (size > 2 * nearby + NOISE)]
-    complete = at.size <= 50 * MOST_SWITCHES
-    where, jump = _bisect(scan, at) if complete else (times[step[at + 1]], change[at])
-    is_jump = np.abs(jump) > NOISE
-    at, where, jump = at[is_jump], where[is_jump], jump[is_jump]
-    change[at] -= jump
+def find_shape(scan: Scan, tolerance: float) -> Shape:
+    """What a grid must respect, to grade to this tolerance. A band narrower than the scan's step can be missed."""
+    problem, times, step = scan.player.problem, scan.times, scan.step
+    at, where, jump, change, complete = scan.jumps
     stake = scan.stake(at) * np.abs(jump)
 
     # Jumps in neighbouring steps are a band as narrow as the scan. Where there are several, others were missed.
@@ -170,7 +178,7 @@ def find_shape(player: Player, counts: Counts, tolerance: float) -> Shape:
     return Shape(cuts, cuts if atoms is None else atoms, complete, bends, turning, min(doubt, 1.0), resolution)
 
 
-def _bisect(scan: _Scan, at: Array) -> tuple[Array, Array]:
+def _bisect(scan: Scan, at: Array) -> tuple[Array, Array]:
     """The time of the steepest change after each sample, and how much of it is a true jump."""
     left, right = scan.times[scan.step[at]], scan.times[scan.step[at + 1]]
     before, after = scan.chance[at], scan.chance[at + 1]
@@ -185,9 +193,7 @@ def _bisect(scan: _Scan, at: Array) -> tuple[Array, Array]:
     return right, (after - before) * ~is_stair
 
 
-def _bends(
-    scan: _Scan, change: Array, cuts: Array, tolerance: float
-) -> tuple[Array | None, tuple[Array, Array] | None]:
+def _bends(scan: Scan, change: Array, cuts: Array, tolerance: float) -> tuple[Array | None, tuple[Array, Array] | None]:
     """Halve cells until a line fits the part of the policy that is no jump."""
     if not (np.abs(change) > 1e-12).any():
         return None, None

@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from sdsp_baselines.evaluation import baselines, best_thresholds, evaluate
 from sdsp_baselines.solver import limit, optimum, threshold_success
-from sdsp_gym.problem import Problem
+from sdsp_gym.problem import Problem, with_parts
 
 PRINTED_TABLE = {
     0.0: ("any", "1"),
@@ -116,18 +116,8 @@ def _convergence() -> dict[str, Any]:
     rows = []
     for kind in ("n", "poisson"):
         for size in SIZES:
-            problem = (
-                Problem(n=size, wait=CONVERGENCE_WAIT) if kind == "n" else Problem(poisson=size, wait=CONVERGENCE_WAIT)
-            )
+            problem = with_parts(Problem(n=1, wait=CONVERGENCE_WAIT), **{kind: size})
             graded = evaluate(problem, large.policy)
-            rows.append(
-                {
-                    "kind": kind,
-                    "size": size,
-                    "optimum": graded.value + graded.regret,
-                    "value": graded.value,
-                    "regret": graded.regret,
-                    "error": graded.error,
-                }
-            )
+            row = {"kind": kind, "size": size, "optimum": graded.value + graded.regret}
+            rows.append(row | {name: getattr(graded, name) for name in ("value", "regret", "error")})
     return {"wait": CONVERGENCE_WAIT, "threshold": large.threshold, "value": large.value, "rows": rows}

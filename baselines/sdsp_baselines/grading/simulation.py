@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.policies import Player, pick
-from sdsp_baselines.solver import Limit, advantage, reference
+from sdsp_baselines.solver import Limit, Solution, advantage, reference, warn_if_beaten
 from sdsp_gym.episodes import block_size, draw, facts
 from sdsp_gym.problem import Array, Problem, check_seed, whole
 
@@ -38,11 +38,11 @@ class Simulation:
 def simulate(
     problem: Problem, policy: Any, episodes: int = 100_000, seed: int = 0, *, observation: str | None = None
 ) -> Simulation:
-    """Play `episodes` episodes, the same ones for the same seed whatever the policy, so comparisons are paired.
+    """Play `episodes` episodes, the same ones for the same seed whatever the policy (common random numbers).
 
     Regret is the mean sum of |a - R| over the decisions on which the policy leaves the optimum, which varies far
-    less than wins do. Accept probabilities are averaged over, and sampled only where play goes on after a hire.
-    Other arguments are as for `evaluate`.
+    less than wins do (the performance difference lemma). Accept probabilities are averaged over, and sampled only
+    where play goes on after a hire. Other arguments are as for `evaluate`.
     """
     return play_out([Player(problem, policy, observation)], episodes, seed)[0]
 
@@ -91,5 +91,7 @@ class Tally:
         stderr, regret_stderr = np.sqrt(
             np.maximum(self.squares - self.sums**2 / size, 0) / (size * (size - 1))
         ).tolist()
+        if isinstance(best, Solution):
+            warn_if_beaten(best, value, best.error + 6 * math.sqrt(best.value * (1 - best.value) / size))
         kind = "none" if best is None else "limit" if isinstance(best, Limit) else "optimum"
         return Simulation(value, stderr, regret, regret_stderr, size, kind)

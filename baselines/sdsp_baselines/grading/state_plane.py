@@ -89,7 +89,7 @@ class Plane:
         return self.possible & (self.law > 1e-200) & (np.abs(self.advantage) > CLEAR)
 
     def compared(self, name: str) -> Array:
-        """With no warning, t = 1 is a last call and not a later review, so it is compared with no other time."""
+        """With no warning, t = 1 is compared with no other time: no review follows it, so rejecting gains nothing."""
         return (self.times < 1)[:, None] | (name != "time" or self.problem.warning)
 
     def trend(self, name: str) -> Array:
@@ -172,11 +172,8 @@ def plane(problem: Problem) -> Plane:
     even = np.arange(EVEN_TIMES) / (EVEN_TIMES - 1)
     times = np.union1d(picked, even)
     row = np.searchsorted(times, picked)
-    share, lefts, ages = (
-        (np.bincount(row, minlength=times.size) / bins)[None, None],
-        np.array([problem.hires]),
-        np.zeros(1),
-    )
+    share = (np.bincount(row, minlength=times.size) / bins)[None, None]
+    lefts, ages = np.array([problem.hires]), np.zeros(1)
     if extra_states(problem):
         lefts, ages, share = _slices(problem, sample, real, row[np.arange(real.size) * bins // real.size], times.size)
 

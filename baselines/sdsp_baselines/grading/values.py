@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sdsp_baselines.evaluation import NotBivariateError, baselines, exact_value
+from sdsp_baselines.evaluation import Evaluator, NotBivariateError, baselines
 from sdsp_baselines.grading.simulation import MAX_EPISODES, drawn_share, play_out
 from sdsp_baselines.policies import Player
-from sdsp_baselines.solver import Rule, ToleranceWarning, TooLargeError, reference, showing_progress
+from sdsp_baselines.solver import Rule, ToleranceWarning, TooLargeError, optimum, reference, showing_progress
 from sdsp_gym.problem import Problem, check_seed, whole
 
 EPISODES = 1_000_000
@@ -46,32 +46,32 @@ def stake(problem: Problem) -> float:
 def value_of(player: Player, *, quick: bool = False, episodes: int = EPISODES, seed: int = 0) -> Value:
     """`quick` is for learning curves, which need only one or two digits of regret."""
     problem, episodes, seed = player.problem, whole("episodes", episodes, 2, MAX_EPISODES), check_seed(seed)
-    if quick:
-        # Exact values with no warning cost as much as a whole grade.
-        found = _exact(player, 1e-4, quiet=True) if problem.warning else None
-        return found or _simulated([player], episodes // 20, seed)[0]
-    found = _exact(player, 1e-5)
-    if found is None:
-        return _simulated([player], episodes, seed)[0]
-    is_cheap = problem.size * problem.arrival.knots.size <= 5000 and (problem.warning or problem.review >= 0.02)
-    fine = FINE if problem.warning else 4 * FINE
-    if (found.regret or 0.0) < 10 * found.error and found.error > fine * stake(problem) and is_cheap:
-        finer = _exact(player, fine, quiet=True)
-        return finer if finer and finer.error < found.error else found
-    return found
+    # Exact values with no warning cost as much as a whole grade.
+    found = _exact(player, quick=quick, finer=not quick) if problem.warning or not quick else None
+    return found or _simulated([player], episodes // 20 if quick else episodes, seed)[0]
 
 
-def _exact(player: Player, tolerance: float, *, quiet: bool = False) -> Value | None:
-    """A tolerance out of reach shows in `error`, which every report prints."""
+def _exact(player: Player, *, quick: bool = False, finer: bool = False) -> Value | None:
+    """With `finer`, a regret that is not well above its error is graded again, unless that is slow.
+
+    A tolerance out of reach shows in `error`, which every report prints.
+    """
+    problem, tolerance = player.problem, 1e-4 if quick else 1e-5
     try:
-        with showing_progress(not quiet), warnings.catch_warnings():
-            warnings.simplefilter("ignore", ToleranceWarning)
-            exact = exact_value(player, max(tolerance * stake(player.problem), 2e-10))
+        evaluator = Evaluator(player)
     except (NotBivariateError, TooLargeError):
         return None
-    return (
-        Value(exact.value, exact.regret, exact.error, "exact") if exact.error <= max(USELESS, 10 * tolerance) else None
-    )
+    with showing_progress(not quick), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ToleranceWarning)
+        found = evaluator.within(max(tolerance * stake(problem), 2e-10))
+        if found.error > max(USELESS, 10 * tolerance):
+            return None
+        is_cheap = problem.size * problem.arrival.knots.size <= 5000 and (problem.warning or problem.review >= 0.02)
+        fine = (FINE if problem.warning else 4 * FINE) * stake(problem)
+        if finer and is_cheap and found.regret < 10 * found.error and found.error > fine:
+            with showing_progress(False):
+                found = min(found, evaluator.within(max(fine, 2e-10)), key=lambda one: one.error)
+    return Value(found.value, found.regret, found.error, "exact")
 
 
 def _simulated(players: Sequence[Player], episodes: int, seed: int) -> list[Value]:
@@ -92,15 +92,17 @@ def _rules(problem: Problem) -> dict[str, Rule]:
 
 @lru_cache(maxsize=256)
 def exact_baseline(problem: Problem, key: str) -> Value | None:
-    if key == "optimal" and (best := reference(problem)):
-        return Value(best.value, 0.0, best.error, "exact")
-    return _exact(Player(problem, _rules(problem)[key]), 1e-5)
+    """Once the optimal policy is graded and no regret is found, its value is the solver's, which is more precise."""
+    player = Player(problem, _rules(problem)[key])
+    if key == "optimal" and (found := _exact(player, quick=True)) and (found.regret or 0.0) <= found.error:
+        return Value(optimum(problem).value, 0.0, optimum(problem).error, "exact")
+    return _exact(player)
 
 
 @lru_cache(maxsize=32)
-def baseline_values(problem: Problem) -> dict[str, Baseline]:
-    """By key. Those that must be simulated play the same episodes."""
-    rules = _rules(problem)
+def baseline_values(problem: Problem, but: str = "") -> dict[str, Baseline]:
+    """By key, leaving out the key `but`. Those that must be simulated play the same episodes."""
+    rules = {key: rule for key, rule in _rules(problem).items() if key != but}
     found = {key: exact for key in rules if (exact := exact_baseline(problem, key))}
     if rest := [key for key in rules if key not in found]:
         found.update(zip(rest, _simulated([Player(problem, rules[key]) for key in rest], EPISODES, 0), strict=True))

@@ -1,6 +1,6 @@
 """What a model with `predict` expects to be shown. A wrong guess would give a plausible wrong grade, so none is made.
 
-The evidence is the environment that it still holds, the problem that it recorded, its spaces, and the last
+The evidence is the environment that it still holds, the problem that it stored, its spaces, and the last
 observations that Stable-Baselines3 keeps in every model.
 """
 
@@ -63,7 +63,7 @@ def env_of(policy: Any) -> Any:
 
 
 def trained_on(policy: Any) -> tuple[Problem | None, str | None]:
-    """The problem and the mode of the environment that it holds, or else those that it recorded."""
+    """The problem and the mode of the environment that it holds, or else those that it stored."""
     if live := setting_of(env_of(policy)):
         return live
     parts = getattr(policy, "sdsp_problem", None)

@@ -1,8 +1,8 @@
 """The optimum: the recursion and its grids, the large-n limit, and the paper's closed forms."""
 
-from sdsp_baselines.solver.best_known import advantage, reference
+from sdsp_baselines.solver.best_known import advantage, reference, warn_if_beaten
 from sdsp_baselines.solver.boundary import DIGITS, Band, VariantBand, accept_bands, has_boundary
-from sdsp_baselines.solver.closed_forms import no_waiting_success, threshold_success, unwarned_limit
+from sdsp_baselines.solver.closed_forms import no_waiting_success, threshold_success
 from sdsp_baselines.solver.counts import Counts, accept_value, hire_layers
 from sdsp_baselines.solver.departures import Waits
 from sdsp_baselines.solver.grid import NONE, Grid, Grids, grids_for
@@ -52,6 +52,6 @@ __all__ = [
     "solve",
     "stay_chances",
     "threshold_success",
-    "unwarned_limit",
+    "warn_if_beaten",
     "why_too_large",
 ]

@@ -11,7 +11,6 @@ from collections.abc import Callable
 from typing import Any
 
 from scipy.integrate import quad
-from scipy.optimize import brentq
 from scipy.special import exprel
 
 from sdsp_gym.problem import MAX_SIZE, number, whole
@@ -62,12 +61,3 @@ def _integral(function: Callable[[float], float], end: float, rate: float) -> fl
     """From 0 to `end`, with break points on the scale 1 / rate, where the integrand bends."""
     points = [scale / rate for scale in (1, 5, 30) if scale < rate * end]
     return float(quad(function, 0, end, points=points or None, epsabs=1e-15, epsrel=1e-11, limit=200)[0])
-
-
-def unwarned_limit(rate: float) -> tuple[float, float]:
-    """The large-n threshold and its success, for uniform arrivals and exponential waits, as `review` goes to 0.
-
-    This is our derivation, in docs/variants.md, and not the paper's.
-    """
-    theta = 1.0 if rate <= 1 else float(brentq(lambda t: t * (1 + math.log(t)) - 1 / rate, 1 / math.e - 1e-9, 1))
-    return theta, -theta * math.log(theta) + (1 + math.log(theta)) * theta * _phi(rate * theta)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dtbsv
@@ -46,7 +47,15 @@ def hire_layers(problem: Problem) -> int:
 
 
 class Counts:
-    """With `whole_plane` every count is kept. Otherwise only those that can occur: about 14 standard deviations."""
+    """The law of the count, and the steps of the recursion that depend on it.
+
+    With `whole_plane` every count is kept. Otherwise only those that can occur: about 14 standard deviations.
+
+    Attributes:
+        others: n - 1, or None for a Poisson number.
+        layers: how many numbers of hires left the recursion keeps apart.
+        tabulated, top: how many counts a table of all states has, and how many the recursion may need.
+    """
 
     def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
         self.problem, self.whole_plane = problem, whole_plane
@@ -79,6 +88,7 @@ class Counts:
         return others + 1
 
     def accept(self, quantile: float, others: Array) -> Array:
+        """`accept_value` for a run of consecutive counts of the others."""
         if self.others is not None:
             return self._shares[others[0] : others[-1] + 1]
         if self.problem.size > 400:
@@ -99,10 +109,10 @@ class Counts:
         return np.concatenate((values[1:], [0.0]))
 
     def implicit(self, known: Array, own: Array, accept: Array, chance: Array | None) -> tuple[Array, Array]:
-        """Solve R[k] = known[k] + own[k] chance[k] (accept[k] - R[k + 1]); return R and the bracket.
+        """Solve R[k] = known[k] + own[k] chance[k] (accept[k] - R[k + 1]); return R and the term in brackets.
 
         The second term is for a candidate who arrives and leaves at the very start of the cell. The system is
-        bidiagonal. For the optimum, `chance` is found by policy iteration, which settles from the top count down.
+        bidiagonal. For the optimum, `chance` is found by Howard's policy iteration, which settles from the top down.
         """
         band = np.empty((known.size, 2))
         advantage = accept.copy()
@@ -127,59 +137,74 @@ class Counts:
             return self.problem.size
         return (self.others + 1 - count) / (1 - quantile) if quantile < 1 else 0.0
 
+    def _transition(self, start: Any, end: Any, now: Array, later: Array, new: Array) -> tuple[Array, Array, Array]:
+        """How the count moves from quantile `start` to `end`: log P(k -> j) = source[k] + target[j] + jump[j - k].
+
+        Returns those three terms, for the counts `now`, the counts `later` and the differences `new`. The jump is
+        Poisson, or for known n binomial: each of those still to come arrives with chance (end - start) / (1 - start).
+        """
+        lf = self.log_factorial
+        if self.others is None:
+            rate = self.problem.size * (end - start)
+            source, target = np.zeros(now.size), np.zeros(later.size) - rate
+        else:
+            room, rest = np.maximum(1 - start, 1e-300), self.others - later
+            rate, source = (end - start) / room, lf.take(self.others - now)
+            target = rest * np.log(np.maximum((1 - end) / room, 1e-300)) - lf.take(rest)
+        jump = new * np.log(np.maximum(rate, 1e-300)) - lf.take(new, mode="clip")
+        return source, target, np.where(new >= 0, jump, -1e9)
+
     def steps(self, later: Sequence[Node], now: Sequence[Node]) -> list[Step]:
-        """For each pair of nodes, the function that is `expect` between them."""
+        """For each pair of nodes, the function that is `expect` between them.
+
+        With few counts NumPy's cost for each call rules, so the whole matrices of all the pairs are made at once.
+        """
         size = max(high for _, _, high in later)
         if size > FEW or any(low for _, low, _ in later):
             return [partial(self.expect, later=one, now=other) for one, other in zip(later, now, strict=True)]
-        end, start = np.array(later)[:, :1, None], np.array(now)[:, :1, None]
-        count, lf = np.arange(size), self.log_factorial
-        new = count[:, None] - count
-        if self.others is None:
-            rate = self.problem.size * (end - start)
-            step = new * np.log(np.maximum(rate, 1e-300)) - rate
-        else:
-            rest, room = self.others - count, np.maximum(1 - start, 1e-300)
-            step = new * np.log(np.maximum((end - start) / room, 1e-300))
-            step += rest[:, None] * np.log(np.maximum((1 - end) / room, 1e-300)) + (lf[rest] - lf[rest, None])
-        step -= np.where(new >= 0, lf[np.abs(new)], 1e9)
+        count, new = np.arange(size), np.arange(1 - size, size)
+        source, target, jump = self._transition(np.array(now)[:, :1], np.array(later)[:, :1], count, count, new)
+        step = jump.take(count[:, None] - count + size - 1, axis=1)
+        step += target[..., None]
+        step += source
         np.exp(np.maximum(step, LEAST_LOG, out=step), out=step)
         return [matrix[: one[2], : other[2]].__rmatmul__ for matrix, one, other in zip(step, later, now, strict=True)]
 
     def expect(self, values: Array, later: Node, now: Node) -> Array:
-        """E[values(count later) | count now] for each row."""
-        (end, first, stop), (start, low, high) = later, now
-        lf, others = self.log_factorial, self.others
+        """E[values(count later) | count now]: from (rows, counts kept later) to (rows, counts kept now).
+
+        That is a product with the matrix of `_transition`, which is never made whole. It is a narrow band, so it is
+        applied a block of counts at a time. Within a block it is a Toeplitz matrix between two diagonal ones, so it
+        takes an exponential for each count and not for each pair of counts.
+        """
+        (end, first, stop), (start, low, high), others = later, now, self.others
         result = np.empty((values.shape[0], high - low))
         rate = self.problem.size * (end - start) if others is None else (end - start) / (1 - start)
-        log_rate = math.log(max(rate, 1e-300))
         block = BLOCK if high - low > 1.5 * BLOCK else high - low
         for a in range(low, high, block):
             b = min(a + block, high)
-            # The step is a narrow band: counts a..b reach only c..d.
+            # The counts a..b reach only c..d.
             most, least = (rate, rate) if others is None else ((others - a) * rate, (others - b + 1) * rate)
             spread = radius(most if others is None else most * (1 - rate))
             c = min(max(first, a, int(a + most - spread)), stop - 1)
             d = max(min(stop, int(b + least + spread) + 1), c + 1)
-            # P(k -> j) is a factor in k, a factor in j, and a Toeplitz factor in the number j - k that arrive.
-            new = np.arange(c - b + 1, d - a)
-            terms = np.where(new >= 0, new * log_rate - lf.take(new, mode="clip"), -1e9)
-            block_values, scale = values[:, c - first : d - first], 1.0
+            sources, targets, new = self.every[a:b], self.every[c:d], np.arange(c - b + 1, d - a)
+            source, target, jump = self._transition(start, end, sources, targets, new)
+            reached, scale = values[:, c - first : d - first], 1.0
             if others is None:
-                terms -= rate
+                jump += target[0]  # the same for every count
             else:
-                # Each would overflow alone, so a common slope is moved into the last, and their peaks into the first.
-                rest, rest_now = np.arange(others - c, others - d, -1), np.arange(others - a, others - b, -1)
+                # Each term would overflow alone. So a slope that cancels in their sum is moved into the jump, and the
+                # peaks of the target and the jump into the source.
                 slope = math.log(others - (a + b) / 2 + 1)
-                to = rest * (math.log(max((1 - end) / (1 - start), 1e-300)) + slope) - lf.take(rest)
-                terms += new * slope
-                peaks = to.max(), terms.max()
-                scale = np.exp(np.clip(lf.take(rest_now) - rest_now * slope + sum(peaks), LEAST_LOG, -2 * LEAST_LOG))
-                block_values = block_values * np.exp(np.maximum(to - peaks[0], 2.5 * LEAST_LOG))
-                terms -= peaks[1]
-            terms = np.exp(np.maximum(terms, 2.5 * LEAST_LOG))
-            toeplitz = np.ndarray((b - a, d - c), float, terms, 8 * (b - a - 1), (-8, 8))
-            result[:, a - low : b - low] = block_values @ toeplitz.copy().T * scale
+                target, jump = target - targets * slope, jump + new * slope
+                peaks = target.max(), jump.max()
+                scale = np.exp(np.clip(source + sources * slope + sum(peaks), LEAST_LOG, -2 * LEAST_LOG))
+                reached = reached * np.exp(np.maximum(target - peaks[0], 2.5 * LEAST_LOG))
+                jump -= peaks[1]
+            jump = np.exp(np.maximum(jump, 2.5 * LEAST_LOG))
+            toeplitz = np.ndarray((b - a, d - c), float, jump, 8 * (b - a - 1), (-8, 8))
+            result[:, a - low : b - low] = reached @ toeplitz.copy().T * scale
         return result
 
 

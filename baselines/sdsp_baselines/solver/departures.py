@@ -2,7 +2,8 @@
 
 Within a cell the recursion takes gains as linear, so all it needs of the waiting distribution G is the mass that
 leaves in each cell, split between the cell's two ends. With arrivals even within a cell, these are differences of
-G's first and second integrals. They are exact for point masses and for waits far shorter than a cell.
+G's first and second integrals. This is product integration: it is exact for point masses and for waits far shorter
+than a cell.
 """
 
 from __future__ import annotations
@@ -46,7 +47,7 @@ class Waits:
         self.knots = np.unique(np.clip(knots, 0, 1))
 
     def chunks(self, grid: Grid, parts: int) -> Iterator[Chunk]:
-        """From the end of time backward."""
+        """The weights of all the cells, a few at a time, from t = 1 backward."""
         table = self.table(parts)
         rows = np.flatnonzero(np.diff(grid.quantile) > 0)
         latest = grid.time[rows + 1] + self.reach + 2 * SAME_TIME
@@ -87,6 +88,17 @@ class Waits:
         return mean - fall, mean + fall
 
     def _weights(self, grid: Grid, table: tuple[Array, ...], rows: Array, nodes: Array) -> tuple[Array, Array]:
+        """A `Chunk`'s `lower` and `upper`, for arrivals in the cells `rows` and departures between the `nodes`.
+
+        Let H(d) be the chance that one who arrives evenly in a cell [a, b] has left by time d. With G1 and G2 for the
+        first and second integrals of G,
+
+            H(d) = (G1(d - a) - G1(d - b)) / (b - a)                                      `gone`, at each node
+
+        and the mean of H over a cell of departure is the same difference of G2, differenced again in d (`mean`).
+        Integrating by parts, a gain that is linear in that cell weighs its lower end by mean - H(lower end), and its
+        upper end by H(upper end) - mean. Both are multiplied by the chance of arriving in [a, b].
+        """
         time = grid.time
         edges = np.unique(time[np.r_[rows, rows + 1]])
         opens, closes = np.searchsorted(edges, time[rows]), np.searchsorted(edges, time[rows + 1])

@@ -153,6 +153,8 @@ class _Curves:
 
 
 class _Solver:
+    """The grids on which the limit is refined, and its curves."""
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.recursion, self.parts = problem, Recursion(Shares(problem)), 1
         # Each hire brings the threshold some e times nearer to 0.

@@ -29,8 +29,9 @@ from sdsp_gym.problem import Array, Problem
 
 @dataclass(frozen=True)
 class BackwardPass:
-    """`reject[i][layer, k - low[i]]` is R at node i. The top layer has every hire left, and each below one fewer.
+    """What one pass over a grid found.
 
+    `reject[i][layer, k - low[i]]` is R at node i. The top layer has every hire left, and each below one fewer.
     `leaving[c]` is P(D in cell c), split between the cell's two ends.
     """
 
@@ -57,6 +58,8 @@ def _blas() -> Any:
 
 
 class Recursion:
+    """Solves one problem on any grid. `delays` is the law of D - A: the wait, or with no warning 0."""
+
     def __init__(self, counts: Counts) -> None:
         self.counts, self.problem = counts, counts.problem
         self.waits = Waits(self.problem.wait)
@@ -83,6 +86,24 @@ class Recursion:
     def _backward_pass(
         self, grid: Grid, parts: int, policy: CellPolicy | None, reviews: Reviews | None, tick: Callable[[int], object]
     ) -> BackwardPass:
+        """Backward induction over the cells, with the expectation in R taken by product integration.
+
+        R at a node is a sum over later candidates. One who arrives in some cell has his first decision in that cell or
+        a later one, and `departures.py` gives the chance of each such pair. Going backward, his decision is met before
+        his arrival, so its gain is carried in `owed`, which has a row for each cell of arrival:
+
+            owed[i, k] = E[ 1{A in cell i, D after now} g(D, K + 1) | the others' count is k now ]
+
+        Its last row is the sum over all the cells after now, which is R but for the intensity. Each row holds one
+        layer of hires after another. For each cell, from the last:
+
+        1. Add to every row the gain of the decisions at the cell's upper end.
+        2. If candidates arrive in this cell, fold its row into the last, and take every row back across the cell
+           with `Counts.expect`. Then solve for R and the edge at its lower end.
+        3. Add the gain of the decisions at its lower end.
+
+        Cells come in chunks, so that the weights and the policy's answers are computed for many at once.
+        """
         counts, layers = self.counts, self.counts.layers
         lows, highs = counts.window(grid.quantile)
         nodes = list(zip(grid.quantile.tolist(), lows.tolist(), highs.tolist(), strict=True))
@@ -92,12 +113,11 @@ class Recursion:
         rejects, leaving = [reject], np.zeros((grid.cells, 2))
 
         def gain(cell: int, end: int, chance: Array | None) -> Array:
+            """g at one end of a cell, from the latest `edge`."""
             if reviews:
                 return reviews.gain(cell, end, edge, chance).ravel()
             return (np.maximum(edge, 0) if chance is None else chance[0] * edge).ravel()
 
-        # A row of `owed` is E[1{A in one cell, D after now} g(D, K + 1) | k now], layer after layer. The last row sums
-        # the cells after now.
         first_row = int(np.count_nonzero(np.diff(grid.quantile)))
         owed = np.zeros((1, edge.size))
         for chunk in self.delays.chunks(grid, parts):
@@ -130,7 +150,11 @@ class Recursion:
     def _close(
         self, node: Node, owed: Array, mass: float, waiting: Array | None, chance: Array | None
     ) -> tuple[Array, Array]:
-        """R and the edge at a node. `mass` of the first decisions falls on the node itself, so its gain needs them."""
+        """R and the edge at a node.
+
+        The trapezoid rule puts `mass` of the first decisions on the node itself. Their gain needs the very R that is
+        sought, so this is an implicit step. `waiting` is C for one who has just arrived, or None with warning.
+        """
         counts, (quantile, low, high) = self.counts, node
         others = counts.every[low:high]
         accept, seen = counts.accept(quantile, others), counts.seen(quantile, others)

@@ -1,9 +1,15 @@
-"""With no warning: what a candidate gains from his reviews. S(w) is the chance that he stays for w or longer.
+"""With no warning: what a candidate gains from his reviews.
 
-U(t, k, w) = C + pi(t, k, w) (S(w) edge(t, k) - C)        for the optimum, the larger of C and S(w) edge
-C(t, k, w) = E[ U(t', K', w + t' - t) ]                   t' = min(t + review, 1), and C = 0 at t = 1
+He is up for a decision when he arrives, every `review` after that, and at t = 1. Hiring him gains the `edge` of
+`recursion.py` if he is still there, which after a wait w has the chance S(w). So each candidate is a small optimal
+stopping problem inside the large one, and is solved by backward induction in the same pass:
 
-Arrays here have the shape (ages, layers, counts). Each cell has its own at both ends, since U may jump at a node.
+U(t, k, w) = C + pi(t, k, w) (S(w) edge(t, k) - C)        his gain from this review on; for the optimum, the larger
+C(t, k, w) = E[ U(t', K', w + t' - t) ]                   his gain from "not yet"; t' = min(t + review, 1); 0 at t = 1
+
+The grid repeats with the reviews, so his next review from cell c falls in cell c + period. His *age* is the number of
+reviews that he has had, and a *layer* is a number of hires left. Arrays here have the shape (ages, layers, counts).
+Each cell has its own at its lower end (0) and its upper end (1), since U may jump at a node.
 """
 
 from __future__ import annotations
@@ -30,6 +36,12 @@ def stay_chances(problem: Problem) -> Array:
 
 
 class Reviews:
+    """U and C during one backward pass. It holds U only for the last period of cells, until C has used it.
+
+    The pass calls `prepare` for each chunk of cells, and then `gain` for each cell. `policy=None` is the optimum.
+    With `keep`, `advantage` is filled in for every state.
+    """
+
     def __init__(
         self, counts: Counts, waits: Waits, grid: Grid, parts: int, policy: CellPolicy | None, keep: bool
     ) -> None:
@@ -58,7 +70,11 @@ class Reviews:
         return self.grid.quantile[before + 1] - self.grid.quantile[before]
 
     def prepare(self, cells: Array) -> None:
-        """Compute together what these cells will need."""
+        """Compute together what these cells will need.
+
+        That is the step of the count to each one's next review. In the last period that review is at t = 1, so the
+        chance of being there and hired then is needed too.
+        """
         last, period = self.grid.cells - 1, self.grid.period
         ends = [(cell, end) for cell in cells.tolist() for end in (0, 1) if cell < last and self._matters[cell][end]]
         pairs = {key: (key[0] + key[1] + period if key[0] + period < last else last + 1, sum(key)) for key in ends}
@@ -70,17 +86,13 @@ class Reviews:
         final = np.array([cell for cell, end in ends if end and cell + period >= last], dtype=int)
         self._hired = {cell: self._final_stay(cell) for cell in final.tolist()}
         if self.policy and final.size:
-            rest, counts = (
-                1 - self.grid.time[[final, final + 1]],
-                (x[-1:].repeat(final.size) for x in (self.low, self.high)),
-            )
-            for cell, chance in zip(
-                self._hired, self.policy(1 + 0 * rest, rest, self.ages[final], *counts), strict=True
-            ):
-                self._hired[cell] = self._hired[cell] * chance
+            rest, size = 1 - self.grid.time[[final, final + 1]], final.size
+            low, high = self.low[-1:].repeat(size), self.high[-1:].repeat(size)
+            chances = self.policy(1 + 0 * rest, rest, self.ages[final], low, high)
+            self._hired = {cell: x * chance for (cell, x), chance in zip(self._hired.items(), chances, strict=True)}
 
     def waiting(self, cell: int, end: int) -> Array:
-        """C."""
+        """C at one end of a cell: U at the next review, one age older, averaged over the count by then."""
         if self._waiting[0] != (cell, end):
             _, low, high = self.nodes[cell + end]
             waiting = np.zeros((self.ages[cell], self.counts.layers, high - low))
@@ -111,7 +123,7 @@ class Reviews:
         return gains[0]
 
     def _final_stay(self, cell: int) -> Array:
-        """For a cell of the last period: S times pi at t = 1, for both ends."""
+        """For both ends of a cell of the last period: the chance that one of each age is still there at t = 1."""
         ages, rest = review_ages(self.review)[: self.ages[cell]], 1 - self.grid.time[cell : cell + 2]
         stay = np.array(self.waits.staying(self.table, ages + rest[0], ages + rest[1]))
         self.outstaying += self.masses(cell) @ stay.sum(axis=0) / 2

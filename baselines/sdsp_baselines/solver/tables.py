@@ -40,7 +40,7 @@ class Table:
         if result.reviews:
             self.advantages = Advantages(result.reviews, counts.tabulated)
         self.quantiles, table = tables[-1]
-        if len(tables) == 2:
+        if len(tables) == 2:  # Richardson extrapolation
             (coarse, rough), every = tables[0], np.arange(table.shape[1])
             change = _interpolate(self.quantiles, table, coarse[:, None], every) - rough
             table += _interpolate(coarse, change, self.quantiles[:, None], every) / 3

@@ -1,0 +1,46 @@
+"""The optimum is graded like any other policy, so that a fault in the solver cannot hide behind it."""
+
+import dataclasses
+
+import pytest
+
+from cases import IDS, VARIANT_IDS, problem_of
+from sdsp_agents.reports.text import value_row
+from sdsp_baselines import check_structure, evaluate, simulate, solve
+from sdsp_baselines.grading import baseline_values, values
+from sdsp_baselines.solver import solution
+from sdsp_gym import Problem
+
+
+@pytest.mark.slow(0.5)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("env_id", IDS + VARIANT_IDS)
+def test_the_optimal_policy_earns_the_optimal_value(env_id):
+    best = solve(problem_of(env_id))
+    graded = evaluate(best.problem, best.policy)
+    assert abs(graded.value - best.value) <= graded.error + best.error <= 2e-5
+
+
+def shift_the_optimum(monkeypatch, change):
+    """Only of problems that nothing has solved yet, so each test has its own."""
+    true = solution._solve
+
+    def wrong(*arguments):
+        found = true(*arguments)
+        return dataclasses.replace(found, value=found.value + change)
+
+    monkeypatch.setattr(solution, "_solve", wrong)
+
+
+@pytest.mark.parametrize("grader", [evaluate, simulate, check_structure])
+def test_beating_the_optimum_warns(monkeypatch, grader):
+    shift_the_optimum(monkeypatch, -0.05)
+    with pytest.warns(UserWarning, match="beats the optimum's"):
+        grader(Problem(n=3, wait="fixed(0.0123)"), lambda t, k: k >= 2)
+
+
+def test_the_optimums_row_shows_what_its_policy_earns(monkeypatch):
+    assert value_row("optimal", baseline_values(Problem(n=3, wait="fixed(0.1)"))["optimal"])[2] == "0"
+    shift_the_optimum(monkeypatch, 0.01)
+    found = values.exact_baseline(Problem(n=3, wait="fixed(0.0321)"), "optimal")
+    assert value_row("optimal", values.Baseline(**vars(found), key="optimal", name=""))[2] == "1.00e-02"
