@@ -1,4 +1,4 @@
-"""Record the optimal policy as a GIF: python examples/animation.py docs/episode.gif"""
+"""Save the optimal policy as a GIF: python examples/animation.py docs/episode.gif"""
 
 import sys
 

@@ -10,11 +10,11 @@ from scipy import stats
 
 from cases import problem_of
 from sdsp_agents.learners.fitted.decisions import Decisions, Supply, as_decisions
-from sdsp_agents.learners.fitted.payoffs import LinearPayoff
+from sdsp_agents.learners.fitted.input_selection import Tester as ResidualTester
+from sdsp_agents.learners.fitted.linear_payoff import LinearPayoff
 from sdsp_agents.learners.fitted.perceptron import UNITS, backward, forward
 from sdsp_agents.learners.fitted.regression import targets
-from sdsp_agents.learners.fitted.selection import Tester as ResidualTester
-from sdsp_agents.learners.fitted.significance import z_score
+from sdsp_agents.learners.fitted.significance import z_statistic
 from sdsp_agents.learners.network import ACTIVATIONS
 from sdsp_gym import Problem, sample_paths
 
@@ -104,7 +104,7 @@ def test_the_linear_payoff_is_used_only_where_it_is_true():
 @given(st.integers(1, 8), st.floats(3, 6))
 def test_z_is_near_that_of_the_chi_squared_law_and_not_above(size, z):
     total = np.full(size, np.sqrt(4 * stats.chi2.isf(stats.norm.sf(z), size) / size))
-    assert 0.89 * z < z_score(total, 4 * np.eye(size)) < z + 0.03
+    assert 0.89 * z < z_statistic(total, 4 * np.eye(size)) < z + 0.03
 
 
 def z_of(residual, repeats=1):

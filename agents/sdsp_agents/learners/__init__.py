@@ -4,7 +4,7 @@ Importing this folder loads no torch: an algorithm imports it when it is built.
 """
 
 from sdsp_agents.learners.algorithms import ALGORITHMS, algorithm_label, as_trainer, new_job, new_learner
-from sdsp_agents.learners.choice import Choice, ChoosesInputs, Evidence
+from sdsp_agents.learners.input_choice import Choice, ChoosesInputs, Evidence
 from sdsp_agents.learners.job import Job
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import parse_assignments, with_steps

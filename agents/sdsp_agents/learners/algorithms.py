@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sdsp_agents.learners.budgets import fit_budget
-from sdsp_agents.learners.fitted.budget import reuse_decisions
+from sdsp_agents.learners.budgets import fit_budget, reuse_decisions
 from sdsp_agents.learners.job import Job, Learner
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import (

@@ -1,7 +1,8 @@
-"""How the tuned settings of the SB3 learners follow the number of steps.
+"""How the tuned settings follow the number of steps.
 
-A short run needs smaller rollouts, or it would end after a handful of updates. It also gains from larger steps, from
-using each sample more often, and from more entropy, since a policy that settles early settles on noise.
+A short run of PPO, DQN or A2C needs smaller rollouts, or it would end after a handful of updates. It also gains from
+larger steps, from using each sample more often, and from more entropy, since a policy that settles early settles on
+noise.
 """
 
 from __future__ import annotations
@@ -36,10 +37,14 @@ SHORT: dict[str, dict[str, tuple[float, float, float]]] = {
 }
 SIZES = ("n_envs", "batch_size")  # powers of two, so that batches divide a rollout
 COUNTS = (*SIZES, "target_update_interval", "learning_starts")
+ENOUGH = 5_000_000  # from here on the fitted learner uses a decision once
 
 
 def fit_budget(algo: str, settings: dict[str, Any], steps: int) -> None:
-    """Between the budgets, values are interpolated on a log scale. Below them, counts shrink in proportion."""
+    """Change the settings of PPO, DQN or A2C in place.
+
+    Between `BUDGETS`, values are interpolated on a log scale. Below them, counts shrink in proportion.
+    """
     if "buffer_size" in settings:
         settings["buffer_size"] = min(settings["buffer_size"], steps)
     if steps >= LONG:
@@ -56,3 +61,14 @@ def fit_budget(algo: str, settings: dict[str, Any], steps: int) -> None:
             settings[name] = float(f"{value:.2g}")
     if algo == "dqn":
         settings["activation"] = "silu"  # smooth, so it needs fewer samples than ReLU
+
+
+def reuse_decisions(settings: dict[str, Any], steps: int) -> None:
+    """Change the fitted learner's settings in place: fewer decisions are used more often, and fitted more smoothly."""
+    if steps < ENOUGH:
+        scarcity = ENOUGH / max(steps, 1000)
+        settings["passes"] = round(1.3 * scarcity**0.45)
+        settings["batch_size"] = 256 if steps < 30_000 else 512 if steps < 300_000 else 1024
+        settings["damping"] = float(f"{settings['damping'] * scarcity**0.75:.1g}")
+    if steps < 300_000:  # evidence is weak, and a missing input costs more than a useless one
+        settings["least_z"] = 3.0

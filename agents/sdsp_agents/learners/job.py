@@ -1,4 +1,4 @@
-"""One training run, fully described, and what any learner of it offers."""
+"""`Job` describes one training run in full, and `Learner` is what an algorithm offers to carry it out."""
 
 from __future__ import annotations
 

@@ -73,7 +73,7 @@ TUNED: dict[str, dict[str, Any]] = {
     },
 }
 
-# `--sb3-defaults` passes nothing to the algorithm. These only record the network that it then builds.
+# `--sb3-defaults` passes nothing to the algorithm. These only describe the network that it then builds.
 _STOCK: dict[str, Any] = {"steps": 50_000, "n_envs": 1, "net_arch": [64, 64], "activation": "tanh"}
 SB3_DEFAULTS = {"ppo": _STOCK, "dqn": {**_STOCK, "activation": "relu"}, "a2c": _STOCK}
 

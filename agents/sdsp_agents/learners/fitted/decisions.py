@@ -1,4 +1,8 @@
-"""Whole paths as a graph of decisions, and a budget of them."""
+"""Whole paths as a graph of decisions, and the supply that draws them within a budget.
+
+A node is a state in which the agent decides. Rejecting and accepting each lead to a later node or end the episode, so
+the graph is two arrays of distances, and a step of the Bellman equation is one array lookup.
+"""
 
 from __future__ import annotations
 
@@ -62,6 +66,7 @@ class Decisions:
 
 
 def joined(parts: Sequence[Decisions]) -> Decisions:
+    """The episodes of all the parts, in order."""
     fields = zip(*(vars(part).values() for part in parts), strict=True)
     return parts[0] if len(parts) == 1 else Decisions(*(np.concatenate(field, axis=-1) for field in fields))
 
@@ -74,13 +79,14 @@ def following(values: Array, distance: Array) -> Array:
 def along_hires(values: Array, accept: Array) -> Array:
     """The sum of `values` over a node and those reached from it by accepting every time."""
     total, ahead = values, accept
-    while ahead.any():  # each round doubles the length of chain that is summed
+    while ahead.any():  # pointer jumping: each round doubles the length of chain that is summed
         further = following(ahead, ahead)
         total, ahead = total + following(total, ahead), (ahead + further) * (further > 0)
     return total
 
 
 def as_decisions(paths: Paths) -> Decisions:
+    """With one hire a row of the paths is a node. With more, it is one for each number already hired."""
     last, rows = paths.last, np.arange(paths.last.size)
     first, payoff = np.append(True, last[:-1]), paths.payoff.astype(np.float32)
     if paths.hires == 1:
@@ -110,6 +116,7 @@ class Supply:
 
     @property
     def spent(self) -> bool:
+        """The budget is used, or one more long episode could overdraw it."""
         return self.drawn >= self.budget or self.drawn + 2 * self.longest > OVERDRAFT * self.budget
 
     def take(self, decisions: int) -> Decisions:

@@ -10,19 +10,20 @@ from typing import Any
 import numpy as np
 
 from sdsp_agents.learners.fitted.decisions import Decisions, Supply, joined
+from sdsp_agents.learners.fitted.input_selection import Round, Tester, choose
 from sdsp_agents.learners.fitted.regression import Method, Regression
-from sdsp_agents.learners.fitted.selection import Round, Tester, choose
 from sdsp_gym.problem import Array
 
 FEWEST_TO_CHOOSE = 50_000  # with fewer decisions, inputs that matter are often missed
-BLOCK = 50_000
-TRIAL_UPDATES, TRIAL_BATCH = 160, 384
+BLOCK = 50_000  # decisions drawn at a time
+TRIAL_UPDATES, TRIAL_BATCH = 160, 384  # of each short fit that serves to choose inputs
 
 
 class Fitting:
     """One run of the method, which can be looked at or stopped after any update.
 
     Attributes:
+        opening: the first decisions drawn. They choose the inputs and set their scale, and are then trained on.
         columns: the inputs in use, in the order chosen.
         rounds: the evidence for them; None if no choice was made, and then `columns` has them all.
     """
@@ -64,7 +65,7 @@ class Fitting:
         return np.hstack([trial.residuals(batch) for batch in trial.prepare(fresh).batches(2048)])
 
     def _batches(self) -> Iterator[tuple[Decisions, float]]:
-        """Each with the number of drawn decisions that it stands for."""
+        """The batches of every pass, each with the number of drawn decisions that it stands for."""
         kept: list[tuple[Decisions, float]] = []
         block, steps = self.opening, self.opening_steps
         while True:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sdsp_agents.learners.choice import Choice, Evidence
 from sdsp_agents.learners.fitted.decisions import Supply
 from sdsp_agents.learners.fitted.fitting import FEWEST_TO_CHOOSE, Fitting
+from sdsp_agents.learners.input_choice import Choice, Evidence
 from sdsp_agents.learners.job import Job
 from sdsp_agents.learners.network import DIVERGED, Network
 from sdsp_gym.episodes import MAX_DECISIONS, decisions_bound, features, sample_paths

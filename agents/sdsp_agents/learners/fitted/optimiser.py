@@ -1,7 +1,9 @@
-"""Adam in the eigenbases of a layer's inputs and errors, after SOAP (Vyas and others, 2024).
+"""Adam in the eigenbases of a layer's inputs and errors.
 
 Inputs such as time and count are nearly collinear, and so are the units on them. Plain Adam then needs many times
-more updates to place the boundary.
+more updates to place the boundary. Running it in a basis that takes those correlations out is the idea of SOAP (Vyas
+and others, 2024). The bases here are those of K-FAC: the eigenvectors of the second moments of what enters a layer,
+and of the error that comes back to it.
 """
 
 from __future__ import annotations
@@ -10,12 +12,18 @@ import numpy as np
 
 from sdsp_gym.problem import Array
 
-MOMENTUM, MEMORY = 0.9, 0.95
+MOMENTUM, MEMORY = 0.9, 0.95  # Adam's two decay rates
 REFRESH = 40  # updates between new bases, once the first REFRESH are done
 
 
 class Optimiser:
-    """For one layer. `damping` slows the directions in which gradients are that much smaller than the largest."""
+    """Changes one layer in place. `damping` slows the directions whose gradients are that much under the largest.
+
+    Attributes:
+        errors, inputs: the running second moments, whose eigenvectors are `left` and `right`.
+        mean: the running mean of the gradient, in the layer's own basis.
+        square: the running mean of its square, in the eigenbases.
+    """
 
     def __init__(self, layer: Array, damping: float) -> None:
         self.layer, self.damping, self.updates = layer, damping, 0
@@ -39,6 +47,7 @@ class Optimiser:
         self.layer -= rate * (self.left @ move.clip(-1, 1) @ self.right.T)
 
     def _rebase(self, error: Array, seen: Array) -> None:
+        """Find new bases. `square` means nothing in them, so it starts again from this batch."""
         self.left, self.right = (np.linalg.eigh(part)[1].astype(np.float32) for part in (self.errors, self.inputs))
         error, seen = self.left.T @ error, self.right.T @ seen
         self.square = error**2 @ seen.T**2 + (error @ seen.T) ** 2

@@ -1,4 +1,6 @@
-"""A small multilayer perceptron with its own gradient. At this size that is several times quicker than torch.
+"""A small multilayer perceptron with its own gradient.
+
+At this size that takes about a third of torch's time, as benchmarks/training.py measures.
 
 Arrays are float32 (features, batch). A layer is one matrix whose last column is the bias, so its input ends in ones.
 """
@@ -14,8 +16,8 @@ from sdsp_gym.problem import Array
 
 STEEPNESS = 1.5  # of a first-layer unit, for each standard deviation of input
 WINDOW = 0.12  # the share of the data, to either side of a unit, over which its density is measured
-MOST_STRETCH = 30.0
-CLIFF = 300.0
+MOST_STRETCH = 30.0  # how much steeper dense data can make a unit
+CLIFF = 300.0  # the steepness of a unit that sees only the end of a range
 
 
 def _silu(z: Array, out: Array) -> Array:
@@ -54,7 +56,10 @@ def forward(layers: Sequence[Array], activation: str, x: Array) -> tuple[Array, 
 
 
 def backward(layers: Sequence[Array], slopes: Sequence[Array], error: Array) -> list[Array]:
-    """From a loss's derivative in the output, that in each layer's result. Its gradient is this @ its input.T."""
+    """Backpropagation: from a loss's derivative in the output, its derivative in each layer's linear result.
+
+    A layer's gradient is that @ its input.T. The optimiser wants the two factors, so they are left apart.
+    """
     errors = [error]
     for layer, slope in zip(layers[:0:-1], slopes[::-1], strict=True):
         errors.append(layer[:, :-1].T @ errors[-1])
@@ -63,7 +68,10 @@ def backward(layers: Sequence[Array], slopes: Sequence[Array], error: Array) -> 
 
 
 def new_layers(sample: Array, widths: Sequence[int], rng: np.random.Generator) -> list[Array]:
-    """`sample` is (columns, points) of standardised inputs. `widths` ends with the number of outputs."""
+    """Starting weights that suit `sample`, which is (columns, points) of standardised inputs.
+
+    `widths` ends with the number of outputs, which all start near 0.
+    """
     layers = [_first_layer(sample, widths[0], rng)]
     size = np.maximum(layers[0][:, :-1] @ sample + layers[0][:, -1:], 0).std(axis=1)
     for before, after in pairwise(widths):

@@ -1,13 +1,22 @@
-"""Fit the values of accepting and rejecting to whole paths.
+"""Fit the values of accepting and rejecting to whole paths, by fitted Q-iteration with gradient steps.
 
-The network has two outputs: A, the value of accepting, and D, what rejecting is worth beyond it. With s' the node
-after rejecting, s'' the node after accepting, and everything 0 past the end of an episode:
+The network has two outputs for a state s:
+
+    A(s)   the value of accepting
+    D(s)   the difference that rejecting makes: its value less A(s). The agent rejects where D >= 0.
+
+Let s' be the node that follows rejecting, and s'' the one that follows accepting while a hire is left. Past the end of
+an episode everything is 0. What accepting gave on this path, with the best choice valued at each later node, is
 
     G(s) = payoff(s) + G(s'') + max(D(s''), 0)
+
+With one hire that is just the payoff. The outputs are regressed on these targets, which use the present D:
+
     A(s)  on  G(s)
     D(s)  on  G(s') + max(D(s'), 0) - G(s)
 
 D is fitted by itself since only its sign matters. Between two looks at one candidate his payoff cancels from it.
+The network that is handed out has the mean of the weights over the end of training (Polyak-Ruppert averaging).
 """
 
 from __future__ import annotations
@@ -19,23 +28,23 @@ from typing import Any
 import numpy as np
 
 from sdsp_agents.learners.fitted.decisions import Decisions, along_hires, following
+from sdsp_agents.learners.fitted.linear_payoff import LinearPayoff
 from sdsp_agents.learners.fitted.optimiser import Optimiser
-from sdsp_agents.learners.fitted.payoffs import LinearPayoff
 from sdsp_agents.learners.fitted.perceptron import backward, forward, new_layers
 from sdsp_gym.problem import Array
 
 SAMPLE = 8192  # nodes from which the inputs' scale and the first layer are set
-WARM_UP = 20
+WARM_UP = 20  # updates over which the learning rate rises
 AVERAGED = 0.55  # the closing share of training over which the weights are averaged
-LAST_RATE = 0.1
+LAST_RATE = 0.1  # the share of the learning rate that is left by then
 # Far from the boundary D counts this much. Where it is positive it is part of other targets, and else only its sign is.
 FAR_REJECTING, FAR_ACCEPTING = 0.1, 0.02
-VALUE_WEIGHT = 0.01
+VALUE_WEIGHT = 0.01  # A decides nothing, so it counts this much beside D
 
 
-def targets(batch: Decisions, payoff: Array, gain: Array) -> Array:
-    """(2, nodes): those of A and D, where `gain` is the present D."""
-    option = np.maximum(gain, 0)
+def targets(batch: Decisions, payoff: Array, difference: Array) -> Array:
+    """(2, nodes): the targets of A and D above, where `difference` is the present D at each node."""
+    option = np.maximum(difference, 0)
     accepted = along_hires(payoff + following(option, batch.accept), batch.accept) if batch.accept.any() else payoff
     return np.stack([accepted, following(accepted + option, batch.reject) - accepted])
 
@@ -57,24 +66,30 @@ class Method:
 
 
 class Regression:
-    """One network on some of the columns. Batches must come from `prepare`."""
+    """One network on some of the columns. Batches must come from `prepare`.
+
+    Attributes:
+        columns: those that it takes, out of `width`.
+        centre, scale: it sees (column - centre) * scale, which on `sample` has mean 0 and variance 1.
+        sums, summed: the total of each layer over the updates that are averaged, and their number.
+    """
 
     def __init__(self, sample: Decisions, columns: Sequence[int], method: Method, rng: np.random.Generator) -> None:
         self.columns, self.width, self.method = list(columns), len(sample.inputs), method
         seen = sample.inputs[self.columns, :SAMPLE].astype(float)
         spread = seen.std(axis=1, keepdims=True)
         self.centre = seen.mean(axis=1, keepdims=True).astype(np.float32)
-        # Raw float32 inputs could not resolve what a larger gain would ask of them.
-        self.gain = (1 / np.where(spread > 1e-4, spread, 1)).astype(np.float32)
-        self.layers = new_layers((seen - self.centre) * self.gain, [*method.net_arch, 2], rng)
+        # Raw float32 inputs could not resolve what a larger scale would ask of them.
+        self.scale = (1 / np.where(spread > 1e-4, spread, 1)).astype(np.float32)
+        self.layers = new_layers((seen - self.centre) * self.scale, [*method.net_arch, 2], rng)
         self.optimisers = [Optimiser(layer, method.damping) for layer in self.layers]
-        self.payoff, self.luck = LinearPayoff(), _Luck()
+        self.payoff, self.luck = LinearPayoff(), ControlVariates()
         self.sums, self.summed, self.updates = [np.zeros(layer.shape) for layer in self.layers], 0, 0
 
     def prepare(self, decisions: Decisions) -> Decisions:
         """Standardise new decisions, and let the model of the payoff see them."""
         x = np.ones((len(self.columns) + 1, len(decisions)), np.float32)
-        x[:-1] = (decisions.inputs[self.columns] - self.centre) * self.gain
+        x[:-1] = (decisions.inputs[self.columns] - self.centre) * self.scale
         decisions = replace(decisions, inputs=x)
         if self.method.linear_payoff:
             self.payoff.add(decisions)
@@ -83,11 +98,11 @@ class Regression:
     def update(self, batch: Decisions, progress: float) -> None:
         """One step of gradient descent, with the share `progress` of training done."""
         output, inputs, slopes = forward(self.layers, self.method.activation, batch.inputs)
-        gain, line = output[1], self.payoff.coefficients
-        near = 1 / (1 + (gain / self.method.boundary_width) ** 2)
-        weight = near + np.where(gain > 0, np.float32(FAR_REJECTING), np.float32(FAR_ACCEPTING))
+        difference, line = output[1], self.payoff.coefficients
+        near = 1 / (1 + (difference / self.method.boundary_width) ** 2)
+        weight = near + np.where(difference > 0, np.float32(FAR_REJECTING), np.float32(FAR_ACCEPTING))
         payoff = batch.payoff if line is None else line @ batch.inputs
-        error = output - targets(batch, payoff, gain)
+        error = output - targets(batch, payoff, difference)
         if line is not None:
             error[1] -= self.luck.explain(batch, payoff, error[1], weight)
         error[0] *= VALUE_WEIGHT
@@ -112,7 +127,7 @@ class Regression:
         """(weight, bias) of each layer of a network from all the raw columns to the values of (reject, accept)."""
         first, *middle, last = (layer.astype(float) for layer in self._averaged())
         wide = np.zeros((len(first), self.width + 1))
-        wide[:, self.columns] = first[:, :-1] * self.gain.T
+        wide[:, self.columns] = first[:, :-1] * self.scale.T
         wide[:, -1] = first[:, -1] - wide[:, self.columns] @ self.centre[:, 0]
         layers = [wide, *middle, np.stack([last[0] + last[1], last[0]])]
         return [(layer[:, :-1].astype(np.float32), layer[:, -1].astype(np.float32)) for layer in layers]
@@ -121,14 +136,21 @@ class Regression:
         return [(total / self.summed).astype(np.float32) for total in self.sums] if self.summed else self.layers
 
 
-class _Luck:
-    """Control variates. A payoff's surprise has mean 0, and says much about whether any decision follows."""
+class ControlVariates:
+    """Takes noise out of the error of D, and leaves its mean in every state as it was.
+
+    A payoff's surprise is the payoff less its chance. It has mean 0, and says much about whether any decision follows.
+    So the error is regressed on the surprises, over the recent batches, and what they explain can be subtracted.
+    """
 
     def __init__(self) -> None:
         self.gram, self.moment, self.calls = np.zeros(()), np.zeros(()), 0
 
     def explain(self, batch: Decisions, chance: Array, error: Array, weight: Array) -> Array:
-        """The part of `error` that is due to the surprises at a node and at those after either action."""
+        """The part of `error` that is due to the surprises at a node and at those after either action.
+
+        All are (nodes,): `chance` is the mean payoff, and `weight` how much a node counts in the regression.
+        """
         surprise = batch.payoff - chance
         chain = along_hires(surprise, batch.accept)
         surprises = np.stack([surprise, following(chain, batch.reject), chain - surprise])

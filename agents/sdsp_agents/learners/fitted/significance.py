@@ -1,4 +1,4 @@
-"""One scale for the learner's tests."""
+"""Chi-squared tests as z values, so that tests with different degrees of freedom share one threshold."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from sdsp_gym.problem import Array
 NEGLIGIBLE = 1e-9
 
 
-def z_score(total: Array, covariance: Array, least: float = 0.0) -> float:
+def z_statistic(total: Array, covariance: Array, least: float = 0.0) -> float:
     """How far a sum of mean-zero vectors is from 0, in standard normal units and never below 0.
 
     Its chi-squared statistic is converted by Wilson and Hilferty's cube root. Directions with a variance under

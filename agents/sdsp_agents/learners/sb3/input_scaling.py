@@ -74,7 +74,10 @@ class Inputs:
 
 
 def penalise_inputs(policy: BasePolicy, strength: float) -> None:
-    """Group lasso: after each update, shrink the weights of every input alike. One that earns nothing reaches zero."""
+    """The group lasso, by its proximal step: after each update, the weights of every input lose the same length.
+
+    Those of an input that earns nothing reach exactly zero.
+    """
     layers = [weight for name, weight in policy.named_parameters() if name.removesuffix(".weight") in FIRST_LAYERS]
 
     def shrink(optimizer: torch.optim.Optimizer, *_: Any) -> None:

@@ -1,4 +1,4 @@
-"""The record of how a learner chose its inputs."""
+"""Which inputs a learner chose and on what evidence, in the form that is stored and reported."""
 
 from __future__ import annotations
 

@@ -2,6 +2,9 @@
 
 Most of the noise in a target is the luck of a 0/1 payoff. Where its mean is linear in the inputs, a few coefficients
 give that mean far more exactly than a network could, and the luck can be taken out of the targets.
+
+The fit is weighted least squares. The test is a Lagrange multiplier test of whether squares, products and cubes of the
+inputs should be added, with a cluster-robust variance in which an episode is a cluster.
 """
 
 from __future__ import annotations
@@ -11,7 +14,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from sdsp_agents.learners.fitted.decisions import Decisions
-from sdsp_agents.learners.fitted.significance import z_score
+from sdsp_agents.learners.fitted.significance import z_statistic
 from sdsp_gym.problem import Array
 
 REFUTED, HOPELESS = 3.0, 10.0  # the joint z of squares, products and cubes at which it is set aside, and given up
@@ -20,7 +23,16 @@ CHUNK = 8192
 
 
 class LinearPayoff:
-    """Least squares on all that it has seen, weighted by the inverse variance of a 0/1 payoff."""
+    """Least squares on all that it has seen, weighted by the inverse variance of a 0/1 payoff.
+
+    The terms are the inputs, and then their squares, products and cubes, which serve only the test.
+
+    Attributes:
+        line: the coefficients of the inputs.
+        z: the evidence against the line, in standard errors.
+        gram, moment: the two sides of the normal equations, for all the terms.
+        scatter: the covariance of `moment`.
+    """
 
     def __init__(self) -> None:
         self.line, self.z, self.count = np.zeros(0), 0.0, 0
@@ -32,7 +44,7 @@ class LinearPayoff:
         return self.line.astype(np.float32) if self.count and self.z < REFUTED else None
 
     def add(self, decisions: Decisions) -> None:
-        """Their inputs end in a row of ones."""
+        """Fit and test again, with these as well. Their inputs end in a row of ones."""
         for chunk in decisions.batches(CHUNK):
             if self.z < HOPELESS:
                 self._add(chunk.inputs.astype(float), chunk.payoff, chunk.first.nonzero()[0])
@@ -52,7 +64,8 @@ class LinearPayoff:
         self.line = inverse @ self.moment[:size]
 
         # One payoff can appear on many nodes of an episode, so the variance is taken between episodes.
-        scores = np.add.reduceat(weighted * (payoff - self.line @ x), starts, axis=1)
-        self.scatter = self.scatter + scores @ scores.T
+        by_episode = np.add.reduceat(weighted * (payoff - self.line @ x), starts, axis=1)
+        self.scatter = self.scatter + by_episode @ by_episode.T
+        # This takes out of each further term what the inputs explain of it.
         beyond = np.hstack([-self.gram[size:, :size] @ inverse, np.eye(len(terms) - size)])
-        self.z = z_score(beyond @ self.moment, beyond @ self.scatter @ beyond.T, least=1e-9 * self.count)
+        self.z = z_statistic(beyond @ self.moment, beyond @ self.scatter @ beyond.T, least=1e-9 * self.count)

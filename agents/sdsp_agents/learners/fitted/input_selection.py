@@ -1,4 +1,7 @@
-"""Choose the inputs: add the column that says most about the residuals, until none says anything."""
+"""Choose the inputs by forward stepwise selection, and then check the early choices by backward elimination.
+
+Each step fits a network on the columns chosen so far, and adds the one on which its residuals depend most.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sdsp_agents.learners.fitted.decisions import Decisions
-from sdsp_agents.learners.fitted.significance import z_score
+from sdsp_agents.learners.fitted.significance import z_statistic
 from sdsp_gym.problem import Array
 
-RANKS = 1024
-CELL = 32  # nodes, on average
+RANKS = 1024  # the levels into which a column is cut
+GROUP = 32  # nodes, on average
 TRIED = 3.0  # the z at which a column is added on trial
 LEAST_NOISE = 0.08  # where an outcome is certain, the slightest misfit would otherwise be significant
 
@@ -31,8 +34,9 @@ class Tester:
     """Do residuals depend on a column, once the given ones are held fixed?
 
     A network's misfit is a function of the given columns, and would pass for the effect of anything correlated with
-    them. So the given columns are cut into small cells, and in each a plane is taken out of both the residuals and
-    the column. Nodes of one episode share their luck, so the variance is taken between episodes.
+    them. So nodes that nearly agree in the given columns form a group, and in each group a plane is partialled out of
+    both the residuals and the column. The test is of the covariance of what is left. Nodes of one episode share their
+    luck, so its variance is cluster-robust: it is taken between episodes.
     """
 
     def __init__(self, decisions: Decisions) -> None:
@@ -40,38 +44,39 @@ class Tester:
         self.ranks = [_ranks(values) for values in self.inputs]
 
     def z(self, residuals: Array, given: Sequence[int], columns: Sequence[int]) -> dict[int, float]:
-        cells = _Cells(self.inputs[list(given)], [self.ranks[column] for column in given])
-        left, found = [cells.beyond(one) for one in residuals], {}
+        """For each of `columns`, the joint evidence that `residuals` (outputs, nodes) follow a cubic in its rank."""
+        groups = _Groups(self.inputs[list(given)], [self.ranks[column] for column in given])
+        left, found = [groups.beyond(one) for one in residuals], {}
         for column in columns:
             u = self.ranks[column] * (2 / RANKS) - 1
-            shapes = np.stack([cells.beyond(shape) for shape in (u, u * u, u * u * u)])
-            scores = np.stack([np.add.reduceat(shape * one, self.starts) for shape in shapes for one in left])
-            covariance = scores @ scores.T + LEAST_NOISE**2 * np.kron(shapes @ shapes.T, np.eye(len(left)))
-            found[column] = z_score(scores.sum(axis=1), covariance, least=1e-9 * u.size)
+            shapes = np.stack([groups.beyond(shape) for shape in (u, u * u, u * u * u)])
+            sums = np.stack([np.add.reduceat(shape * one, self.starts) for shape in shapes for one in left])
+            covariance = sums @ sums.T + LEAST_NOISE**2 * np.kron(shapes @ shapes.T, np.eye(len(left)))
+            found[column] = z_statistic(sums.sum(axis=1), covariance, least=1e-9 * u.size)
         return found
 
 
-class _Cells:
-    """A grid on the quantiles of some columns, in which each end of a range is a cell of its own."""
+class _Groups:
+    """Nodes, grouped by the quantiles of some columns. Each end of a column's range is a group of its own."""
 
     def __init__(self, inputs: Array, ranks: Sequence[Array]) -> None:
         nodes = inputs.shape[1]
-        bins = min(max(int((nodes / CELL) ** (1 / max(len(ranks), 1))), 1), RANKS)
-        self.cell = np.zeros(nodes, np.intp)
+        bins = min(max(int((nodes / GROUP) ** (1 / max(len(ranks), 1))), 1), RANKS)
+        self.group = np.zeros(nodes, np.intp)
         for values, rank in zip(inputs, ranks, strict=True):
-            key = self.cell * (bins + 2) + rank * bins // RANKS + (values > values.min()) + (values == values.max())
-            self.cell = (np.cumsum(np.bincount(key) > 0) - 1).take(key)
-        self.sizes = np.bincount(self.cell)
-        self.axes: list[Array] = []  # orthonormal within each cell
+            key = self.group * (bins + 2) + rank * bins // RANKS + (values > values.min()) + (values == values.max())
+            self.group = (np.cumsum(np.bincount(key) > 0) - 1).take(key)
+        self.sizes = np.bincount(self.group)
+        self.axes: list[Array] = []  # orthonormal within each group
         for values in inputs:
             axis = self.beyond(values.astype(float))
-            self.axes.append(axis / np.sqrt(np.bincount(self.cell, axis * axis) + 1e-12).take(self.cell))
+            self.axes.append(axis / np.sqrt(np.bincount(self.group, axis * axis) + 1e-12).take(self.group))
 
     def beyond(self, values: Array) -> Array:
-        """What is left after a least-squares plane in each cell."""
-        values = values - (np.bincount(self.cell, values) / self.sizes).take(self.cell)
+        """What is left after a least-squares plane in each group."""
+        values = values - (np.bincount(self.group, values) / self.sizes).take(self.group)
         for axis in self.axes:
-            values -= axis * np.bincount(self.cell, axis * values).take(self.cell)
+            values -= axis * np.bincount(self.group, axis * values).take(self.group)
         return values
 
 
