@@ -12,8 +12,9 @@ from cases import problem_of
 from sdsp_agents.learners.fitted.decisions import Decisions, Supply, as_decisions
 from sdsp_agents.learners.fitted.input_selection import Tester as ResidualTester
 from sdsp_agents.learners.fitted.linear_payoff import LinearPayoff
+from sdsp_agents.learners.fitted.optimiser import Optimiser
 from sdsp_agents.learners.fitted.perceptron import UNITS, backward, forward
-from sdsp_agents.learners.fitted.regression import targets
+from sdsp_agents.learners.fitted.regression import ControlVariates, targets
 from sdsp_agents.learners.fitted.significance import z_statistic
 from sdsp_agents.learners.network import ACTIVATIONS
 from sdsp_gym import Problem, sample_paths
@@ -50,23 +51,23 @@ def test_targets_follow_the_paths_through_every_hire(n, hires, warning, seed):
     paths = sample_paths(Problem(n=n, wait="fixed(0.06)", hires=hires, warning=warning), 6, "history", seed)
     expected = {}
 
-    def gain(observation):
+    def difference(observation):
         return np.sin(40 * observation.astype(float).sum(axis=0))
 
     def value(row, hired):
-        """Of a node under the gains above, noting its targets on the way."""
+        """Of a node under the differences above, noting its targets on the way."""
         seen = paths.observations_after(hired)[row]
         if (row, hired) not in expected:
             accept = paths.payoff[row]
             if hired + 1 < hires and paths.resume[row] >= 0:
                 accept += value(paths.resume[row], hired + 1)
             expected[row, hired] = [*seen, accept, (0 if paths.last[row] else value(row + 1, hired)) - accept]
-        return expected[row, hired][-2] + max(gain(seen), 0)
+        return expected[row, hired][-2] + max(difference(seen), 0)
 
     for row in np.flatnonzero(np.append(True, paths.last[:-1])):
         value(row, 0)
     batches = as_decisions(paths).batches(5)
-    found = np.hstack([np.vstack([one.inputs, targets(one, one.payoff, gain(one.inputs))]) for one in batches])
+    found = np.hstack([np.vstack([one.inputs, targets(one, one.payoff, difference(one.inputs))]) for one in batches])
     assert pytest.approx(np.array([expected[key] for key in sorted(expected)]), abs=1e-5) == found.T
 
 
@@ -87,6 +88,64 @@ def test_a_budget_is_used_and_never_passed_by_a_tenth(env, budget, seed):
     while not supply.spent:
         supply.take(2000)
     assert min(budget, 1.1 * budget - 80) <= sum(rows) == supply.drawn <= 1.1 * budget
+
+
+def descend(seen, wanted, damping=1e-4, updates=200):
+    """A linear layer, fitted by least squares from zero with a rate that falls to zero."""
+    layer = np.zeros((len(wanted), len(seen)), np.float32)
+    optimiser = Optimiser(layer, damping)
+    for update in range(updates):
+        optimiser.step(layer @ seen - wanted, seen, 0.1 * (1 - update / updates))
+    return layer
+
+
+def test_the_optimiser_separates_collinear_inputs_unless_it_is_damped():
+    rng = np.random.default_rng(0)
+    seen = (rng.normal(size=256) + 0.01 * rng.normal(size=(3, 256))).astype(np.float32)
+    truth = np.array([[1, -1, 0.5], [0.3, 1, -1]], np.float32)
+    assert descend(seen, truth @ seen, damping=1e-7) == pytest.approx(truth, abs=0.02)
+    # Damped, it moves only along what the inputs share.
+    assert descend(seen, truth @ seen, damping=1) == pytest.approx(truth.mean(axis=1)[:, None] * [1, 1, 1], abs=0.1)
+
+
+def test_the_optimiser_is_blind_to_the_basis_and_the_units_of_the_data():
+    rng = np.random.default_rng(0)
+    seen, wanted = rng.normal(size=(3, 256)) * [[1], [2], [4]], rng.normal(size=(2, 256)) * [[1], [3]]
+    left, right = (stats.ortho_group.rvs(size, random_state=rng) for size in (2, 3))
+    layer = descend(seen, wanted, updates=50)
+    assert descend(50 * right @ seen, 50 * left @ wanted, updates=50) == pytest.approx(left @ layer @ right.T, abs=1e-4)
+
+
+def test_no_step_of_the_optimiser_passes_its_rate_when_gradients_collapse():
+    layer, seen = np.zeros((1, 1), np.float32), np.ones((1, 8), np.float32)
+    optimiser = Optimiser(layer, 1e-4)
+    for size in [1e3] * 4 + [1e-3] * 4:
+        before = layer.item()
+        optimiser.step(size * seen, seen, 0.01)
+        assert 0 < before - layer.item() <= 0.010001
+
+
+@pytest.mark.parametrize(("hires", "share"), [(1, 0.6), (3, 0.9)])
+def test_control_variates_take_out_noise_and_no_signal(hires, share):
+    batch = as_decisions(sample_paths(Problem(n=20, hires=hires), 20_000, seed=100))
+    chance = batch.inputs[1]  # k / n
+    error = targets(batch, chance, np.zeros_like(chance))[1]
+    left = error - ControlVariates().explain(batch, chance, error, np.ones_like(chance))
+    for low in (0.2, 0.4, 0.6):
+        near = (low < chance) & (chance <= low + 0.2)
+        assert left[near].var() < share * error[near].var()
+        assert abs(left[near].mean() - error[near].mean()) < 4 * stats.sem((error - left)[near])
+
+
+def test_control_variates_find_each_surprise_where_the_weight_is():
+    batch = as_decisions(sample_paths(Problem(n=20, hires=2), 2000, seed=100))
+    chance, nodes = batch.inputs[1], np.arange(len(batch))
+    surprise, weight = batch.payoff - chance, nodes % 2
+    after_accepting = np.where(batch.accept, surprise[nodes + batch.accept], 0)
+    after_rejecting = np.where(batch.reject, (surprise + after_accepting)[nodes + batch.reject], 0)
+    luck = 0.5 * surprise * chance - 0.3 * after_rejecting + 0.2 * after_accepting
+    found = ControlVariates().explain(batch, chance, np.where(weight, luck, surprise), weight)
+    assert found == pytest.approx(luck, abs=0.01)
 
 
 def line_of(problem):

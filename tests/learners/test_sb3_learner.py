@@ -54,3 +54,13 @@ def test_every_setting_can_be_overridden_and_reaches_sb3(algo):
 def test_the_input_penalty_silences_inputs():
     job = new_job(PROBLEM, "dqn", "history", overrides={"steps": 60_000, "input_penalty": 20})
     assert not weights(job)["q_net.q_net.0.weight"][:, 2:].any()
+
+
+@pytest.mark.parametrize("algo", ["ppo", "dqn", "a2c"])
+def test_the_learning_rate_falls_evenly_and_the_last_rollout_still_counts(algo):
+    rollouts = {"train_freq": 4, "learning_starts": 0, "target_update_interval": 4} if algo == "dqn" else {"n_steps": 4}
+    learner = new_learner(new_job(PROBLEM, algo, overrides={"steps": 80, "n_envs": 4, "learning_rate": 1, **rollouts}))
+    rates = []
+    learner.model.train = lambda **_: rates.append(learner.model.lr_schedule(learner.model._current_progress_remaining))
+    learner.learn(lambda steps: True)
+    assert rates == pytest.approx([0.8, 0.6, 0.4, 0.2, 0.2])
