@@ -1,13 +1,19 @@
-"""Default training against SB3's defaults and the fitted learner, the environment's share, and a second worker."""
+"""Training against SB3's defaults, the fitted learner and its network, the environment's share, and a second worker."""
 
 from __future__ import annotations
 
 import tempfile
 import time
+import timeit
 from functools import partial
+
+import numpy as np
+import torch
+from threadpoolctl import threadpool_limits
 
 from common import compare, heading, in_new_process, machine, seconds
 from sdsp_agents.learners import new_job, new_learner
+from sdsp_agents.learners.fitted.perceptron import backward, forward, new_layers
 from sdsp_gym import Problem
 
 STOCK = """
@@ -39,6 +45,29 @@ def environment_share() -> float:
     return sum(spent) / total
 
 
+def compare_gradients(batch: int) -> None:
+    """The fitted learner's network in NumPy against the same in torch, each on one thread."""
+    rng = np.random.default_rng(0)
+    x = np.vstack([rng.normal(size=(2, batch)), np.ones(batch)]).astype(np.float32)
+    layers = new_layers(x[:-1], [16, 16, 16, 2], rng)
+    linear = [torch.nn.Linear(layer.shape[1] - 1, len(layer)) for layer in layers]
+    network = torch.nn.Sequential(*[part for one in linear for part in (one, torch.nn.SiLU())][:-1])
+    rows = torch.tensor(x[:-1].T.copy())
+
+    def ours() -> list[np.ndarray]:
+        output, inputs, slopes = forward(layers, "silu", x)
+        return [error @ seen.T for error, seen in zip(backward(layers, slopes, output), inputs, strict=True)]
+
+    def theirs() -> None:
+        network.zero_grad()
+        output = network(rows)
+        output.backward(output.detach())
+
+    name = f"milliseconds for a gradient of the fitted learner's network on {batch:,} states, against torch"
+    with threadpool_limits(1):
+        compare(name, *(partial(timeit.timeit, one, number=1000) for one in (ours, theirs)), "under 1")
+
+
 if __name__ == "__main__":
     print(machine())
     heading("measure", "ours", "peer", "ratio (range)", "target")
@@ -53,6 +82,8 @@ if __name__ == "__main__":
     fitted_memory = max(peaks[::2])
     one, two = (partial(sdsp, "sweep", "--seeds", "0-3", "--workers", workers) for workers in "12")
     compare("seconds for a sweep of 4 default runs with one worker, against two", one, two, "1.6 or more", 1)
+    for batch in (256, 1024):
+        compare_gradients(batch)
     print(f"\n`sdsp train` peaks at {memory:.0f} MB (target: under 1,500).")
     print(f"With `--algo fitted` it peaks at {fitted_memory:.0f} MB (target: under 1,000).")
     print(f"The environment and its adapter take {environment_share():.1%} of learning time (target: under 10%).")
