@@ -4,5 +4,3 @@ from sdsp_gym.envs.arguments import SWAP_LOG, refuse_options
 from sdsp_gym.envs.registration import register
 from sdsp_gym.envs.single import SDSPEnv
 from sdsp_gym.envs.vector import SDSPVectorEnv, batch_of
-
-__all__ = ["SWAP_LOG", "SDSPEnv", "SDSPVectorEnv", "batch_of", "refuse_options", "register"]

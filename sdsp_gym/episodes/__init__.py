@@ -18,35 +18,3 @@ from sdsp_gym.episodes.paths import MAX_DECISIONS, Paths, sample_paths
 from sdsp_gym.episodes.sampler import Episodes, block_size, decisions_bound, draw, outcome
 from sdsp_gym.episodes.scene import Scene, Stay, Timeline, timeline
 from sdsp_gym.episodes.stream import Block, Step, Tape, make_tape
-
-__all__ = [
-    "FEATURES",
-    "HISTORY",
-    "MAX_DECISIONS",
-    "MAX_ENVS",
-    "Batch",
-    "Block",
-    "Episodes",
-    "Hiring",
-    "Paths",
-    "Scene",
-    "Stay",
-    "Step",
-    "Tape",
-    "Timeline",
-    "block_size",
-    "decisions_bound",
-    "decode",
-    "draw",
-    "encode",
-    "facts",
-    "features",
-    "make_tape",
-    "most_candidates",
-    "new_batch",
-    "observation_space",
-    "observe",
-    "outcome",
-    "sample_paths",
-    "timeline",
-]

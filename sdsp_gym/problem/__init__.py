@@ -17,36 +17,3 @@ from sdsp_gym.problem.definition import (
 )
 from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, nearest, snap_to
 from sdsp_gym.problem.presets import PRESETS, env_id, preset_problem
-
-__all__ = [
-    "FIELDS",
-    "MAX_SIZE",
-    "PLAIN",
-    "PRESETS",
-    "REVIEW",
-    "SAME_TIME",
-    "Array",
-    "Distribution",
-    "InputError",
-    "Piecewise",
-    "Problem",
-    "brief",
-    "check_problem",
-    "check_seed",
-    "departure",
-    "described",
-    "env_id",
-    "extra_states",
-    "nearest",
-    "number",
-    "one_of",
-    "preset_problem",
-    "review_ages",
-    "review_time",
-    "snap_to",
-    "suggest",
-    "truth",
-    "warn",
-    "whole",
-    "with_parts",
-]

@@ -3,5 +3,3 @@
 from sdsp_baselines.evaluation.baseline_rules import baselines
 from sdsp_baselines.evaluation.exact import Evaluator, NotBivariateError, evaluate
 from sdsp_baselines.evaluation.thresholds import best_thresholds
-
-__all__ = ["Evaluator", "NotBivariateError", "baselines", "best_thresholds", "evaluate"]

@@ -15,28 +15,3 @@ from sdsp_baselines.grading.structure import (
     properties_of,
 )
 from sdsp_baselines.grading.values import EPISODES, Baseline, Value, baseline_values, value_of
-
-__all__ = [
-    "EPISODES",
-    "EPSILON",
-    "PROPERTIES",
-    "VARIANT_PROPERTIES",
-    "Baseline",
-    "N",
-    "Property",
-    "RegretInfo",
-    "Structure",
-    "Survey",
-    "Value",
-    "baseline_values",
-    "check_structure",
-    "earlier_candidates",
-    "judge",
-    "plane",
-    "properties_of",
-    "recompute",
-    "simulate",
-    "simulate_in",
-    "survey",
-    "value_of",
-]

@@ -14,24 +14,3 @@ from sdsp_baselines.policies.player import Player
 from sdsp_baselines.policies.predictors import Predictor, as_policy
 from sdsp_baselines.policies.probing import pick
 from sdsp_baselines.policies.wrapped_envs import Driver, frozen_copy, normalisers, setting_of, statistics, swap_logs
-
-__all__ = [
-    "Driver",
-    "Player",
-    "Predictor",
-    "as_policy",
-    "check_columns",
-    "env_of",
-    "fitting_mode",
-    "from_observations",
-    "frozen_copy",
-    "needs_statistics",
-    "normalisers",
-    "pick",
-    "setting_of",
-    "statistics",
-    "swap_logs",
-    "trained_on",
-    "view_of",
-    "was_normalised",
-]
