@@ -28,6 +28,8 @@ def test_every_name_and_signature_stands(tmp_path):
     for name, old in RELEASED["names"].items():
         if old is None:
             continue
+        was_required = {entry[0] for entry in old if entry[2] == "required"}  # and may have gained a default
+        now[name] = [[*entry[:2], "required"] if entry[0] in was_required else entry for entry in now[name]]
         positional = [entry for entry in old if entry[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[name][: len(positional)] == positional, name
         assert not [entry for entry in old if entry not in now[name]], name

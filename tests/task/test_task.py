@@ -1,11 +1,13 @@
 """The task and its meter. Nothing here starts a worker."""
 
+import json
 import pickle
 import subprocess
 import sys
 
 import gymnasium as gym
 import numpy as np
+import psutil
 import pytest
 from gymnasium.vector import AutoresetMode
 from hypothesis import given, settings
@@ -69,3 +71,68 @@ def test_our_learners_keep_to_any_budget(algo, power):
     assert -(-steps // rollout) * rollout <= 1.1 * steps
     assert found.get("learning_starts", 0) <= steps / 10
     assert algo != "ppo" or rollout % found["batch_size"] == 0
+
+
+@settings(max_examples=25)
+@given(st.sampled_from(list(PRESETS)), st.integers(1, 3000), st.integers(0, 99))
+def test_paths_fill_a_number_of_decisions_with_whole_episodes(env, decisions, seed):
+    task = Task(env, seed=seed)
+    paths = task.paths(decisions=decisions)
+    rows = len(paths.last)
+    assert (paths.last[-1], task.used, {len(paths.observations), len(paths.payoff), len(paths.resume)}) == (
+        True,
+        rows,
+        {rows},
+    )
+    assert paths.resume.max() < rows
+    assert decisions - 30 < rows <= decisions or paths.last.sum() == 1
+
+
+@pytest.mark.parametrize("arguments", [{}, {"episodes": 1, "decisions": 1}, {"decisions": 0}])
+def test_paths_take_one_size(arguments):
+    with pytest.raises(InputError, match="decisions"):
+        Task().paths(**arguments)
+
+
+COPIES = """
+import json, multiprocessing, os
+from sdsp_agents import Task
+def first(task, queue=None):
+    found = float(task.paths(1).observations[0, 0])
+    return queue.put(found) if queue else found
+if __name__ == "__main__":
+    for method in multiprocessing.get_all_start_methods() if hasattr(os, "fork") else ["spawn"]:
+        context, task = multiprocessing.get_context(method), Task()
+        queue = context.SimpleQueue()
+        context.Process(target=first, args=(task, queue)).start()
+        with context.Pool(1) as pool:
+            print(json.dumps([*pool.map(first, [task] * 6, 1), queue.get(), first(task), task.used]))
+"""
+
+
+@pytest.mark.slow(4)
+def test_copies_in_a_pool_give_new_episodes_whatever_starts_it(tmp_path):
+    (tmp_path / "copies.py").write_text(COPIES)
+    lines = subprocess.check_output([sys.executable, tmp_path / "copies.py"], text=True).splitlines()
+    *firsts, used = json.loads(lines[0])
+    assert (len(set(lines)), len(set(firsts)), used >= 8) == (1, 8, True)
+    assert firsts[-1] == Task().paths(1).observations[0, 0]  # its copies leave the task's own stream alone
+
+
+def test_one_pickle_that_is_loaded_twice_gives_new_episodes_too():
+    pickled = pickle.dumps(Task())
+    assert len({pickle.loads(pickled).paths(1).observations[0, 0] for _ in range(3)}) == 3
+
+
+def test_a_tasks_own_seeds_are_those_of_the_release():
+    assert Task(seed=3).paths(1).observations[0].tolist() == pytest.approx([0.2428585, 0.05])
+
+
+def test_many_tasks_keep_few_files_open():
+    before, first = psutil.Process().num_fds(), Task()
+    first.paths(1)
+    used = first.used
+    for _ in range(40):
+        Task().paths(1)
+    assert psutil.Process().num_fds() <= before + 8
+    assert len(first.paths(1).last) + used == first.used

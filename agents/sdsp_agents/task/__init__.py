@@ -4,4 +4,5 @@ Importing this folder loads no torch. `sb3_env.py` needs it, so it is imported b
 """
 
 from sdsp_agents.task.meter import Meter
-from sdsp_agents.task.task import MAX_STEPS, Task
+from sdsp_agents.task.seeding import seed_globals
+from sdsp_agents.task.task import KEPT, MAX_STEPS, Task

@@ -12,10 +12,13 @@ import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
+from sdsp_gym.problem import InputError
+
 SLACK = 0.1  # of the budget, since most learners work in whole rollouts
 FAR_PAST = 2  # times the budget: a trainer is stopped here
 CHECKS = 20  # how often in one budget a process adds up all the files
-PATHS = "paths"
+MOST_OPEN = 8  # counts that a process keeps mapped. Each holds a file descriptor, and macOS allows 256
+PATHS, RESERVED = "paths", "reserved"
 
 
 class OverBudget(BaseException):
@@ -23,8 +26,8 @@ class OverBudget(BaseException):
 
 
 class _Tally:
-    def __init__(self, folder: str) -> None:
-        with Path(folder, f"{uuid.uuid4().hex}.count").open("x+b", buffering=0) as file:
+    def __init__(self, path: Path) -> None:
+        with path.open("x+b", buffering=0) as file:
             file.write(bytes(8))
             self.count = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
         self.lock = threading.Lock()
@@ -64,13 +67,38 @@ class Meter:
         return Path(self.folder, PATHS).exists()
 
     def note_paths(self) -> None:
-        Path(self.folder, PATHS).touch()
+        self.path(PATHS).touch()
+
+    def reserve(self, name: str) -> bool:
+        """Whether this process is the run's first to ask for that name."""
+        try:
+            self.path(RESERVED).joinpath(name).mkdir(parents=True)
+        except FileExistsError:
+            return False
+        return True
+
+    def path(self, name: str) -> Path:
+        if not Path(self.folder).is_dir():
+            raise InputError(
+                "This task's run is over, or the task was sent to another machine, so its decisions cannot be counted. "
+                "Use a task only on the machine that made it, and in a loop over tasks(...) only until the next one."
+            )
+        return Path(self.folder, name)
+
+    def close(self) -> None:
+        """Let go of this process's file, so that the folder can be removed."""
+        _TALLIES.pop(self.folder, None)
 
     def spend(self, decisions: int) -> None:
-        tally = _TALLIES.get(self.folder) or _TALLIES.setdefault(self.folder, _Tally(self.folder))
+        tally = _TALLIES.get(self.folder) or self._open()
         with tally.lock:
             tally.count[0] = count = tally.count[0] + decisions
         if count >= tally.next_check:
             if self.is_far_past:
                 raise OverBudget(f"{self.used:,} decisions are used, and task.steps is {self.budget:,}.")
             tally.next_check = count + self.budget // CHECKS
+
+    def _open(self) -> _Tally:
+        for folder in list(_TALLIES)[: 1 - MOST_OPEN]:  # one that is still in use just starts another file
+            _TALLIES.pop(folder, None)
+        return _TALLIES.setdefault(self.folder, _Tally(self.path(f"{uuid.uuid4().hex}.count")))

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import atexit
-import multiprocessing
+import math
 import os
 import shutil
 import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gymnasium as gym
@@ -15,6 +18,7 @@ import numpy as np
 from sdsp_agents.extras import require
 from sdsp_agents.task.meter import Meter
 from sdsp_agents.task.metered_envs import MeteredEnv, MeteredVectorEnv
+from sdsp_agents.task.seeding import Seeds, seed_globals
 from sdsp_gym.envs import SDSPEnv, SDSPVectorEnv
 from sdsp_gym.episodes import FEATURES, Paths, observation_space, sample_paths
 from sdsp_gym.problem import FIELDS, InputError, Problem, check_seed, one_of, preset_problem, whole
@@ -23,13 +27,16 @@ if TYPE_CHECKING:
     from sdsp_agents.task.sb3_env import SDSPVecEnv
 
 MAX_STEPS = 10**10
+KEPT = "files"  # the name of `Task.folder`
+PILOT = 200  # episodes from which their length is estimated
 
 
 class Task:
     """One run's problem, budget and seed. Make one yourself to try a trainer in a debugger: `train(Task())`.
 
     All that it hands out counts against the one budget, and is seeded from `seed` unless you seed it yourself.
-    Keywords such as `autoreset_mode` go to the environment.
+    Making a task also seeds the global generators of Python, NumPy and torch. A copy of it, in this process or another,
+    shares its budget and gives other episodes. Keywords such as `autoreset_mode` go to the environment.
 
     Attributes:
         steps: the budget, in decisions.
@@ -46,6 +53,8 @@ class Task:
         seed: int = 0,
         observation: str = "state",
         _meter: Meter | None = None,
+        _folder: Path | None = None,
+        _submit: Callable[[Any, Any], None] | None = None,
     ) -> None:
         self._problem = env if isinstance(env, Problem) else preset_problem(env)
         self.steps, self.seed = whole("steps", steps, 1, MAX_STEPS), check_seed(seed)
@@ -53,7 +62,18 @@ class Task:
         self.observation_space = observation_space(self._problem, observation)
         self.action_space: gym.spaces.Discrete[Any] = gym.spaces.Discrete(2, seed=self.seed)
         self._meter = _meter or Meter(_temporary_folder(), self.steps)
-        self._handed_out = 0
+        self._folder, self._submit, self._seeds = _folder, _submit, Seeds(self.seed, self._meter)
+        seed_globals(self.seed)
+
+    @property
+    def folder(self) -> Path:
+        """An empty folder for logs and checkpoints, whose files are kept with the run. Workers keep up to 50 MB.
+
+        That of a task which you made yourself is removed when Python exits.
+        """
+        folder = self._folder or self._meter.path(KEPT)
+        folder.mkdir(exist_ok=True)
+        return folder
 
     @property
     def used(self) -> int:
@@ -74,34 +94,60 @@ class Task:
         from sdsp_agents.task.metered_sb3_env import MeteredVecEnv
 
         envs = MeteredVecEnv(self._meter, num_envs, **self._arguments(options))
-        envs.seed(self._next_seed())
-        envs.action_space.seed(self._next_seed())
+        envs.seed(next(self._seeds))
+        envs.action_space.seed(next(self._seeds))
         return envs
 
-    def paths(self, episodes: int) -> Paths:
-        """New whole episodes, as from `sample_paths`. Each row is a decision, and the report marks the trainer."""
-        paths = sample_paths(self._problem, episodes=episodes, observation=self.observation, seed=self._next_seed())
+    def paths(self, episodes: int | None = None, *, decisions: int | None = None) -> Paths:
+        """New whole episodes, as from `sample_paths`. Each row is a decision, and the report marks the trainer.
+
+        Give the number of `episodes`, or of `decisions`: then it is as many episodes as fit in those, and at least one.
+        """
+        if (episodes is None) == (decisions is None):
+            raise InputError("Give either episodes or decisions, as in task.paths(decisions=task.steps).")
+        if episodes is None:
+            paths = self._paths_within(whole("decisions", decisions, 1, MAX_STEPS))
+        else:
+            paths = sample_paths(self._problem, episodes, self.observation, next(self._seeds))
         self._meter.note_paths()
         self._meter.spend(len(paths.last))
         return paths
 
+    def submit(self, policy: Any, *, env: Any = None) -> None:
+        """In a loop over `tasks(...)`: grade the policy, and store this run. Both arguments are as for `grade`."""
+        if self._submit is None:
+            raise InputError(
+                "Only a task from tasks(...) takes submit(), in the loop's own process. A trainer ends with "
+                "`return policy`, and sdsp_agents.grade(problem, policy) grades a policy by itself."
+            )
+        self._submit(policy, env)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_submit": None}
+
     def __repr__(self) -> str:
         return f"<task of {self.steps:,} decisions, seed {self.seed}: {self._problem}>"
+
+    def _paths_within(self, decisions: int) -> Paths:
+        """Draws that hold too few only show how long episodes are. They are dropped unseen, and cost nothing."""
+        episodes = min(decisions, PILOT)
+        while (
+            len((paths := sample_paths(self._problem, episodes, self.observation, next(self._seeds))).last) < decisions
+        ):
+            episodes = math.ceil(1.1 * episodes * decisions / len(paths.last))
+        ends = paths.last.nonzero()[0] + 1
+        rows = ends[max(int(np.searchsorted(ends, decisions, side="right")), 1) - 1]
+        cut: dict[str, Any] = {name: x[:rows].copy() for name, x in vars(paths).items() if isinstance(x, np.ndarray)}
+        return replace(paths, **cut)
 
     def _arguments(self, options: dict[str, Any]) -> dict[str, Any]:
         for name in options.keys() & {*FIELDS, "observation", "preset", "env_id"}:
             raise InputError(f"The task fixes {name!r}. Leave it out, and choose it with the command's flags.")
         return {**vars(self._problem), "observation": self.observation, **options}
 
-    def _next_seed(self) -> int:
-        """With the process's name, or all of `SubprocVecEnv([task.make] * 4)` would play the same episodes."""
-        self._handed_out += 1
-        key = (self._handed_out, *multiprocessing.current_process().name.encode())
-        return int(np.random.SeedSequence(self.seed, spawn_key=key).generate_state(1)[0])
-
     def _seeded(self, env: Any) -> Any:
-        env.np_random = np.random.default_rng(self._next_seed())
-        env.action_space.seed(self._next_seed())
+        env.np_random = np.random.default_rng(next(self._seeds))
+        env.action_space.seed(next(self._seeds))
         return env
 
 
