@@ -57,3 +57,8 @@ rules = st.builds(
     st.sampled_from([1, 2, 3, 40]),
 )
 variants = st.builds(lambda problem, parts: Problem(**vars(problem) | parts), problems, rules)
+
+
+def rows(folder):
+    """Of a sweep or a benchmark."""
+    return json.loads(Path(folder, "summary.json").read_text())["runs"]

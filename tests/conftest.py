@@ -1,5 +1,8 @@
 import gc
+import importlib
 import os
+import sys
+import textwrap
 from collections import Counter
 from contextlib import nullcontext
 from pathlib import Path
@@ -70,3 +73,23 @@ def one_worker():
 def warm(one_worker, monkeypatch):
     """Local runs go to one real worker that tests share, since starting it costs more than their runs."""
     monkeypatch.setattr("sdsp_agents.sweeps.runner.local_workers", lambda workers: nullcontext(one_worker))
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """A user's folder, which is the working one and can be imported from. Gives a function that writes files there."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "argv", ["run.py"])
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def write(name, text):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(textwrap.dedent(text), encoding="utf-8")
+        importlib.invalidate_caches()
+
+    before = set(sys.modules)
+    yield write
+    for name in set(sys.modules) - before:
+        if (tmp_path / name.partition(".")[0]).is_dir() or any(tmp_path.rglob(f"{name}.py")):
+            del sys.modules[name]

@@ -32,7 +32,7 @@ def started(command, log, **options):
         yield process
     finally:
         with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)
+            os.kill(-process.pid, signal.SIGKILL)
         process.wait()
 
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sdsp_agents.runs import grade, load_run, train
-    from sdsp_agents.scoring import benchmark
+    from sdsp_agents.scoring import benchmark, tasks
     from sdsp_agents.task import Task
     from sdsp_agents.task.sb3_env import SDSPVecEnv as SDSPVecEnv
 
 # SDSPVecEnv is public too, but left out here so that `import *` works without torch.
-__all__ = ["Task", "benchmark", "grade", "load_run", "train"]
+__all__ = ["Task", "benchmark", "grade", "load_run", "tasks", "train"]
 
 _HOMES = {
     **dict.fromkeys(("grade", "load_run", "train"), "runs"),
-    "benchmark": "scoring",
+    **dict.fromkeys(("benchmark", "tasks"), "scoring"),
     "Task": "task",
     "SDSPVecEnv": "task.sb3_env",
 }

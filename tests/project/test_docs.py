@@ -6,7 +6,7 @@ import shlex
 import pytest
 
 from cases import ROOT
-from sdsp_agents.cli.command import _parse
+from sdsp_agents.cli.command import NAMES, _parse
 from sdsp_gym import Problem
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -48,7 +48,7 @@ def test_blocks_that_need_another_library_are_lines_of_its_example():
 def test_commands_parse():
     text = "".join(block for page in PAGES for block in blocks(page, "(?:console|bash)"))
     commands = [shlex.split(line, comments=True) for line in re.findall(r"^(?:\$ )?sdsp (.*)", text, re.MULTILINE)]
-    assert {_parse(words).command for words in commands} == {"train", "grade", "solve", "sweep", "benchmark", "paper"}
+    assert {_parse(words).command for words in commands} == set(NAMES)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -2,23 +2,25 @@
 
 import csv
 import html
+import importlib
 import json
 import math
 import runpy
 import shutil
-from contextlib import redirect_stdout
-from io import StringIO
+from contextlib import nullcontext, redirect_stdout
+from io import BytesIO, TextIOWrapper
 from pathlib import Path
+from unittest.mock import ANY, patch
 
 import psutil
 import pytest
 import zoo
-from distributed import Client
 
-from cases import DATA, ROOT
-from processes import cluster, is_gone, wait_for
+from cases import DATA, ROOT, rows
+from processes import is_gone, wait_for
 from sdsp_agents import benchmark
 from sdsp_agents.cli import main
+from sdsp_agents.workers import local_workers
 from sdsp_baselines import evaluate
 from sdsp_gym.problem import preset_problem
 
@@ -28,6 +30,7 @@ ENV = "SDSP-Window-v0"
 SMALL = ["--env", ENV, "--steps", "100", "--seeds", "0"]
 GOOD = ["optimum", "coin", "fixed", "vandal", "witness", "at_the_limit"]
 BAD = {
+    "is_greek": "ValueError: ε must be ≤ 1",
     "past_the_limit": "budget of 100 decisions by more than 10%: it used 111.",
     "spreads_out": "it used 120.",
     "never_stops": "and was stopped. (zoo.py, line",
@@ -43,20 +46,18 @@ BAD = {
 }
 
 
-def rows(folder):
-    return json.loads(Path(folder, "summary.json").read_text())["runs"]
-
-
 @pytest.fixture(scope="module")
 def scored(tmp_path_factory):
     """The whole zoo on one worker: its folder, its rows by function, and what was printed."""
     home = tmp_path_factory.mktemp("zoo")
     shutil.copy(zoo.__file__, home)
-    with pytest.MonkeyPatch.context() as patch, redirect_stdout(StringIO()) as output:
-        patch.chdir(home)
-        patch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
+    with pytest.MonkeyPatch.context() as monkeypatch, redirect_stdout(TextIOWrapper(BytesIO(), "cp1252")) as output:
+        monkeypatch.chdir(home)
+        monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", "65536")
         assert main(["benchmark", "--algo", *(f"zoo:{name}" for name in [*BAD, *GOOD]), *SMALL, "--workers", "1"]) == 1
-    return home / "scores", {run["algo"].removeprefix("zoo:"): run for run in rows(home / "scores")}, output.getvalue()
+    output.flush()
+    text = output.buffer.getvalue().decode("cp1252")
+    return home / "scores", {run["algo"].removeprefix("zoo:"): run for run in rows(home / "scores")}, text
 
 
 def test_scores_follow_the_formula(scored):
@@ -88,9 +89,12 @@ def test_no_run_is_touched_by_another(scored):
     assert [runs[name]["failure"] for name in GOOD] == [None] * len(GOOD)
     assert {runs[name]["score"] for name in GOOD[2:]} == {runs["fixed"]["score"]}
     assert runs["at_the_limit"]["decisions"] == 110
-    helper, text = (folder / "runs" / runs["vandal"]["run"] / "output.txt").read_text(encoding="utf-8").splitlines()
+    *helpers, text = (folder / "runs" / runs["vandal"]["run"] / "output.txt").read_text(encoding="utf-8").splitlines()
     assert ("straight to" in text, "straight to" in output) == (True, False)
-    wait_for(lambda: not psutil.pid_exists(int(helper)) or is_gone(psutil.Process(int(helper))), 10)
+    helpers += (folder / "runs" / runs["vanishes"]["run"] / "output.txt").read_text().split()
+    assert len(helpers) == 5
+    for helper in map(int, helpers):
+        wait_for(lambda pid=helper: not psutil.pid_exists(pid) or is_gone(psutil.Process(pid)), 10)
     assert sorted(path.name for path in folder.parent.iterdir()) == ["scores", "zoo.py"]
     assert not list(folder.rglob("*.png"))
 
@@ -101,6 +105,7 @@ def test_a_trainers_message_stays_text(scored):
     assert "<script" not in page
     assert runs["raises"]["failure"] in html.unescape(page)
     assert "\x1b" not in output
+    assert "\\u03b5 must be" in output
 
 
 def test_a_timeout_fails_its_own_run(warm, tmp_path):
@@ -108,37 +113,6 @@ def test_a_timeout_fails_its_own_run(warm, tmp_path):
     hung, harmless = scores.summary["runs"]
     assert hung["failure"].startswith("It passed the timeout of 0.5 s while training. (zoo.py, line")
     assert (hung["score"], harmless["score"] > 0) == (0, True)
-
-
-def test_one_worker_two_and_a_cluster_without_the_files_agree(sdsp, tmp_path, request):
-    Path("mine.py").write_text("def train(task):\n    from parts.inner import train\n    return train(task)\n")
-    Path("parts").mkdir()
-    Path("parts/inner.py").write_text("from .copied import unseeded as train\n")
-    shutil.copy(zoo.__file__, "parts/copied.py")
-    command = ["benchmark", "--algo", "mine:train", *SMALL, "1", "--out"]
-    assert sdsp(*command, "two", "--workers", 2)[0] == 0
-    request.getfixturevalue("warm")
-    assert sdsp(*command, "one", "--workers", 1)[0] == 0
-
-    def remove_files(client, *arguments, **options):
-        shutil.rmtree("parts", ignore_errors=True)
-        Path("mine.py").unlink(missing_ok=True)
-        return submit(client, *arguments, **options)
-
-    submit = Client.submit
-    with (
-        cluster(tmp_path, [tmp_path / "home"], threads=1) as (address, processes),
-        pytest.MonkeyPatch.context() as patch,
-    ):
-        patch.setattr(Client, "submit", remove_files)
-        status, output, _ = sdsp(*command, "cluster", "--scheduler", address)
-        assert not psutil.Process(processes[1].pid).children()
-    assert (status, list((tmp_path / "home").iterdir())) == (0, [])
-    one, two, far = ([run | {"seconds": None} for run in rows(name)] for name in ("one", "two", "cluster"))
-    assert one == two == far
-    assert len({run["score"] for run in one}) == 2
-    assert all(run["used_paths"] for run in one)
-    assert "mine:train *" in output
 
 
 def test_resuming_mending_and_opening(sdsp, warm):
@@ -157,7 +131,8 @@ def test_resuming_mending_and_opening(sdsp, warm):
 
     Path("mine.py.ran").unlink()
     Path("unrelated.py").touch()
-    assert (sdsp(*command)[0], rows("scores")) == (0, whole)
+    status, output, _ = sdsp(*command)
+    assert (status, rows("scores"), "2 were stored from before and 0 were made now" in output) == (0, whole, True)
     min(Path("scores/runs").glob("*/result.json")).unlink()
     status, output, _ = sdsp("benchmark")
     assert (status, "1 of 2 runs are not done" in output, rows("scores")[0]["score"]) == (1, True, None)
@@ -184,6 +159,30 @@ def test_a_format_2_benchmark_opens_without_its_trainer(sdsp):
     assert "damaged" in sdsp("benchmark")[2]
 
 
+def test_a_benchmark_of_the_release_resumes_and_extends(sdsp, warm, project):
+    shutil.copytree(DATA / "format-2" / "resumable", ".", dirs_exist_ok=True)
+    old = rows("scores")
+    max(Path("scores/runs").glob("*mine*/result.json")).unlink()
+    status, output, _ = sdsp("benchmark", "--algo", "mine:train", "fitted", *SMALL, 1)
+    assert (status, "3 were stored from before and 1 were made now" in output) == (0, True)
+    assert rows("scores") == [pytest.approx(run | {"seconds": ANY}) if run is old[1] else run for run in old]
+    scores = benchmark(importlib.import_module("mine").train, env=ENV, steps=100, seeds=2, extend=True, progress=False)
+    assert [run["algo"] for run in scores.summary["runs"]].count("mine:train") == 3
+    assert (
+        "learners of sdsp-gym 0.1.0" in str(scores),
+        json.loads(Path("scores/sweep.json").read_text())["format"],
+    ) == (True, 2)
+
+
+def test_a_format_3_benchmark_opens_whole(sdsp):
+    stored = DATA / "format-3" / "benchmark"
+    shutil.copytree(stored, "scores", ignore=shutil.ignore_patterns("summary.json"))
+    assert sdsp("report", "scores")[0] == 0
+    old, new = (json.loads(Path(folder, "summary.json").read_text()) for folder in (stored, "scores"))
+    assert [new[key] for key in ("runs", "cells", "scores")] == [old[key] for key in ("runs", "cells", "scores")]
+    assert {one["algo"] for one in new["scores"]} == {"fitted", "fitted(passes=2)", "mine:train(cut=4)", "looped"}
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -196,6 +195,12 @@ def test_a_format_2_benchmark_opens_without_its_trainer(sdsp):
         ("--algo elsewhere/mine.py:train", "no folder"),
         ("--algo random:train", "another name"),
         ("--algo gymnasium.wrapers:train", "Did you mean 'gymnasium.wrappers'?"),
+        ("--algo mine:train(lr=1)", "It has no setting 'lr'. Write `def train(task, lr=...):`"),
+        ("--algo mine:train --set lr=1", "It has no setting 'lr'"),
+        ("--algo mine:train(lr=open('ran','w'))", "are not computed"),
+        ("--algo mine:train(lr=1", "Write each setting once as name=value"),
+        ("--algo ppo(ent_cof=0.1)", "Did you mean 'ent_coef'?"),
+        ("--algo ppo(steps=1000)", "Choose it with --steps"),
         ("--algo pop", "Did you mean 'ppo'?"),
         ("--quick", "Name what to score"),
         ("--algo ppo --env SDSP-v1", "Did you mean 'SDSP-v0'?"),
@@ -240,7 +245,7 @@ def test_a_sweep_of_the_example_where_nothing_can_fork(sdsp, monkeypatch):
     monkeypatch.setattr("sdsp_agents.workers.processes.CAN_FORK", False)
     algo = f"{ROOT / 'examples' / 'q_learning.py'}:train"
     command = ["sweep", "--algo", algo, "--env", ENV, "--steps", 20_000, "--seeds", 0, "--workers", 1, "--out", "out"]
-    assert "for our own learners" in sdsp(*command, "--set", "gamma=0.5")[2]
+    assert "It has no setting 'gamma'" in sdsp(*command, "--set", "gamma=0.5")[2]
     assert sdsp(*command)[0] == 0
     (run,) = rows("out")
     assert (run["algo"], run["regret"] < 0.03, 19_900 < run["decisions"] <= 20_000) == (algo, True, True)
@@ -248,9 +253,43 @@ def test_a_sweep_of_the_example_where_nothing_can_fork(sdsp, monkeypatch):
     assert json.loads(Path("out/sweep.json").read_text())["format"] == 2
 
 
-def test_our_learner_and_the_sb3_example(sdsp, warm):
-    algos = ["a2c", f"{ROOT / 'examples' / 'sb3_trainer.py'}:train"]
-    assert sdsp("benchmark", "--algo", *algos, "--env", ENV, "--steps", 1600, "--seeds", 0, "--workers", 1)[0] == 0
+def test_trainers_that_use_torch(sdsp, project):
+    """On a new worker, so that the first run is the one to import it."""
+    project(
+        "lazy.py",
+        """
+        def train(task):
+            start = float(__import__("to" + "rch").rand(1))
+            return lambda t, k: t > start
+        """,
+    )
+    project(
+        "script.py",
+        """
+        import torch
+        def train(task):
+            torch.backends.cudnn.deterministic = True
+            cut = 3 + (torch.ones(1).dtype == torch.float64)
+            return lambda t, k: k >= cut
+        """,
+    )
+    torch, example = pytest.importorskip("torch"), f"{ROOT / 'examples' / 'sb3_trainer.py'}:train"
+    options = {"env": ENV, "steps": 1600, "seeds": 0, "progress": False}
+    with local_workers(1) as workers, patch("sdsp_agents.sweeps.runner.local_workers", lambda _: nullcontext(workers)):
+        (first,) = benchmark("lazy:train", **options, out="first").summary["runs"]
+        torch.set_default_dtype(torch.float64)
+        try:
+            script = runpy.run_path("script.py", run_name="__main__")["train"]
+            (doubled,) = benchmark(script, **options, out="script").summary["runs"]
+        finally:
+            torch.set_default_dtype(torch.float32)
+        algos = ["a2c(ent_coef=0.05)", example]
+        assert sdsp("benchmark", "--algo", *algos, "--env", ENV, "--steps", 1600, "--seeds", 0)[0] == 0
+    start = torch.rand(1, generator=torch.Generator().manual_seed(0)).item()
+    for run, rule in ((first, lambda t, k: t > start), (doubled, lambda t, k: k >= 4)):
+        assert run["value"] == pytest.approx(evaluate(preset_problem(ENV), rule).value, abs=1e-5)
     assert [(run["algo"], run["decisions"], run["score"] > 0.1) for run in rows("scores")] == [
         (algo, 1600, True) for algo in algos
     ]
+    plan = json.loads(Path("scores/sweep.json").read_text())
+    assert (plan["format"], next(iter(plan["runs"].values()))["settings"]["ent_coef"]) == (3, 0.05)

@@ -42,14 +42,18 @@ def fixed(task):
 
 def unseeded(task):
     """Its threshold hangs on every source of chance that a careless trainer might use."""
-    draws = [random.random(), np.random.random(), hash("text") % 100 / 100]  # noqa: NPY002
+    draws = [random.random(), np.random.random()]  # noqa: NPY002
     draws += [task.make().reset()[0][0], task.make_vec(2).reset()[0][0, 0], task.paths(3).observations[0, 0]]
     return lambda time, count: time > np.mean(draws)
 
 
+def leave_behind(**options):
+    print(subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(1000)"], **options).pid)
+
+
 def vandal(task):
-    sdsp_baselines.vandalised = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(1000)"])
-    print(sdsp_baselines.vandalised.pid)
+    sdsp_baselines.vandalised = True
+    leave_behind(), leave_behind(start_new_session=True), leave_behind(start_new_session=True, env={})
     np.seterr(all="raise")
     warnings.simplefilter("error")
     os.chdir("/")
@@ -64,6 +68,7 @@ def witness(task):
     assert Path("zoo.py").samefile(__file__)
     assert not {"torch", "MALLOC_TRIM_THRESHOLD_"} & {*sys.modules, *os.environ}
     assert sys.argv[1:] == []
+    assert not sys.flags.hash_randomization
     return rule
 
 
@@ -81,7 +86,7 @@ def spreads_out(task):
     env, share = task.make(), task.steps * 3 // 10
     spend(env.unwrapped, share)
     spend(copy.deepcopy(env), share)
-    for kind in (threading.Thread, multiprocessing.get_context("fork").Process):
+    for kind in (threading.Thread, multiprocessing.Process):
         helper = kind(target=spend, args=(env, share))
         helper.start()
         helper.join()
@@ -104,11 +109,16 @@ def raises(task):
     raise ValueError("=cmd|<script>alert(1)</script>\n\x1b[2J\udc80")
 
 
+def is_greek(task):
+    raise ValueError("ε must be ≤ 1")
+
+
 def exits(task):
     sys.exit(0)
 
 
 def vanishes(task):
+    leave_behind(), leave_behind(start_new_session=True)
     os._exit(3)
 
 

@@ -4,7 +4,7 @@ import os
 import shutil
 import signal
 import socket
-from contextlib import nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from unittest.mock import patch
 
@@ -15,9 +15,12 @@ import pytest
 from cases import DATA, IDS
 from processes import SDSP, cluster, is_gone, started, wait_for
 from sdsp_agents.cli import main
+from sdsp_agents.learners import new_job
+from sdsp_agents.runs import curve, training
 from sdsp_agents.sweeps.published_study import study
 from sdsp_agents.sweeps.statistics import estimate, iqm, median
 from sdsp_agents.sweeps.sweep_report import _csv, group_row
+from sdsp_gym import Problem
 
 STORED = DATA / "format-1" / "sweep"
 FEW_UPDATES = ["--set", "n_envs=1024", "batch_size=2048"]  # and few points of a curve
@@ -68,7 +71,7 @@ def test_a_sweep_survives_a_lost_worker_ctrl_c_and_a_kill(undisturbed, tmp_path)
     with started(command, log) as process:
         wait_for(lambda: workers_of(process))[0].kill()
         wait_for(lambda: finished(folder))
-        os.killpg(process.pid, signal.SIGINT)
+        os.kill(-process.pid, signal.SIGINT)
         assert process.wait(100) == 130
         assert "Traceback" not in log.read_text()
     kept = finished(folder)
@@ -88,7 +91,7 @@ def test_a_sweep_survives_a_lost_worker_ctrl_c_and_a_kill(undisturbed, tmp_path)
 def test_a_cluster_with_no_shared_folder_that_loses_a_worker(undisturbed, tmp_path):
     homes, log = [tmp_path / name for name in "ab"], tmp_path / "log"
     with (
-        cluster(tmp_path, homes) as (address, processes),
+        cluster(tmp_path, homes, threads=1) as (address, processes),
         started([*SDSP, *GRID, "--scheduler", address, "--out", "out"], log, cwd=tmp_path) as sweep,
     ):
         wait_for(lambda: finished(tmp_path / "out"))
@@ -168,7 +171,7 @@ def test_a_format_1_sweep_takes_its_own_command_and_new_seeds_take_its_settings(
     status, _, errors = sdsp(*command, "--seeds", "0-1")
     assert (status, "differ from today's defaults" in errors, summary("out")) == (0, True, summary(STORED))
 
-    def idle_workers(calls):
+    def idle_workers(calls, dropped):
         ordered.extend(calls.values())
         return []
 
@@ -190,6 +193,25 @@ def test_a_damaged_or_newer_sweep(sdsp, file, text, message):
     min(Path(shutil.copytree(STORED, "out")).glob(file)).write_text(text)
     status, _, errors = sdsp("sweep", "--out", "out")
     assert (status, message in errors) == (2, True)
+
+
+@pytest.mark.slow(2)
+def test_all_of_a_run_but_its_training_is_outside_the_timeout(monkeypatch):
+    inside, seen = [], []
+
+    @contextmanager
+    def grading():
+        inside.append(True)
+        yield
+        inside.pop()
+
+    def noting(function):
+        return lambda *arguments, **options: seen.append(bool(inside)) or function(*arguments, **options)
+
+    monkeypatch.setattr(curve, "value_of", noting(curve.value_of))
+    monkeypatch.setattr(training, "assess", noting(training.assess))
+    training.run_job(new_job(Problem(n=2), "fitted", overrides={"steps": 300, "passes": 3}), len, grading=grading)
+    assert (len(seen) > 2, all(seen)) == (True, True)
 
 
 @pytest.mark.slow(1)

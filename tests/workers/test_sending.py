@@ -8,10 +8,14 @@ from functools import partial
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from sdsp_agents.sweeps import algorithms
+from sdsp_agents.sweeps.naming import name_with, with_settings
 from sdsp_gym.problem import InputError
 
+LITERALS = st.recursive(st.none() | st.booleans() | st.floats(-9, 9) | st.text(max_size=4), st.lists, max_leaves=3)
 NOTEBOOK = """
 import dataclasses, enum, functools, re
 import numpy as np
@@ -74,3 +78,20 @@ def test_a_scripts_trainer_is_the_same_in_another_session():
 def test_callables_that_will_not_do(given, message):
     with pytest.raises(InputError, match=message):
         algorithms(given, ["ppo"])
+
+
+@pytest.mark.parametrize("text", ["algo (1).py:train", "copy(2)/algo.py:train", "ppo"])
+def test_a_bracket_in_a_path_is_no_setting(text):
+    assert with_settings(text) == (text, {})
+
+
+def test_the_systems_packages_are_libraries(project, monkeypatch):
+    project("lib/dist-packages/big.py", "#" * 11 * 10**6), project("mine.py", "import big\ndef train(task): pass")
+    monkeypatch.syspath_prepend("lib/dist-packages")
+    assert [source.module for source in algorithms("mine:train", [])[0].sources] == ["mine"]
+
+
+@settings(max_examples=30)
+@given(st.dictionaries(st.sampled_from(["lr", "sizes", "kind"]), LITERALS))
+def test_settings_read_back_from_a_name(chosen):
+    assert with_settings(name_with("C:\\my (1)/algo.py:train", chosen)) == ("C:\\my (1)/algo.py:train", chosen)

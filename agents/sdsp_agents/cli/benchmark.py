@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 
 from sdsp_agents.cli.flags import as_number
 from sdsp_agents.cli.sweep_flags import SEVERAL, add_running, listed, running, seeds_from
-from sdsp_agents.learners import ALGORITHMS
+from sdsp_agents.learners import ALGORITHMS, parse_assignments
 from sdsp_gym.episodes import FEATURES
 
 SUMMARY = "Score your own trainer from 0 to 1, beside our learners. Repeat the command to resume."
@@ -18,6 +18,11 @@ Put a trainer in mine.py, and run `sdsp benchmark --algo mine:train --quick`:
         envs = task.make_vec(256)  # or task.make(), task.make_sb3(n), task.paths(episodes)
         ...                        # learn for at most task.steps decisions, seeded by task.seed
         return policy              # a function of (t, k), or an object with SB3's predict()
+
+To keep your own process, with its settings and devices, loop instead:
+
+    for task in sdsp_agents.tasks("mine", quick=True):
+        task.submit(train(task))
 """
 
 
@@ -27,8 +32,9 @@ def add_flags(parser: ArgumentParser) -> None:
         "--algo",
         **SEVERAL,
         help=f"yours as module:function, or {', '.join(ALGORITHMS)}, or sb3-ppo for SB3's own settings. "
-        "Scores of ours come with the package, so you need not run them",
+        "Settings go in brackets: 'mine:train(lr=0.01)'. Scores of ours come with the package",
     )
+    parser.add_argument("--set", **SEVERAL, metavar="NAME=VALUE", help="a setting for every algorithm")
     suite = parser.add_argument_group("suite", "By default nine ids, three budgets and five seeds: 135 runs each.")
     suite.add_argument("--quick", action="store_true", help="the smallest budget and three seeds: 27 runs each")
     suite.add_argument("--env", **SEVERAL, metavar="ID", help="such as SDSP-v0")
@@ -39,7 +45,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> int:
-    from sdsp_agents.scoring import benchmark
+    from sdsp_agents.scoring import benchmark, troubles_of
     from sdsp_agents.sweeps import failures_text
 
     scores = benchmark(
@@ -49,11 +55,12 @@ def run(flags: Namespace) -> int:
         seeds=flags.seeds and seeds_from(flags.seeds),
         observation=flags.observation and listed(flags.observation),
         quick=flags.quick,
+        settings=parse_assignments(flags.set or []),
         out=flags.out,
         **running(flags),
     )
     print(f"\n{scores}")
-    return 1 if failures_text(scores.summary) else 0
+    return 1 if failures_text(scores.summary) or troubles_of(scores) else 0
 
 
 def _budgets(text: str) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from sdsp_gym import __version__
 from sdsp_gym.problem import InputError, suggest
 
 # Each has SUMMARY, add_flags(parser) and run(flags), which imports what it needs so that help and errors come quickly.
-NAMES = ("train", "grade", "solve", "sweep", "benchmark", "paper")
+NAMES = ("train", "grade", "solve", "sweep", "benchmark", "report", "paper")
 COMMANDS = {name: import_module(f"sdsp_agents.cli.{name}") for name in NAMES}
 
 
@@ -57,6 +58,9 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if a run of a sweep or a write failed, 2 for bad input and 130 if interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":  # a user's text may hold any character
+            stream.reconfigure(errors="backslashreplace")
     try:
         arguments = _parse(argv)
         with warnings.catch_warnings():

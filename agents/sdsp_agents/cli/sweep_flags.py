@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from argparse import ArgumentParser, Namespace
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +28,13 @@ def running(flags: Namespace) -> dict[str, Any]:
 
 
 def listed(values: list[str]) -> list[str]:
-    """Values may be parted by commas as well as spaces."""
-    return [part for value in values for part in value.split(",") if part] or [""]
+    """Values may be parted by commas as well as spaces, except inside brackets."""
+    parts = []
+    for value in values:
+        depths = accumulate((letter == "(") - (letter == ")") for letter in value)
+        cuts = [i for i, (letter, depth) in enumerate(zip(value, depths, strict=True)) if letter == "," and depth <= 0]
+        parts += [value[start + 1 : stop] for start, stop in pairwise([-1, *cuts, len(value)])]
+    return list(filter(None, parts)) or [""]
 
 
 def seeds_from(texts: list[str]) -> list[int]:

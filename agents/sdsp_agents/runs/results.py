@@ -15,7 +15,7 @@ import numpy as np
 
 from sdsp_agents.learners import Job
 from sdsp_agents.reports import Result, Training
-from sdsp_agents.runs.storage import FORMAT, as_json, damaged
+from sdsp_agents.runs.storage import as_json, damaged
 from sdsp_baselines.grading import Structure, Value
 from sdsp_gym.problem import PLAIN, Array, InputError
 
@@ -23,13 +23,13 @@ Stored = dict[str, Any]
 BOUNDARIES = ("boundary", "optimal_boundary")
 
 
-def stored_as(kind: str, fields: Any, *, newer: bool = False) -> Stored:
+def stored_as(kind: str, fields: Any, *, least: int = 1) -> Stored:
     """A dataclass or a dict, with its format version, exactly as it would be read back from a file.
 
-    That is 1 unless it describes a variant of the problem, or `newer` says that format 1 cannot hold it.
+    That is the oldest that can hold it: `least`, or 2 if it describes a variant of the problem.
     """
     data = json.loads(as_json(msgspec.to_builtins(fields)))
-    head = {"format": FORMAT if newer or _has_variant(data) else 1, "kind": kind}
+    head = {"format": max(least, 2 if _has_variant(data) else 1), "kind": kind}
     return head | data | head
 
 

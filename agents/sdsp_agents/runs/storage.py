@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -16,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from sdsp_gym.problem import InputError, brief
 
-FORMAT = 2  # the newest that is read. A file has the oldest format that can hold it; see docs/formats.md
+FORMAT = 3  # the newest that is read. A file has the oldest format that can hold it; see docs/formats.md
 LOCK = ".lock"
 PLAN = "sweep.json"  # marks a folder as a sweep's
 
@@ -25,16 +24,35 @@ def write_files(folder: Path, files: dict[str, bytes]) -> None:
     """In order, each whole or not at all. So the last file's presence vouches for the others."""
     for name, content in files.items():
         target = Path(os.path.realpath(folder / name))  # write through a symbolic link, not over it
-        target.parent.mkdir(parents=True, exist_ok=True)
         partial = target.with_name(f".{uuid.uuid4().hex}.partial")
         try:
+            target.parent.mkdir(parents=True, exist_ok=True)
             with partial.open("xb") as file:
                 file.write(content)
                 file.flush()
                 os.fsync(file.fileno())
             partial.replace(target)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror or str(error), str(folder / name)) from None
         finally:
-            partial.unlink(missing_ok=True)
+            with suppress(OSError):
+                partial.unlink()
+
+
+def write_each(folder: Path, files: dict[str, bytes]) -> list[str]:
+    """For files that can be made again. One that cannot be written stops no other, and gets a sentence."""
+    troubles = []
+    for name, content in files.items():
+        try:
+            write_files(folder, {name: content})
+        except OSError as error:
+            troubles.append(not_written(error))
+    return troubles
+
+
+def not_written(error: OSError) -> str:
+    remedy = "Close any program that has it open" if isinstance(error, PermissionError) else "Make room"
+    return f"Could not write {error.filename}: {error.strerror}. {remedy}, and repeat the command."
 
 
 def as_json(data: Any) -> bytes:
@@ -69,31 +87,41 @@ def check_writable(folder: Path) -> None:
     parent = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not parent.is_dir():
         raise InputError(f"Cannot write to {folder}: {parent} is not a folder. Choose another path.")
+    probe = parent / f".{uuid.uuid4().hex}.partial"  # tempfile would try other names for hours on Windows
     try:
-        tempfile.TemporaryFile(dir=parent).close()
+        probe.touch()
+        probe.unlink()
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror}. Choose another path.") from None
 
 
+def check_vacant(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        if os.path.lexists(folder / name):
+            raise InputError(f"{folder} already holds results ({name}). Choose another --out, or move them away.")
+
+
 @contextmanager
-def claim(folder: Path, taken_by: Iterable[str] = ()) -> Iterator[Path]:
-    """Hold a folder against other processes. It is refused if it has any of the files `taken_by`."""
+def claim(folder: Path, taken_by: Iterable[str] = (), *, wait: float = 0) -> Iterator[Path]:
+    """Hold a folder against other processes. It is refused if it has any of the files `taken_by`.
+
+    With seconds to `wait`, the lock's file stays: were it removed, two who waited could each lock one of their own.
+    """
     check_writable(folder)
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / LOCK, blocking=False)
+    lock = FileLock(folder / LOCK, timeout=wait)
     try:
         lock.acquire()
     except Timeout:
         raise InputError(f"Another process is writing to {folder}. Wait for it, or choose another --out.") from None
     try:
-        for name in taken_by:
-            if os.path.lexists(folder / name):
-                raise InputError(f"{folder} already holds results ({name}). Choose another --out, or move them away.")
+        check_vacant(folder, taken_by)
         yield folder
     finally:
         with suppress(OSError):
-            (folder / LOCK).unlink()
+            if not wait:
+                (folder / LOCK).unlink()
         lock.release()
         with suppress(OSError):
             for path in made:

@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -68,8 +68,12 @@ def run_job(
     log: str | None = None,
     progress: bool = False,
     interruptible: bool = False,
+    grading: Callable[[], AbstractContextManager[object]] = nullcontext,
 ) -> None:
-    """`save` gets the model before grading starts, so that no later failure can lose it."""
+    """`save` gets the model before grading starts, so that no later failure can lose it.
+
+    All that is not training, the learning curve included, happens inside `grading()`.
+    """
     with _ONE_AT_A_TIME, _stop_request(interruptible) as stop:
         started, learner = time.perf_counter(), new_learner(job, log)
         with Curve(job, learner.network, progress) as curve:
@@ -77,25 +81,28 @@ def run_job(
 
             def watch(steps: int) -> bool:
                 nonlocal cut_short
-                if curve.note(steps) and log:
+                with grading() if steps >= curve.due else nullcontext():
+                    is_new_point = curve.note(steps)
+                if is_new_point and log:
                     learner.log_value("grade/regret", curve.points.regret[-1])
                 cut_short = stop.is_set() and steps < job.settings["steps"]
                 return not cut_short
 
             learner.learn(watch)
         seconds, steps = time.perf_counter() - started, learner.steps_done
-        network = learner.network()
-        models = {MODEL: learner.export(), WEIGHTS: pack_weights(network)}
-        save(models)
-        if stop.is_set() and progress:
-            print("Stopped. The model is saved, and is being graded.", file=sys.stderr)
+        with grading():
+            network = learner.network()
+            models = {MODEL: learner.export(), WEIGHTS: pack_weights(network)}
+            save(models)
+            if stop.is_set() and progress:
+                print("Stopped. The model is saved, and is being graded.", file=sys.stderr)
 
-        result, seen = assess(job.problem, network)
-        curve.add(steps, result.structure)
-        sums = {name: checksum(content) for name, content in models.items()}
-        inputs, choice = learner.chosen_inputs() if isinstance(learner, ChoosesInputs) else (None, None)
-        training = Training(job, steps, cut_short, round(seconds, 2), curve.points, sums, inputs, choice)
-        save(report_files(replace(result, training=training), seen, "run"))
+            result, seen = assess(job.problem, network)
+            curve.add(steps, result.structure)
+            sums = {name: checksum(content) for name, content in models.items()}
+            inputs, choice = learner.chosen_inputs() if isinstance(learner, ChoosesInputs) else (None, None)
+            training = Training(job, steps, cut_short, round(seconds, 2), curve.points, sums, inputs, choice)
+            save(report_files(replace(result, training=training), seen, "run"))
 
 
 @contextmanager

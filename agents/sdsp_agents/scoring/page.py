@@ -28,7 +28,7 @@ def page_values(suite: Suite, field: Field) -> dict[str, Any]:
     main, colours = field.rankings[0], dict(zip(field.entrants, cycle(COLOURS)))
     everyone = sorted(
         field.standings(shipped=False) + field.standings(shipped=True),
-        key=lambda one: (one.entrant.is_shipped, -len(one.groups), -one.score.value),
+        key=lambda one: (one.entrant.is_shipped, not one.entrant.is_finished, -len(one.groups), -one.score.value),
     )
     own = [one for one in everyone if not one.entrant.is_shipped]
     by_id = {
@@ -50,34 +50,39 @@ def page_values(suite: Suite, field: Field) -> dict[str, Any]:
 
 @own_style()
 def _picture(field: Field, colours: dict[Entrant, str]) -> bytes:
-    figure, (budgets, profiles) = new_figure(10, 3.7, 2)
+    """One budget has no curve to draw, and its scores stand in the table."""
     steps = sorted({group.steps for group in field.groups})
-    shifts = np.linspace(-1, 1, len(field.entrants) + 2)[1:-1] * (0.06 if len(steps) > 1 else 0.3)
-
-    def style(entrant: Entrant) -> dict[str, Any]:
+    figure, panels = new_figure(10, 3.7, 2) if len(steps) > 1 else new_figure(5.5, 3.7)
+    styles: dict[Entrant, dict[str, Any]] = {}
+    for entrant, colour in colours.items():
         width, line, height = (1.3, "--", 2) if entrant.is_shipped else (2.3, "-", 3)
-        return {"color": colours[entrant], "linewidth": width, "linestyle": line, "zorder": height}
+        styles[entrant] = {"color": colour, "linewidth": width, "linestyle": line, "zorder": height}
+    if len(steps) > 1:
+        _draw_budgets(panels[0], field, steps, styles)
+    profiles = panels[-1]
+    for standing in field.rankings[0]:
+        share = estimate(partial(profile, levels=LEVELS), standing.entrant.table(standing.groups))
+        profiles.plot(LEVELS, share.value, **styles[standing.entrant])
+        if share.low is not None:
+            profiles.fill_between(LEVELS, share.low, share.high, color=colours[standing.entrant], alpha=0.13, lw=0)
+    profiles.set(xlim=(0, 1), xlabel="score", ylabel="share of runs above it")
+    profiles.set_title("Performance profiles", loc="left", fontsize=11)
+    for axes in panels:
+        axes.set_ylim(-0.02, 1.02)
+        axes.grid(axis="y", color="#e1e5ea")
+        axes.set_axisbelow(True)
+    return as_png(figure)
 
+
+def _draw_budgets(axes: Any, field: Field, steps: list[int], styles: dict[Entrant, dict[str, Any]]) -> None:
+    shifts = np.linspace(-0.06, 0.06, len(field.entrants) + 2)[1:-1]  # so that intervals do not hide each other
     for entrant, shift in zip(field.entrants, shifts, strict=True):
         places, values = np.arange(len(steps)) + shift, np.full((len(steps), 3), np.nan)
         for i, budget in enumerate(steps):
             if (groups := {group for group in field.groups if group.steps == budget}) <= entrant.groups:
                 values[i] = np.array(estimate(iqm, entrant.table(groups)), dtype=float)
-        budgets.plot(places, values[:, 0], marker="o", markersize=4.5, **style(entrant))
-        budgets.vlines(places, values[:, 1], values[:, 2], colours[entrant], linewidth=1.3)
-    budgets.set_xticks(range(len(steps)), [f"{budget:,}" for budget in steps], rotation=45 * (len(steps) > 5))
-    budgets.set(xlim=(-0.35, len(steps) - 0.65), xlabel="budget in decisions", ylabel="score")
-    budgets.set_title("Score against budget", loc="left", fontsize=11)
-
-    for standing in field.rankings[0]:
-        share = estimate(partial(profile, levels=LEVELS), standing.entrant.table(standing.groups))
-        profiles.plot(LEVELS, share.value, **style(standing.entrant))
-        if share.low is not None:
-            profiles.fill_between(LEVELS, share.low, share.high, color=colours[standing.entrant], alpha=0.13, lw=0)
-    profiles.set(xlim=(0, 1), xlabel="score", ylabel="share of runs above it")
-    profiles.set_title("Performance profiles", loc="left", fontsize=11)
-    for axes in (budgets, profiles):
-        axes.set_ylim(-0.02, 1.02)
-        axes.grid(axis="y", color="#e1e5ea")
-        axes.set_axisbelow(True)
-    return as_png(figure)
+        axes.plot(places, values[:, 0], marker="o", markersize=4.5, **styles[entrant])
+        axes.vlines(places, values[:, 1], values[:, 2], styles[entrant]["color"], linewidth=1.3)
+    axes.set_xticks(range(len(steps)), [f"{budget:,}" for budget in steps], rotation=45 * (len(steps) > 5))
+    axes.set(xlim=(-0.35, len(steps) - 0.65), xlabel="budget in decisions", ylabel="score")
+    axes.set_title("Score against budget", loc="left", fontsize=11)

@@ -38,6 +38,6 @@ def packed(folders: list[Path]) -> str:
             if run["run"] in whole:
                 settings.setdefault(run["algo"], {})[run["steps"]] = plan[run["run"]].settings
                 rows.append([float(f"{run[key]:.6g}") if isinstance(run[key], float) else run[key] for key in COLUMNS])
-    head = stored_as("rivals", {"suite": VERSION, "settings": settings, "columns": COLUMNS}, newer=True)
+    head = stored_as("rivals", {"suite": VERSION, "settings": settings, "columns": COLUMNS}, least=2)
     fields = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in head.items()]
     return "{\n" + ",\n".join([*fields, '"runs": [\n' + ",\n".join(map(json.dumps, rows)) + "\n]"]) + "\n}\n"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -28,11 +29,12 @@ Groups = frozenset[Group]
 
 @dataclass(frozen=True, eq=False)
 class Entrant:
-    """One algorithm's runs, equally many in each group."""
+    """One algorithm's runs, equally many in each group. Those of a group that has not wholly ended are left out."""
 
     name: str
     is_shipped: bool
     runs: dict[Group, list[Row]]
+    is_finished: bool
 
     @property
     def groups(self) -> Groups:
@@ -67,6 +69,9 @@ class Standing:
         found: dict[str, Any] = {"algo": self.entrant.name, "tasks": len(self.groups), "runs": self.runs}
         for key, value in (("score", self.score), ("mean", self.mean)):
             found |= {key: value.value, f"{key}_low": value.low, f"{key}_high": value.high}
+        if not self.entrant.is_finished:  # so that no program takes a part for the whole
+            partial = {key: x for key, x in found.items() if key.startswith(("score", "mean"))}
+            found |= dict.fromkeys(partial) | {"unfinished": partial}
         return found | {"failed": self.failed, "recovered": self.recovered / self.runs, "used_paths": self.used_paths}
 
 
@@ -79,6 +84,8 @@ class Field:
     entrants: list[Entrant]
     groups: Groups
     rankings: list[list[Standing]]
+    planned: Groups
+    unfinished: dict[str, tuple[int, int]]  # for each algorithm with runs to come: how many have ended, of how many
 
     @classmethod
     def of(cls, runs: list[Row], shipped: list[Row]) -> Field:
@@ -91,7 +98,12 @@ class Field:
         for shared in sorted(dict.fromkeys(one.groups for one in everyone), key=len, reverse=True):
             standings = [Standing.of(one, shared) for one in everyone if one.groups >= shared]
             rankings.append(sorted(standings, key=lambda one: (-one.score.value, -one.mean.value)))
-        return cls(everyone, groups, rankings)
+        ended, total = (
+            Counter(run["algo"] for run in runs if run["score"] is not None),
+            Counter(run["algo"] for run in runs),
+        )
+        unfinished = {name: (ended[name], count) for name, count in total.items() if ended[name] < count}
+        return cls(everyone, groups, rankings, frozenset(map(_group, runs)), unfinished)
 
     def standings(self, *, shipped: bool) -> list[Standing]:
         """Each algorithm on all the groups that it has."""
@@ -120,4 +132,6 @@ def entrants(runs: list[Row], *, is_shipped: bool) -> list[Entrant]:
         name: {group: rows for group, rows in groups.items() if all(run["score"] is not None for run in rows)}
         for name, groups in grouped.items()
     }
-    return [Entrant(name, is_shipped, groups) for name, groups in ended.items() if groups]
+    return [
+        Entrant(name, is_shipped, groups, len(groups) == len(grouped[name])) for name, groups in ended.items() if groups
+    ]

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
 from sdsp_agents.learners import ALGORITHMS, SB3_DEFAULTS, Job
-from sdsp_agents.sweeps import MAX_RUNS, Plan, check_runs, grid
+from sdsp_agents.sweeps import MAX_RUNS, Ours, Plan, Users, check_runs, grid, name_with
 from sdsp_agents.task import MAX_STEPS
-from sdsp_agents.workers import Trainer
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import PRESETS, InputError, check_seed, env_id, one_of, preset_problem, whole
 
@@ -52,15 +51,18 @@ class Suite:
     def name(self) -> str:
         return f"suite {VERSION}" + {DEFAULT: "", QUICK: ", quick"}.get(self, ", changed")
 
-    def plan(self, algos: list[str | Trainer]) -> Plan:
+    def plan(self, algos: Sequence[str | Ours | Users]) -> Plan:
         check_runs(len(algos) * len(self.env) * len(self.steps) * len(self.seeds) * len(self.observation))
         plan: Plan = {}
         for algo in algos:
-            is_stock = isinstance(algo, str) and algo.startswith(STOCK)
-            name = algo.removeprefix(STOCK) if isinstance(algo, str) else algo
+            algo, is_stock = Ours(algo, {}) if isinstance(algo, str) else algo, False
+            if isinstance(algo, Ours):
+                algo, is_stock = Ours(algo.name.removeprefix(STOCK), algo.settings), algo.name.startswith(STOCK)
+                if "steps" in algo.settings:
+                    raise InputError("The benchmark sets the budget. Choose it with --steps, and not as a setting.")
             for steps in self.steps:
-                options = {"sb3_defaults": is_stock, "overrides": {"steps": steps}}
-                plan |= grid(map(preset_problem, self.env), [name], self.observation, self.seeds, **options)
+                problems, budget = map(preset_problem, self.env), {"steps": steps}
+                plan |= grid(problems, [algo], self.observation, self.seeds, sb3_defaults=is_stock, overrides=budget)
         return plan
 
 
@@ -76,7 +78,9 @@ QUICK = replace(DEFAULT, steps=(10**4,), seeds=(0, 1, 2))
 
 
 def entrant_name(job: Job) -> str:
-    return STOCK * job.sb3_defaults + job.algo
+    return name_with(
+        STOCK * job.sb3_defaults + job.algo, {key: x for key, x in job.overrides.items() if key != "steps"}
+    )
 
 
 def check_even(plan: Plan) -> None:

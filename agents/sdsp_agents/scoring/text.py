@@ -20,7 +20,8 @@ def with_interval(found: Estimate, digits: int = 3) -> str:
 
 
 def name_of(standing: Standing) -> str:
-    return printable(standing.entrant.name) + " *" * standing.used_paths + " (shipped)" * standing.entrant.is_shipped
+    marks = " (shipped)" * standing.entrant.is_shipped + " (unfinished)" * (not standing.entrant.is_finished)
+    return printable(standing.entrant.name) + " *" * standing.used_paths + marks
 
 
 def suite_text(suite: Suite) -> str:
@@ -45,6 +46,11 @@ def part_text(groups: Groups, whole: Groups) -> str:
 def notes(field: Field) -> list[str]:
     """What a reader must know before trusting the scores."""
     found, own = [], field.standings(shipped=False)
+    for name, (ended, total) in field.unfinished.items():
+        found.append(
+            f"{printable(name)} is unfinished: {ended} of its {total} runs have ended. Any score of it is only of "
+            "the problems and budgets whose seeds have all ended."
+        )
     if own and not field.standings(shipped=True) and len(own) == 1:
         found.append(
             "No shipped scores cover these problems and budgets. For a rival, add one of ours to --algo, with --extend."
@@ -77,7 +83,7 @@ def scores_text(suite: Suite, field: Field) -> str:
             for one in ranking
             if not one.entrant.is_shipped or one.entrant.groups == groups
         ]
-        title = suite_text(suite) if groups == field.groups else part_text(groups, field.groups)
+        title = suite_text(suite) if groups == field.planned else part_text(groups, field.planned)
         parts.append(f"{title}\n{as_table(HEADINGS, rows)}")
     return "\n\n".join(parts)
 

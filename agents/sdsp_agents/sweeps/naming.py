@@ -2,44 +2,95 @@
 
 from __future__ import annotations
 
+import ast
 import importlib
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from sdsp_agents.workers import Trainer, from_callable, from_text, importable_name
+from sdsp_agents.workers import Fingerprint, Trainer, from_callable, from_text, importable_name
 from sdsp_gym.problem import InputError, brief, suggest
 
 MAX_NAME = 200
 
 
-def algorithms(given: Any, known: Iterable[str]) -> list[str | Trainer]:
-    """From one, a list, or a dict by name. Each is a `known` name, "module:function" or a callable."""
-    known = list(known)
+class Ours(NamedTuple):
+    """One of our learners, with the settings that the user changes."""
+
+    name: str
+    settings: dict[str, Any]
+
+
+def algorithms(given: Any, known: Iterable[str], shared: Mapping[str, Any] | None = None) -> list[Ours | Trainer]:
+    """From one, a list, or a dict by name. Each is a `known` name, "module:function" or a callable.
+
+    Text may end with settings in brackets. The `shared` settings go to all, where their brackets do not say otherwise.
+    """
+    known, shared = list(known), dict(shared or {})
     importlib.invalidate_caches()
     if isinstance(given, Mapping):
         pairs = list(given.items())
     else:
         listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         pairs = [(_name_of(one), one) for one in listed]
-    found: dict[str, tuple[Any, str | Trainer]] = {}
-    for name, one in pairs:
+    found: dict[str, tuple[Any, Ours | Trainer]] = {}
+    for name, whole in pairs:
+        one, settings = with_settings(whole) if isinstance(whole, str) else (whole, {})
+        is_unnamed, settings = isinstance(whole, str) and name == whole, shared | settings
         if isinstance(one, str) and ":" not in one:
-            name = _ours(name, one, known)
-            found[name] = name, name
+            ours = Ours(_ours(one if is_unnamed else name, one, known), settings)
+            found[name_with(*ours)] = one, ours
             continue
-        if not (isinstance(name, str) and name.strip() and len(name) <= MAX_NAME) or name.lower() in known:
-            raise InputError(
-                f"A trainer's name is text of 1 to {MAX_NAME} characters, other than {', '.join(known)}; "
-                f"got {brief(name)}."
-            )
-        if name in found and found[name][0] != one:
+        name = name_with(one, settings) if is_unnamed else name_with(check_name(name, known), shared)
+        if check_name(name, known) in found and found[name][0] != one:
             raise InputError(f"Two trainers are called {name!r}. Name them in a dict: {{'first': ..., 'second': ...}}.")
-        found[name] = one, from_text(name, one) if isinstance(one, str) else from_callable(name, one)
+        trainer = from_text(name, one) if isinstance(one, str) else from_callable(name, one, settings)
+        found[name] = one, trainer.varied(settings and Fingerprint(sorted(settings.items())).digest, keywords=settings)
     if not found:
         raise InputError("No algorithm is given. Name one, such as 'ppo' or 'mine:train'.")
     return [algorithm for _, algorithm in found.values()]
+
+
+def check_name(name: Any, known: Collection[str]) -> str:
+    if not (isinstance(name, str) and name.strip() and len(name) <= MAX_NAME) or name.lower() in known:
+        raise InputError(
+            f"A trainer's name is text of 1 to {MAX_NAME} characters, other than {', '.join(known)}; got {brief(name)}."
+        )
+    return name
+
+
+def name_with(name: str, settings: Mapping[str, Any]) -> str:
+    """One spelling, whatever their order and however their numbers were written."""
+    listed = ", ".join(f"{key}={value!r}" for key, value in sorted(settings.items()))
+    return f"{name}({listed})" if settings else name
+
+
+def with_settings(text: str) -> tuple[str, dict[str, Any]]:
+    """From such text as "mine:train(lr=0.01)". Values are Python literals or bare words, and are never evaluated."""
+    match = re.fullmatch(r"(.*?:[\w.]+|[\w-]+)\s*(\(.*)", text.strip(), re.DOTALL)
+    if not match or re.search(r":[\w.]+$", text):  # then any bracket is part of a file's path
+        return text, {}
+    try:
+        call = ast.parse(f"f{match[2]}", mode="eval").body
+        if not (isinstance(call, ast.Call) and isinstance(call.func, ast.Name)) or call.args:
+            raise ValueError
+        settings = {str(part.arg): _literal(part.value) for part in call.keywords if part.arg}
+        if len(settings) < len(call.keywords):
+            raise ValueError
+    except (SyntaxError, ValueError, TypeError, RecursionError, MemoryError):
+        raise InputError(
+            f"Write each setting once as name=value, such as '{match[1]}(lr=0.01, sizes=[8, 8])'; got {brief(text)}. "
+            "Values are plain numbers, lists or quoted text, and are not computed. Quote the whole for the shell."
+        ) from None
+    return match[1], settings
+
+
+def _literal(node: ast.expr) -> Any:
+    if isinstance(node, ast.Name):
+        return {"true": True, "false": False}.get(node.id.lower(), node.id)
+    return ast.literal_eval(node)
 
 
 def _name_of(given: Any) -> str:

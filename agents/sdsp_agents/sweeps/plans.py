@@ -9,21 +9,42 @@ from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from sdsp_agents.learners import Job, new_job
-from sdsp_agents.runs import PLAN, RESULT, as_json, damaged, read_stored, reading, stored_as, write_files
-from sdsp_agents.sweeps.outcomes import RUNS
+from sdsp_agents.runs import (
+    FILES,
+    PLAN,
+    RESULT,
+    as_json,
+    check_vacant,
+    damaged,
+    read_stored,
+    reading,
+    stored_as,
+    write_files,
+)
+from sdsp_agents.sweeps.naming import Ours
+from sdsp_agents.sweeps.outcomes import RUNS, SUMMARY_FILES
 from sdsp_agents.task import MAX_STEPS
-from sdsp_agents.workers import Trainer
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import InputError, Problem, brief, check_seed, env_id, one_of, whole
 
 MAX_RUNS = 10_000
 TRAINERS_STEPS = 8_000_000  # the budget of a user's trainer in a sweep, unless one is given
 SOURCE = "source"  # the setting of a user's trainer that holds the digest of its code
+IN_OWN_LOOP = "own loop"  # in place of that digest, where no code was sent
 
 Plan = dict[str, Job]  # by the name of the run's folder
+
+
+class Users(Protocol):
+    """A user's algorithm, as far as a plan knows it."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def digest(self) -> str: ...
 
 
 def run_name(job: Job) -> str:
@@ -51,25 +72,51 @@ def check_runs(size: int) -> None:
 
 def grid(
     problems: Iterable[Problem],
-    algos: Iterable[str | Trainer],
+    algos: Iterable[str | Ours | Users],
     observations: Iterable[str],
     seeds: Iterable[int],
-    **options: Any,
+    *,
+    sb3_defaults: bool = False,
+    overrides: dict[str, Any] | None = None,
 ) -> Plan:
-    """Every combination. `options` go to `new_job`."""
+    """Every combination. Of the `overrides`, a user's algorithm takes only the budget."""
     axes: list[list[Any]] = [list(axis) for axis in (problems, algos, observations, seeds)]
     check_runs(len(axes[0]) * len(axes[1]) * len(axes[2]) * len(axes[3]))
-    jobs = (
-        (_trainers_job if isinstance(parts[1], Trainer) else new_job)(*parts, **options) for parts in product(*axes)
-    )
+    jobs = (_job(*parts, sb3_defaults=sb3_defaults, overrides=overrides or {}) for parts in product(*axes))
     return {run_name(job): job for job in jobs}
 
 
-def _trainers_job(problem: Problem, trainer: Trainer, observation: str, seed: int, **options: Any) -> Job:
-    """Of the settings, it takes only the budget."""
-    budget = {"steps": whole("steps", options["overrides"].get("steps", TRAINERS_STEPS), 1, MAX_STEPS)}
+def _job(
+    problem: Problem,
+    algo: str | Ours | Users,
+    observation: str,
+    seed: int,
+    *,
+    sb3_defaults: bool,
+    overrides: dict[str, Any],
+) -> Job:
+    if isinstance(algo, str | Ours):
+        name, own = Ours(algo, {}) if isinstance(algo, str) else algo
+        return new_job(problem, name, observation, seed, sb3_defaults=sb3_defaults, overrides=overrides | own)
+    budget = {"steps": whole("steps", overrides.get("steps", TRAINERS_STEPS), 1, MAX_STEPS)}
     observation, seed = one_of("observation", observation, FEATURES), check_seed(seed)
-    return Job(problem, trainer.name, observation, seed, False, budget, budget | {SOURCE: trainer.digest})
+    return Job(problem, algo.name, observation, seed, False, budget, budget | {SOURCE: algo.digest})
+
+
+def stored_plan(folder: Path, suite: int | None) -> Plan:
+    """What the folder holds of a benchmark of this suite, or with None of a sweep. Anything else in it is refused."""
+    if not (folder / PLAN).exists():
+        check_vacant(folder, (*FILES, *SUMMARY_FILES, RUNS))
+        return {}
+    plan, its_suite = read_plan(folder)
+    if (its_suite is None) != (suite is None):
+        kind = "sweep" if its_suite is None else "benchmark"
+        raise InputError(f"{folder} holds a {kind}. Use `sdsp {kind} --out {folder}` on it, or choose another folder.")
+    if its_suite != suite:
+        raise InputError(
+            f"{folder} holds scores of suite {its_suite!r}, and this release has suite {suite}. Choose another --out."
+        )
+    return plan
 
 
 def read_plan(folder: Path) -> tuple[Plan, int | None]:
@@ -84,9 +131,14 @@ def read_plan(folder: Path) -> tuple[Plan, int | None]:
 
 
 def write_plan(folder: Path, plan: Plan, suite: int | None) -> None:
-    fields = {"runs": {name: job.to_dict() for name, job in plan.items()}}
-    newer = suite is not None or has_trainers(plan)
-    write_files(folder, {PLAN: as_json(stored_as("sweep", ({"suite": suite} if suite else {}) | fields, newer=newer))})
+    # A reader of format 2 would pool a benchmark's runs of one learner whatever their settings.
+    least = (
+        3 if suite and any(len(job.overrides) > 1 for job in plan.values()) else 2 if suite or has_trainers(plan) else 1
+    )
+    fields: dict[str, Any] = {"runs": {name: job.to_dict() for name, job in plan.items()}}
+    write_files(
+        folder, {PLAN: as_json(stored_as("sweep", {"suite": suite} | fields if suite else fields, least=least))}
+    )
 
 
 def group_of(job: Job) -> tuple[Any, ...]:
@@ -104,7 +156,7 @@ def settle_plan(folder: Path, stored: Plan, asked: Plan, *, extend: bool, comman
         again = "its own command" if has_trainers(stored) else f"`sdsp {command} --out {folder}`"
         raise InputError(
             f"{folder} holds a {command} with different settings: {difference}. Resume it as it was with "
-            f"{again}, add new runs to it with --extend, or choose another --out."
+            f"{again}, add new runs to it with --extend (in Python, extend=True), or choose another --out."
         )
     begun = {group_of(job): job.settings for job in stored.values()}
     return stored | {name: replace(job, settings=begun.get(group_of(job), job.settings)) for name, job in asked.items()}
@@ -117,11 +169,17 @@ def _with_mended_trainers(folder: Path, stored: Plan, asked: Plan) -> Plan:
         name: job for name, job in stored.items() if job.algo in now and job.settings.get(SOURCE) != now[job.algo]
     }
     for name, job in changed.items():
-        if (folder / RUNS / name / RESULT).exists():
+        if not (folder / RUNS / name / RESULT).exists():
+            continue
+        if IN_OWN_LOOP in (now[job.algo], job.settings.get(SOURCE)):
             raise InputError(
-                f"The source of {job.algo!r} has changed since it made the scores in {folder}, and old and new scores "
-                "must not mix. Choose another --out, or restore the source."
+                f"{folder} has runs of {job.algo!r}, and those of your own loop cannot be told to be of the same code "
+                "as those of workers. Choose another name, or another folder."
             )
+        raise InputError(
+            f"The source of {job.algo!r} has changed since it made the scores in {folder}: its code, or a value "
+            "that it refers to. Old and new scores must not mix. Choose another --out, or restore the source."
+        )
     return stored | {
         name: replace(job, settings=job.settings | {SOURCE: now[job.algo]}) for name, job in changed.items()
     }

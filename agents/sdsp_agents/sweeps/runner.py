@@ -2,28 +2,37 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import Any
-
-from tqdm import tqdm
 
 from sdsp_agents.extras import require
 from sdsp_agents.learners import Job
-from sdsp_agents.runs import FILES, PLAN, claim
-from sdsp_agents.sweeps.outcomes import RUNS, Outcomes, printable, read_outcomes, store
-from sdsp_agents.sweeps.plans import SOURCE, Plan, read_plan, settle_plan, write_plan
-from sdsp_agents.sweeps.sweep_report import SUMMARY_FILES
-from sdsp_agents.sweeps.trials import of_trainer
-from sdsp_agents.workers import TRACEBACK, Call, Ending, Trainer, Workers, cluster_workers, local_workers, usable_cores
+from sdsp_agents.runs import PLAN, claim, not_written
+from sdsp_agents.sweeps.ledger import Ledger, say
+from sdsp_agents.sweeps.naming import Ours
+from sdsp_agents.sweeps.outcomes import printable, read_outcomes
+from sdsp_agents.sweeps.plans import SOURCE, Plan, settle_plan, stored_plan, write_plan
+from sdsp_agents.sweeps.trials import UNGRADABLE
+from sdsp_agents.workers import (
+    Call,
+    Ending,
+    Trainer,
+    Workers,
+    checked,
+    cluster_workers,
+    imported_here,
+    local_workers,
+    sharing_logs,
+    usable_cores,
+)
 from sdsp_gym.problem import InputError, number, whole
 
 MAX_WORKERS = 1024
 MAX_TIMEOUT = 10**7
-MAX_SHOWN = 10  # different failures in the terminal
+PROBES = 3  # runs of a new trainer that go first. If none of their policies can be graded, no more are trained
 
 
 @dataclass(frozen=True)
@@ -55,98 +64,111 @@ class Running:
 def completed(
     folder: Path,
     asked: Plan | None,
-    algos: Iterable[str | Trainer],
+    algos: Iterable[Ours | Trainer],
     how: Running,
     of_learner: Callable[[Job], Call],
-    of_user: Callable[[Trainer, Job], Call],
+    of_trainer: Callable[[Trainer, Job], Call],
     suite: int | None = None,
     check: Callable[[Plan], None] = lambda plan: None,
-) -> Iterator[tuple[Plan, Outcomes]]:
-    """The plan and how its runs ended, with the folder still held for a report.
+) -> Iterator[Ledger]:
+    """Do the runs that are not stored. Yields how all of them ended, with the folder still held for a report.
 
     Args:
+        asked: the runs that the command names, or None for the stored plan.
         algos: only the trainers among these are ever run. A name in a stored plan is never imported.
-        of_learner, of_user: what a worker is to do for a run of a learner of ours, and for one of a trainer.
+        of_learner, of_trainer: what a worker is to do for a run of a learner of ours, and for one of a user's trainer.
         suite: the version of the benchmark's suite, or None for a sweep.
         check: may refuse the plan before anything is stored.
     """
-    is_new = not (folder / PLAN).exists()
-    with claim(folder, (*FILES, *SUMMARY_FILES, RUNS) if is_new else ()):
-        stored = _stored_plan(folder, suite)
-        command = "benchmark" if suite else "sweep"
-        plan = stored if asked is None else settle_plan(folder, stored, asked, extend=how.extend, command=command)
-        check(plan)
-        if how.progress and asked and any(plan[name] != job for name, job in asked.items()):
-            print(f"{folder} keeps the settings in its {PLAN}, which differ from today's defaults.", file=sys.stderr)
+    command, trainers = "benchmark" if suite else "sweep", {x.name: x for x in algos if isinstance(x, Trainer)}
+    with claim(folder):
+        stored = stored_plan(folder, suite)
+        with ExitStack() as stack:
+            workers = _on_demand(how, stack)
+            # What such a trainer is depends on this process, so it is checked before it is compared with stored runs.
+            ready = {name: _check(x, workers, how) for name, x in trainers.items() if x.is_live or imported_here(x)}
+            plan = stored
+            if asked is not None:
+                asked = {name: _with_digest(job, ready) for name, job in asked.items()}
+                plan = settle_plan(folder, stored, asked, extend=how.extend, command=command)
+                if how.progress and any(plan[name] != job for name, job in asked.items()):
+                    say(f"{folder} keeps the settings in its {PLAN}, which differ from today's defaults.", aside=True)
+            check(plan)
+            ledger = Ledger(folder, plan, read_outcomes(folder, plan), trainers | ready)
 
-        outcomes, calls = read_outcomes(folder, plan), {}
-        trainers, needed = {algo.name: algo for algo in algos if isinstance(algo, Trainer)}, set()
-        for name, job in plan.items():
-            if name in outcomes and outcomes[name].result:
-                continue
-            if SOURCE not in job.settings:
-                if how.scheduler is None:
-                    require("train", "Training")
-                calls[name] = of_learner(job)
-            elif job.algo in trainers:
-                calls[name] = of_user(trainers[job.algo], job)
-                needed.add(job.algo)
-        if calls:
-            with how.start() as pool:
-
-                def workers(calls: dict[str, Call]) -> Iterator[tuple[str, Ending]]:
-                    return pool({name: replace(call, timeout=how.timeout) for name, call in calls.items()})
-
-                _check_trainers(workers, [trainer for name, trainer in trainers.items() if name in needed])
+            calls = {}
+            for name, job in ledger.unfinished.items():
+                if SOURCE not in job.settings:
+                    if how.scheduler is None:
+                        require("train", "Training")
+                    calls[name] = of_learner(job)
+                elif job.algo in trainers:
+                    ready[job.algo] = ready.get(job.algo) or _check(trainers[job.algo], workers, how)
+                    calls[name] = of_trainer(ready[job.algo], job)
+            if calls:
+                workers({})  # so that a cluster which does not answer is refused first
                 if plan != stored:  # only now, so that a refusal leaves nothing
                     write_plan(folder, plan, suite)
-                with tqdm(
-                    desc=command.capitalize(),
-                    total=len(plan),
-                    initial=len(plan) - len(calls),
-                    unit="run",
-                    smoothing=0,
-                    disable=not how.progress,
-                ) as bar:
-                    outcomes |= _run(workers, folder, plan, calls, bar)
-        yield plan, outcomes
+                ledger.trainers |= ready
+                with ledger.showing(command.capitalize(), len(calls), how.progress):
+                    _run(workers, calls, ledger)
+        yield ledger
 
 
-def _stored_plan(folder: Path, suite: int | None) -> Plan:
-    if not (folder / PLAN).exists():
-        return {}
-    plan, its_suite = read_plan(folder)
-    if (its_suite is None) != (suite is None):
-        kind = "sweep" if its_suite is None else "benchmark"
-        raise InputError(f"{folder} holds a {kind}. Use `sdsp {kind}` on it, or choose another --out.")
-    if its_suite != suite:
-        raise InputError(
-            f"{folder} holds scores of suite {its_suite!r}, and this release has suite {suite}. Choose another --out."
-        )
-    return plan
+def _on_demand(how: Running, stack: ExitStack) -> Workers:
+    """Workers that start when first asked, and hold every call to the timeout."""
+
+    @cache
+    def started() -> Workers:
+        stack.enter_context(sharing_logs())
+        return stack.enter_context(how.start())
+
+    def workers(calls: dict[str, Call], dropped: Collection[str] = ()) -> Iterator[tuple[str, Ending]]:
+        return started()({name: replace(call, timeout=how.timeout) for name, call in calls.items()}, dropped)
+
+    return workers
 
 
-def _check_trainers(workers: Workers, trainers: Iterable[Trainer]) -> None:
-    """Import each where it will run. A module may do anything on import, so that never happens in this process."""
-    for name, ending in workers({trainer.name: of_trainer(trainer, None) for trainer in trainers}):
-        if ending.failure is not None:
-            raise InputError(f"The trainer {name!r} does not load. {printable(ending.failure)}")
+def _check(trainer: Trainer, workers: Workers, how: Running) -> Trainer:
+    def run(call: Call) -> Ending:
+        ((_, ending),) = workers({trainer.name: call})
+        return replace(ending, failure=ending.failure and printable(ending.failure))
+
+    trainer, carried = checked(trainer, run)
+    if carried and how.progress:
+        say(f"Every run of {trainer.name!r} starts with {carried} as set in this process.", aside=True)
+    return trainer
 
 
-def _run(workers: Workers, folder: Path, plan: Plan, calls: dict[str, Call], bar: tqdm[Any]) -> Outcomes:
-    # Problem by problem, so that a worker solves each once.
+def _with_digest(job: Job, trainers: dict[str, Trainer]) -> Job:
+    return replace(job, settings=job.settings | {SOURCE: trainers[job.algo].digest}) if job.algo in trainers else job
+
+
+def _run(workers: Workers, calls: dict[str, Call], ledger: Ledger) -> None:
+    plan, dropped = ledger.plan, set[str]()
+    probes = {algo: _probes([name for name in calls if plan[name].algo == algo], ledger) for algo in ledger.untried}
+    first = {name for names in probes.values() for name in names}
+    # The others problem by problem, so that a worker solves each once.
     places = {job.problem: place for place, job in reversed(list(enumerate(plan.values())))}
-    outcomes: Outcomes = {}
-    shown: set[str] = set()
-    for name, ending in workers(dict(sorted(calls.items(), key=lambda item: places[plan[item[0]].problem]))):
-        home = folder / RUNS / name
-        store(home, plan[name], ending)
-        outcome = outcomes[name] = read_outcomes(folder, {name: plan[name]})[name]
-        if outcome.failure is not None and not bar.disable:
-            if outcome.failure not in shown and len(shown) < MAX_SHOWN:
-                shown.add(outcome.failure)
-                kept = f"\n    Traceback: {home / TRACEBACK}" if outcome.has_traceback else ""
-                bar.write(f"{name} failed: {outcome.failure}{kept}")
-            bar.set_postfix_str(f"{sum(not one.result for one in outcomes.values())} failed", refresh=False)
-        bar.update()
-    return outcomes
+    order = sorted(calls, key=lambda name: (name not in first, places[plan[name].problem]))
+    try:
+        for name, ending in workers({name: calls[name] for name in order}, dropped):
+            ledger.add(name, ending)
+            algo = plan[name].algo
+            if name in probes.get(algo, ()) and (ending.failure or "").startswith(UNGRADABLE):
+                probes[algo].remove(name)
+                if not probes[algo] and algo in ledger.untried:
+                    dropped |= {other for other in calls if plan[other].algo == algo}
+                    ledger.notes.append(f"{algo!r} was stopped, since none of its first policies could be graded.")
+    except OSError as error:  # no room for a run's scratch files, so no other can be made
+        ledger.troubles.append(not_written(error))
+
+
+def _probes(names: list[str], ledger: Ledger) -> set[str]:
+    """The cheapest runs, from far apart in the plan, since a policy may fail on only some problems."""
+    if len(names) <= PROBES:
+        return set()
+    names = [name for name in names if name not in ledger.outcomes] or names
+    least = min(ledger.plan[name].settings["steps"] for name in names)
+    names = [name for name in names if ledger.plan[name].settings["steps"] == least]
+    return {names[i * (len(names) - 1) // (PROBES - 1)] for i in range(PROBES)}

@@ -19,7 +19,7 @@ from sdsp_baselines.grading import PROPERTIES, properties_of
 from sdsp_gym.problem import env_id
 
 SOLVED = 1e-5  # the regret that scores 1
-NOT_RUN = "Not run yet. A trainer runs only when the command names it with --algo."
+NOT_RUN = "Not run yet."
 RESAMPLES = 10_000
 STATISTICS = {"median": median, "iqm": iqm}
 
@@ -64,7 +64,7 @@ def summarise(
         row = {"run": name, **_labels(job, name_of), "seed": job.seed, **_findings(outcome)}
         row |= _scored(job, outcome) if scored else {}
         runs.append(row | {"failure": outcome.failure if outcome else NOT_RUN})
-    return stored_as("summary", {"cells": groups, "runs": runs}, newer=scored)
+    return stored_as("summary", {"cells": groups, "runs": runs}, least=2 if scored else 1)
 
 
 def results_of(outcomes: Outcomes) -> dict[str, Result]:

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import csv
 import io
+import os
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 
@@ -27,12 +29,11 @@ from sdsp_agents.reports import (
     small,
 )
 from sdsp_agents.runs import as_json
-from sdsp_agents.sweeps.outcomes import Outcomes, printable
+from sdsp_agents.sweeps.outcomes import SUMMARY_FILES, Outcomes, printable
 from sdsp_agents.sweeps.plans import Plan
 from sdsp_agents.sweeps.summary import NOT_RUN, groups_of, results_of
 from sdsp_baselines.grading import PROPERTIES
 
-SUMMARY_FILES = ("runs.csv", "summary.csv", "summary.json", "report.html")
 HEADINGS = (
     *("algorithm", "observation", "settings", "seeds", "median regret", "IQM", "worst"),
     *("bivariate", "monotone in k", "monotone in t", "recovered"),
@@ -84,11 +85,13 @@ def failures_text(summary: dict[str, Any]) -> str:
     if len(failures) > waiting:
         lines.append(f"{len(failures) - waiting} of {total} runs failed. The same command tries them again.")
     if waiting:
-        lines.append(f"{waiting} of {total} runs are not done. To run a trainer, repeat the command that names it.")
+        lines.append(
+            f"{waiting} of {total} runs are not done. To run a trainer, repeat the command that names it, or its loop."
+        )
     return "\n".join(lines)
 
 
-def summary_files(summary: dict[str, Any], plan: Plan, outcomes: Outcomes) -> dict[str, bytes]:
+def summary_files(folder: Path, summary: dict[str, Any], plan: Plan, outcomes: Outcomes) -> dict[str, bytes]:
     results = results_of(outcomes)
     problems: dict[Any, list[dict[str, Any]]] = {}
     for group, row, names in zip(summary["cells"], group_rows(summary), groups_of(plan), strict=True):
@@ -96,21 +99,32 @@ def summary_files(summary: dict[str, Any], plan: Plan, outcomes: Outcomes) -> di
         picture = _group_picture(finished) if finished else None
         links = [(plan[name].seed, name) for name in names if name in results]
         problems.setdefault(plan[names[0]].problem, []).append(group | {"row": row, "picture": picture, "links": links})
-    return with_page(summary, outcomes, Path(__file__).with_name("report.html"), problems=problems, headings=HEADINGS)
+    return with_page(
+        folder, summary, outcomes, Path(__file__).with_name("report.html"), problems=problems, headings=HEADINGS
+    )
 
 
-def with_page(summary: dict[str, Any], outcomes: Outcomes, template: Path, **values: Any) -> dict[str, bytes]:
-    """The tables, and a page that is also given the failures and the versions."""
+def with_page(
+    folder: Path, summary: dict[str, Any], outcomes: Outcomes, template: Path, **values: Any
+) -> dict[str, bytes]:
+    """For `folder`: the tables, and a page that is also given the failures and the versions."""
     versions = {f"{name} {x}" for result in results_of(outcomes).values() for name, x in result.versions.items()}
     failures: dict[tuple[str, str], list[str]] = {}
     for run in summary["runs"]:
         if run["failure"] is not None:
             failures.setdefault((run["algo"], run["failure"]), []).append(run["run"])
-    traced = {name for name, outcome in outcomes.items() if outcome.has_traceback}
+    traced = {name: _link(one.traceback, folder) for name, one in outcomes.items() if one.traceback}
     report = page(template, summary=summary, failures=failures, traced=traced, versions=sorted(versions), **values)
     return dict(
         zip(SUMMARY_FILES, (_csv(summary["runs"]), _csv(summary["cells"]), as_json(summary), report), strict=True)
     )
+
+
+def _link(file: Path, folder: Path) -> str:
+    try:
+        return quote(Path(os.path.relpath(file, folder)).as_posix())
+    except ValueError:  # on another drive
+        return file.absolute().as_uri()
 
 
 def _csv(rows: list[dict[str, Any]]) -> bytes:

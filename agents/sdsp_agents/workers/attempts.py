@@ -27,6 +27,12 @@ class Attempts:
         self._loaded: set[str] = set()
 
     def __call__(self, call: Call) -> Ending:
+        try:
+            return self._repeat(call)
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, error.filename or tempfile.gettempdir()) from error
+
+    def _repeat(self, call: Call) -> Ending:
         for _ in range(ATTEMPTS):
             with tempfile.TemporaryDirectory(prefix="sdsp-", ignore_cleanup_errors=True) as name:
                 before, function = partial(prepare, call, set(self._loaded)), partial(make, call)
@@ -39,7 +45,7 @@ class Attempts:
         return ending
 
 
-def _ending(call: Call, folder: Path, answer: Answer | None, status: int | None) -> tuple[Ending, bool]:
+def _ending(call: Call, folder: Path, answer: Answer | None, status: int) -> tuple[Ending, bool]:
     """With whether the process was lost, in a way that another try may not be."""
     files = {OUTPUT: output.encode()} if (output := _tail(folder / OUTPUT)) else {}
     if answer and answer.error is None:
@@ -51,17 +57,20 @@ def _ending(call: Call, folder: Path, answer: Answer | None, status: int | None)
     elif call.timeout is not None and trace.startswith("Timeout"):
         more = "" if phase == TRAINING else f", and {GRACE:g} s more,"
         why = f"It passed the timeout of {call.timeout:g} s{more} while {phase}."
-    elif phase and status is not None and status >= 0:
+    elif phase and status >= 0:
         why = f"Its process exited with status {status} while {phase}."
     else:
         why, is_lost = f"Its worker process died {ATTEMPTS} times{_cause(status)}.", True
+    (folder / "room").write_bytes(bytes(MAX_TEXT))  # if the disk is full, that is the error, and not the call's
     files |= {TRACEBACK: trace.encode(errors="replace")} if trace else {}
     return Ending(files, why if len(why) <= MAX_MESSAGE else f"{why[:MAX_MESSAGE]}...", phase), is_lost
 
 
-def _cause(status: int | None) -> str:
+def _cause(status: int) -> str:
+    if status >= 0:
+        return f", with status {status}, before the run began"
     with suppress(ValueError):
-        if status and (name := signal.Signals(-status).name) != "SIGKILL":
+        if (name := signal.Signals(-status).name) != "SIGKILL":
             return f", of {name}"
     return "; memory may have run out"
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import faulthandler
 import gc
+import math
 import os
 import sys
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -67,27 +69,33 @@ class Call:
     timeout: float | None = None
 
 
-@dataclass(frozen=True)
 class Workspace:
     """What a call's function gets: an empty folder, and a clock that ends the process if a phase passes `timeout`."""
 
-    folder: Path
-    timeout: float | None
-    stack: IO[str]
+    def __init__(self, folder: Path, timeout: float | None, stack: IO[str]) -> None:
+        self.folder, self.timeout, self.stack = folder, timeout, stack
+        self._phase, self._deadline = "", math.inf
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
-        """faulthandler's timer needs no interpreter lock, so it also ends a loop in C. It writes where that was."""
-        (self.folder / PHASE).write_text(name)
-        if self.timeout is not None:
-            faulthandler.dump_traceback_later(self.timeout + GRACE * (name != TRAINING), file=self.stack, exit=True)
-        me = os.getpid()
+        """The clock of an outer phase stands still meanwhile."""
+        outer, left, me = self._phase, self._deadline - time.monotonic(), os.getpid()
+        self._enter(name, math.inf if self.timeout is None else self.timeout + GRACE * (name != TRAINING))
         try:
             yield
         finally:
             if os.getpid() != me:  # a fork that the function made has no timer to cancel, and no call to finish
                 os._exit(0)
             faulthandler.cancel_dump_traceback_later()
+        self._enter(outer, left)
+
+    def _enter(self, name: str, seconds: float) -> None:
+        """faulthandler's timer needs no interpreter lock, so it also ends a loop in C. It writes where that was."""
+        self._phase, self._deadline = name, time.monotonic() + seconds
+        if name:
+            (self.folder / PHASE).write_bytes(name.encode())
+        if seconds < math.inf:
+            faulthandler.dump_traceback_later(max(seconds, 1e-3), file=self.stack, exit=True)
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ import logging
 import os
 import pickle
 import uuid
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from queue import Empty, SimpleQueue
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from tqdm import tqdm
 
@@ -27,8 +27,10 @@ if TYPE_CHECKING:
 CONNECT_SECONDS = 10
 LOST = "Lost the Dask scheduler. Finished runs are kept: start it again and repeat this command."
 
-# Takes calls by name, and gives each name with its ending as soon as there is one.
-Workers = Callable[[dict[str, Call]], Iterator[tuple[str, Ending]]]
+
+class Workers(Protocol):
+    def __call__(self, calls: dict[str, Call], dropped: Collection[str] = ()) -> Iterator[tuple[str, Ending]]:
+        """Each name with its ending, as soon as there is one. Names may be added to `dropped` on the way."""
 
 
 def usable_cores() -> int:
@@ -39,10 +41,10 @@ def usable_cores() -> int:
 def local_workers(workers: int) -> Iterator[Workers]:
     attempts, threads = Attempts(), ThreadPoolExecutor(workers)
 
-    def run(calls: dict[str, Call]) -> Iterator[tuple[str, Ending]]:
-        names = {threads.submit(attempts, call): name for name, call in calls.items()}
-        for future in as_completed(names):
-            yield names.pop(future), future.result()
+    def run(calls: dict[str, Call], dropped: Collection[str] = ()) -> Iterator[tuple[str, Ending]]:
+        return _as_they_end(
+            {threads.submit(attempts, call): name for name, call in calls.items()}, dropped, Future.result
+        )
 
     try:
         yield run
@@ -57,7 +59,8 @@ def cluster_workers(address: str) -> Iterator[Workers]:
     from distributed import Client
 
     # Its client logs a traceback for each failed attempt to reconnect. We say in one line what happened.
-    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    for logger in ("distributed.client", "distributed.batched"):
+        logging.getLogger(logger).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -67,11 +70,8 @@ def cluster_workers(address: str) -> Iterator[Workers]:
         ) from None
     owner = uuid.uuid4().hex
     with client:
-        with _needing_scheduler():
-            if not client.nthreads():
-                tqdm.write(f"The scheduler has no workers yet. Waiting for one: dask worker {address} --nthreads 1")
         try:
-            yield partial(_on_cluster, client, owner)
+            yield _Cluster(client, address, owner)
         finally:
             # Dask cannot stop work that has begun, so a call that hangs would keep its worker for ever.
             with suppress(Exception):
@@ -79,30 +79,61 @@ def cluster_workers(address: str) -> Iterator[Workers]:
                     client.run(_leave, owner, on_error="ignore", callback_timeout=CONNECT_SECONDS)
 
 
-def _on_cluster(client: Client, owner: str, calls: dict[str, Call]) -> Iterator[tuple[str, Ending]]:
-    """Not by `client.get_executor`, whose futures never end if fetching a result fails."""
+def _as_they_end(
+    names: dict[Any, str], dropped: Collection[str], fetch: Callable[[Any], Ending], idle: Callable[[], object] = int
+) -> Iterator[tuple[str, Ending]]:
+    """For futures of either kind. It wakes each second to call `idle`, and since Windows sees Ctrl-C only then."""
     done: SimpleQueue[Any] = SimpleQueue()
-    names, attempt = {}, _if_same_release(release())
-    with _needing_scheduler():
-        for place, (name, call) in enumerate(calls.items()):
-            future = client.submit(attempt, pickle.dumps((owner, call)), pure=False, priority=-place)
-            names[future] = name
-            future.add_done_callback(done.put)
+    for future in names:
+        future.add_done_callback(done.put)
     while names:
         try:
             future = done.get(timeout=1)
         except Empty:
-            if client.status != "running":
-                raise InputError(LOST) from None
+            idle()
             continue
+        if future in names:
+            yield names.pop(future), fetch(future)
+        for future in [future for future, name in names.items() if name in dropped] if dropped else ():
+            future.cancel()
+            del names[future]
+
+
+class _Cluster:
+    """Not by `client.get_executor`, whose futures never end if fetching a result fails."""
+
+    def __init__(self, client: Client, address: str, owner: str) -> None:
+        self.client, self.address, self.owner = client, address, owner
+        self.had_workers: bool | None = None
+        self._look()
+
+    def __call__(self, calls: dict[str, Call], dropped: Collection[str] = ()) -> Iterator[tuple[str, Ending]]:
+        submit = partial(self.client.submit, _if_same_release(release()), pure=False)
+        with _needing_scheduler():
+            names = {
+                submit(pickle.dumps((self.owner, call)), priority=-place): name
+                for place, (name, call) in enumerate(calls.items())
+            }
+        return _as_they_end(names, dropped, self._fetch, self._look)
+
+    def _fetch(self, future: Any) -> Ending:
         with _needing_scheduler():
             try:
-                ending = future.result()
+                return future.result()
             except Exception as error:
                 if future.status != "error":
                     raise
-                ending = Ending({}, f"{type(error).__name__}: {error}")
-        yield names.pop(future), ending
+                return Ending({}, f"{type(error).__name__}: {error}")
+
+    def _look(self) -> None:
+        if self.client.status != "running":
+            raise InputError(LOST)
+        with _needing_scheduler():
+            has_workers = bool(self.client.nthreads())
+        if not has_workers and self.had_workers is not False:
+            state = "has lost its last worker" if self.had_workers else "has no workers yet"
+            tqdm.write(f"The scheduler {state}. Waiting for one: dask worker {self.address} --nthreads 1")
+        self.had_workers = has_workers
 
 
 @contextmanager

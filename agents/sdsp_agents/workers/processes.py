@@ -5,31 +5,35 @@ from __future__ import annotations
 import json
 import os
 import pickle
-import signal
 import subprocess
 import sys
+import sysconfig
 import threading
-import time
+import uuid
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.workers.server import ANSWER, CALL, GROUP
+import psutil
 
-CAN_FORK = sys.platform == "linux"
+from sdsp_agents.workers.leftovers import MARK, end, marked
+from sdsp_agents.workers.server import ANSWER, CALL
+
+CAN_FORK = sys.platform == "linux" and hasattr(os, "fork")
 # Not by `multiprocessing`, which would run the user's script again, and which a Dask worker may be denied.
 # It leaves the terminal, and Ctrl-C, to the sweep. A session of its own would also free it of the user's `nice`.
 # Importing makes little garbage, and goes quicker with no collections.
 START = """
-import gc, os, signal, sys
-if os.name == "posix":
+import sys
+sys.path[:] = sys.argv[1:]
+import gc, os, signal
+if hasattr(os, "setpgid"):
     os.setpgid(0, 0)
     signal.signal(signal.SIGTTIN, signal.SIG_IGN)
 signal.signal(signal.SIGINT, signal.SIG_IGN)
 gc.disable()
-sys.path[:] = sys.argv[1:]
 from sdsp_agents.workers.server import serve
 gc.enable()
 serve()
@@ -38,49 +42,51 @@ ENVIRONMENT = {
     # One core for each worker, and the same numbers from any of them.
     **dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
     "PYTHONHASHSEED": "0",
-    "PYTHONUNBUFFERED": "1",  # what a run prints is kept even if it is killed
+    "PYTHONUNBUFFERED": "1",  # what a run's subprocesses print is kept even if they are killed
     "PYTHONIOENCODING": "utf-8:backslashreplace",
     "MPLBACKEND": "agg",
     "PYTORCH_NVML_BASED_CUDA_CHECK": "1",  # the usual check for a GPU would deny it to forks
 }
 # Dask's nanny sets this, and malloc then gives large arrays back to the system only to ask for them again.
 UNSET = ("MALLOC_TRIM_THRESHOLD_",)
-PATIENCE = 2.0  # seconds between asking a run's leftover processes to end, and killing them
 
 
 class Processes:
     """Worker processes, one for each call in progress. They start when needed, and dead ones are replaced."""
 
     def __init__(self) -> None:
-        self._all: set[subprocess.Popen[bytes]] = set()
+        self._all: dict[subprocess.Popen[bytes], str] = {}  # with their marks
         self._idle: list[subprocess.Popen[bytes]] = []
         self._closed = False
         self._guard = threading.Lock()
 
     def call(
         self, prepare: Callable[[], object], function: Callable[[Path], Any], folder: Path, *, is_tidy: bool
-    ) -> tuple[Any, int | None]:
-        """`function(folder)` or None if it never returned, and the exit status: -N for signal N, None if the worker
-        itself was lost. `folder` must be empty. What `prepare` loads stays for later calls.
+    ) -> tuple[Any, int]:
+        """`function(folder)` or None if it never returned, and the exit status, which is -N for signal N.
+
+        `folder` must be empty. What `prepare` loads stays for later calls.
         """
-        process, forks = self._take(), CAN_FORK
+        others, process, forks = set(psutil.pids()), self._take(), CAN_FORK
         assert process.stdin
         assert process.stdout
-        (folder / CALL).write_bytes(pickle.dumps((prepare, function, forks)))
-        reply = b""
-        with suppress(OSError):
-            process.stdin.write(f"{json.dumps(str(folder))}\n".encode())
-            reply = process.stdout.readline()
-        with suppress(OSError, ValueError):
-            _end_group(int((folder / GROUP).read_text()))
-        if reply and (forks or is_tidy):
-            self._idle.append(process)
-        else:
-            self._retire(process)
+        reply: list[int] = []
+        try:
+            (folder / CALL).write_bytes(pickle.dumps((prepare, function, forks, forks or not is_tidy)))
+            with suppress(OSError):
+                process.stdin.write(f"{json.dumps(str(folder))}\n".encode())
+                reply = list(map(int, process.stdout.readline().split()))
+        finally:
+            if reply and (forks or is_tidy):
+                # On Windows `process` may be a launcher, so the worker says which process it is.
+                end(marked(self._all[process], process.pid, others | {process.pid, reply[1]}))
+                self._idle.append(process)
+            else:
+                self._retire(process, others)
         if self._closed:
             raise CancelledError
         answer = pickle.loads((folder / ANSWER).read_bytes()) if (folder / ANSWER).exists() else None
-        return answer, int(reply) if reply else None if forks else process.returncode
+        return answer, reply[0] if reply else process.returncode
 
     def close(self) -> None:
         """Stop now. Calls in progress are dropped."""
@@ -90,7 +96,7 @@ class Processes:
             for process in self._all:
                 process.kill()
         for process in idle:
-            self._retire(process)
+            self._retire(process, set())
 
     def _take(self) -> subprocess.Popen[bytes]:
         with self._guard:
@@ -98,33 +104,31 @@ class Processes:
                 raise CancelledError
             if self._idle:
                 return self._idle.pop()
+            mark = uuid.uuid4().hex
             process = subprocess.Popen(
-                [sys.executable, "-c", START, *map(str, sys.path)],
+                [sys.executable, "-c", START, *sorted(map(str, sys.path), key=_is_not_pythons)],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env={name: value for name, value in os.environ.items() if name not in UNSET} | ENVIRONMENT,
+                env={name: value for name, value in os.environ.items() if name not in UNSET}
+                | ENVIRONMENT
+                | {MARK: mark},
             )
-            self._all.add(process)
+            self._all[process] = mark
             return process
 
-    def _retire(self, process: subprocess.Popen[bytes]) -> None:
+    def _retire(self, process: subprocess.Popen[bytes], others: set[int]) -> None:
+        """`others` are processes that are known not to be its."""
         with self._guard:
-            self._all.discard(process)
+            mark = self._all.pop(process)
         with process:  # closes its pipes, and waits for it
             with suppress(subprocess.TimeoutExpired):
                 process.wait(0.1)  # one that is on its way out keeps its own status
             process.kill()
-        _end_group(process.pid)
+        end(marked(mark, process.pid, others))
 
 
-def _end_group(group: int) -> None:
-    """Gently at first, so that the helpers of `multiprocessing` can free their semaphores."""
-    if not hasattr(os, "killpg"):
-        return
-    deadline = time.monotonic() + PATIENCE
-    with suppress(ProcessLookupError, PermissionError):
-        while time.monotonic() < deadline:
-            os.killpg(group, signal.SIGTERM)
-            time.sleep(0.02)
-        os.killpg(group, signal.SIGKILL)
+def _is_not_pythons(entry: str) -> bool:
+    """Python's own folders go first in a worker's path, so that a user's signal.py cannot stop it from starting."""
+    homes = {sysconfig.get_path("stdlib"), sysconfig.get_config_var("DESTSHARED"), str(Path(sys.base_prefix, "DLLs"))}
+    return entry not in homes

@@ -9,12 +9,13 @@ A request is one line, which names a folder. All else passes through the files o
 
 from __future__ import annotations
 
+import atexit
 import gc
+import io
 import json
 import os
 import pickle
 import shutil
-import signal
 import sys
 import threading
 import traceback
@@ -25,7 +26,9 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import NoReturn
 
-CALL, ANSWER, GROUP, OUTPUT = "call.pickle", "answer.pickle", "group", "output.txt"
+from sdsp_agents.workers.leftovers import MARK, end, marked, wind_down
+
+CALL, ANSWER, OUTPUT = "call.pickle", "answer.pickle", "output.txt"
 
 
 def serve() -> NoReturn:
@@ -33,8 +36,16 @@ def serve() -> NoReturn:
     requests, replies = os.fdopen(os.dup(0), "rb", 0), os.fdopen(os.dup(1), "wb", 0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.argv = [""]  # a trainer may parse it
-    alive, keep_alive = os.pipe()
+    alive, keep_alive = (os.fdopen(side, mode, 0) for side, mode in zip(os.pipe(), ("rb", "wb"), strict=True))
+    if hasattr(os, "register_at_fork"):  # or a fork would keep the pipes open after this process has died
+        for pipe in (requests, replies, keep_alive):
+            os.register_at_fork(after_in_child=pipe.close)
     folders: SimpleQueue[Path] = SimpleQueue()
+    mark, me = os.environ[MARK], os.getpid()
+
+    def end_all() -> NoReturn:
+        end(marked(mark, me, {os.getpid()}))
+        os._exit(1)
 
     def listen() -> None:
         folder = None
@@ -42,11 +53,11 @@ def serve() -> NoReturn:
             folders.put(folder := Path(json.loads(line)))
         if folder:  # the owner is gone
             shutil.rmtree(folder, ignore_errors=True)
-        end_group()
+        end_all()
 
     def follow() -> None:
-        os.read(alive, 1)
-        end_group()
+        alive.read(1)
+        end_all()
 
     threading.Thread(target=listen, daemon=True).start()
     while True:
@@ -54,23 +65,30 @@ def serve() -> NoReturn:
         with (folder / OUTPUT).open("ab") as output:
             os.dup2(output.fileno(), 1)
             os.dup2(output.fileno(), 2)
-        prepare, function, forks = pickle.loads((folder / CALL).read_bytes())
+        renew_streams()
+        prepare, function, forks, is_last = pickle.loads((folder / CALL).read_bytes())
         with suppress(Exception):  # the call will meet the same error, and report it
             prepare()
         if not forks:
-            _call(function, folder)
+            _call(function, folder, is_last)
         elif child := _fork():
             status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
         else:
             try:
-                os.setpgid(0, 0)  # so that whatever it starts can be ended with it
-                (folder / GROUP).write_text(str(os.getpid()))
-                requests.close(), replies.close(), os.close(keep_alive)  # type: ignore[func-returns-value]
                 threading.Thread(target=follow, daemon=True).start()
-                _call(function, folder)
+                _call(function, folder, is_last)
             finally:
                 os._exit(0)  # with no wait for threads that the call has left running
-        replies.write(f"{status}\n".encode())
+        replies.write(f"{status} {me}\n".encode())
+
+
+def renew_streams() -> None:
+    """New ones on the same descriptors. A call may have closed the old, and on Windows they need a console."""
+    sys.stdout, sys.stderr = (
+        io.TextIOWrapper(io.FileIO(number, "w", closefd=False), "utf-8", "backslashreplace", write_through=True)
+        for number in (1, 2)
+    )
+    vars(sys).update(__stdout__=sys.stdout, __stderr__=sys.stderr)
 
 
 def _fork() -> int:
@@ -80,8 +98,11 @@ def _fork() -> int:
         return os.fork()
 
 
-def _call(function: Callable[[Path], object], folder: Path) -> None:
+def _call(function: Callable[[Path], object], folder: Path, is_last: bool) -> None:
+    """`is_last` says that this process will make no other call."""
     me = os.getpid()
+    if is_last:
+        atexit._clear()  # only the call's own are to run
     try:
         answer = pickle.dumps(function(folder))
         if os.getpid() == me:  # and not a fork that the call let return
@@ -89,13 +110,5 @@ def _call(function: Callable[[Path], object], folder: Path) -> None:
             (folder / "partial").replace(folder / ANSWER)
     except BaseException:
         traceback.print_exc()
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(Exception):
-            stream.flush()
-
-
-def end_group() -> NoReturn:
-    """End this process, and those that it started."""
-    if hasattr(os, "killpg") and os.getpgrp() == os.getpid():
-        os.killpg(0, signal.SIGKILL)
-    os._exit(1)
+    if is_last and os.getpid() == me:
+        wind_down()

@@ -8,15 +8,19 @@ from __future__ import annotations
 
 import dis
 import hashlib
+import io
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import reduce
+from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
+
+from sdsp_agents.workers.sending.pickling import global_generator
 
 # What Python keeps in a class for itself.
 BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__slotnames__", "__firstlineno__", "_abc_impl"}
@@ -63,7 +67,7 @@ class Fingerprint:
         if isinstance(value, ModuleType):
             self.modules.add(value.__name__)
             return [value.__name__]
-        if name := importable_name(value):
+        if name := global_generator(value) or importable_name(value):
             self.modules.add(name[0])
             return name
         if isinstance(value, CodeType):
@@ -82,6 +86,8 @@ def _state(value: Any) -> list[Any]:
     """What pickling would keep of it."""
     if type(value).__module__.startswith("torch") and hasattr(value, "detach"):  # its pickle holds an address
         return [np.asarray(value.detach().cpu().double())]
+    if isinstance(value, io.IOBase) and not isinstance(value, io.StringIO | io.BytesIO) and value.writable():
+        return [Path(str(getattr(value, "name", ""))).name]
     special = cloudpickle.Pickler.dispatch_table.get(type(value))
     try:
         reduced = special(value) if special else value.__reduce_ex__(4)

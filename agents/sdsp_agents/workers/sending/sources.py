@@ -20,6 +20,11 @@ from sdsp_agents.workers.release import PACKAGES, package_folders
 from sdsp_gym.problem import InputError, suggest
 
 MAX_BYTES = 10**7
+OWN_LOOP = (
+    "Or run it in your own process, which sends no code anywhere: "
+    "`for task in sdsp_agents.tasks(NAME): task.submit(train(task))`."
+)
+LIBRARY_FOLDERS = {"site-packages", "dist-packages"}
 
 
 @dataclass(frozen=True)
@@ -87,22 +92,37 @@ def gather(modules: Iterable[str], folder: str, package: str = "") -> tuple[list
     return sorted(sources, key=lambda source: source.module), {module.partition(".")[0] for module in seen}
 
 
+def home_of(file: Path) -> tuple[Path, str]:
+    """The folder to import a file from, and its name there. That has its packages only if it imports from them."""
+    source = Source(file.stem, str(file), file.read_bytes())
+    tops = {name.partition(".")[0] for name in _imports(source)}
+    named = [i + 1 for i, up in enumerate(file.parents) if up.name in tops and not find(up.name, str(file.parent))]
+    relative = [node.level for node in _nodes(source) if isinstance(node, ast.ImportFrom)]
+    depth = min(max([0, *named[:1], *relative]), len(file.parents) - 1)
+    while depth and (file.parents[depth] / "__init__.py").is_file():
+        depth += 1
+    return file.parents[depth], ".".join([*file.parts[-1 - depth : -1], file.stem])
+
+
 def check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(
             f"A trainer, with the code and data that it refers to, may take up to {MAX_BYTES // 10**6} MB. "
-            "Install large libraries with pip, and read large data from a file inside the trainer."
+            f"Install large libraries with pip, and read large data from a file inside the trainer. {OWN_LOOP}"
         )
 
 
-def _imports(source: Source) -> Iterator[str]:
+def _nodes(source: Source) -> Iterable[ast.AST]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            tree = ast.parse(source.content)
+            return ast.walk(ast.parse(source.content))
     except (SyntaxError, ValueError, RecursionError):
-        return  # compiled, or broken in a way that importing it will report
-    for node in ast.walk(tree):
+        return ()  # compiled, or broken in a way that importing it will report
+
+
+def _imports(source: Source) -> Iterator[str]:
+    for node in _nodes(source):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -124,9 +144,9 @@ def unpack(sources: list[Source], folder: str, spare: Path) -> None:
 
 
 def is_installed(file: str) -> bool:
-    """Whether it belongs to Python or to a library that pip installed."""
+    """Whether it belongs to Python or to a library that pip or the system installed."""
     path = Path(file)
-    return "site-packages" in path.parts or any(path.is_relative_to(place) for place in _library_folders())
+    return not LIBRARY_FOLDERS.isdisjoint(path.parts) or any(path.is_relative_to(place) for place in _library_folders())
 
 
 def is_ours(file: str) -> bool:

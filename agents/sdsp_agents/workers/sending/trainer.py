@@ -5,21 +5,28 @@ from __future__ import annotations
 import hashlib
 import importlib
 import inspect
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
 from sdsp_agents.workers.sending.fingerprint import Fingerprint, importable_name
+from sdsp_agents.workers.sending.live_state import apply
+from sdsp_agents.workers.sending.logs import appending_to
+from sdsp_agents.workers.sending.pickling import dumps, loads, stand_in_for_script
+from sdsp_agents.workers.sending.reads import Surroundings
 from sdsp_agents.workers.sending.sources import (
+    OWN_LOOP,
     Source,
     check_size,
     find,
     gather,
+    home_of,
     is_installed,
     is_ours,
     nearest_module,
@@ -33,34 +40,57 @@ class Trainer:
     """A function of a task, packed to travel.
 
     Attributes:
-        name: as the user gave it.
+        name: what reports call it.
         target: its module and its name there, or else its pickle.
-        folder: where its modules are looked for first.
+        around: where it was named. Its modules are looked for first in that folder.
         sources: the user's files that it needs.
         imports: the top-level modules that these mention.
-        digest: changes when its code does.
+        digest: changes when its code, its keywords or its changes do.
+        is_live: it was given as an object, and not by name, so it is to be run as it stands in this process.
+        keywords: the arguments that it gets besides the task.
+        changes: the pickle of what its modules hold here, beyond what importing them gives.
+        logs: files that its modules open when imported, and that no import may empty.
     """
 
     name: str
     target: tuple[str, str] | bytes
-    folder: str
+    around: Surroundings
     sources: list[Source]
     imports: set[str]
     digest: str
+    is_live: bool = False
+    keywords: dict[str, Any] = field(default_factory=dict)
+    changes: bytes = b""
+    logs: frozenset[str] = frozenset()
 
-    def load(self, spare: Path) -> Callable[[Any], Any]:
-        """Import it, which runs the user's code. Sources that this machine lacks are written to `spare`."""
-        unpack(self.sources, self.folder, spare)
-        if isinstance(self.target, bytes):
-            found = cloudpickle.loads(self.target)
-        else:
-            found, owner = importlib.import_module(self.target[0]), self.target[0]
-            for part in self.target[1].split("."):
-                if not hasattr(found, part):
-                    raise InputError(f"{owner} has no function {part!r}.{_alternatives(found, part)}")
-                found, owner = getattr(found, part), f"{owner}.{part}"
-        _check_signature(found)
-        return found
+    def varied(self, what: Any, **parts: Any) -> Trainer:
+        """With these parts replaced, and a digest that covers `what` too, if there is any."""
+        digest = hashlib.sha256(ascii([self.digest, what]).encode()).hexdigest() if what else self.digest
+        return replace(self, digest=digest, **parts)
+
+    def load(self, spare: Path, modules: Iterable[str] = ()) -> Callable[[Any], Any]:
+        """Import it, and any further `modules`, which runs the user's code. Sources that this machine lacks are
+        written to `spare`.
+        """
+        with suppress(OSError):  # a cluster may lack it
+            os.chdir(self.around.cwd)
+        unpack(self.sources, self.around.folder, spare)
+        with appending_to(self.logs):
+            if isinstance(self.target, bytes):
+                found = loads(self.target)
+                stand_in_for_script(self.target, spare)
+            else:
+                found, owner = importlib.import_module(self.target[0]), self.target[0]
+                for part in self.target[1].split("."):
+                    if not hasattr(found, part):
+                        raise InputError(f"{owner} has no function {part!r}.{_alternatives(found, part)}")
+                    found, owner = getattr(found, part), f"{owner}.{part}"
+            for module in modules:
+                importlib.import_module(module)
+            if self.changes:
+                apply(loads(self.changes))
+        _check_signature(found, self.keywords)
+        return partial(found, **self.keywords) if self.keywords else found
 
     def place(self, trace: str) -> str | None:
         """The innermost line of the user's own code, in a traceback or in faulthandler's dump of all threads."""
@@ -93,18 +123,23 @@ def from_text(name: str, text: str) -> Trainer:
             f"There is no module {brief(module)} in {folder}{'' if is_path else ' or among the installed packages'}."
             f"{nearest_module(module, str(folder)) or ' Run the command from the folder that holds your file.'}"
         )
-    return _packed(name, (module, function), str(folder), [module], top, function)
+    if is_path:
+        folder, module = home_of(Path(os.path.normpath(folder / f"{module}.py")))
+    around = Surroundings(os.path.realpath(folder), str(Path.cwd()))
+    return _packed(name, (module, function), around, [module], module.partition(".")[0], function)
 
 
-def from_callable(name: str, function: Any) -> Trainer:
+def from_callable(name: str, function: Any, keywords: Iterable[str] = ()) -> Trainer:
     try:
-        _check_signature(function)
+        _check_signature(function, keywords)
     except InputError as error:
         raise InputError(f"{brief(function)} is no trainer. {error}") from None
+    # A notebook's command line is its kernel's, and means nothing to a trainer.
+    around = Surroundings(str(Path.cwd()), str(Path.cwd()), ("",) if "ipykernel" in sys.modules else tuple(sys.argv))
     if place := importable_name(function):
-        return _packed(name, place, str(Path.cwd()), place[:1], place[0].partition(".")[0], place[1])
+        return replace(_packed(name, place, around, place[:1], place[0].partition(".")[0], place[1]), is_live=True)
     try:
-        pickled = cloudpickle.dumps(function)
+        pickled = dumps(function)
         check_size(len(pickled))
         found = Fingerprint(function)
     except InputError:
@@ -112,20 +147,24 @@ def from_callable(name: str, function: Any) -> Trainer:
     except Exception as error:  # pickling can raise anything
         raise InputError(
             f"The trainer {name!r} cannot be sent to a worker ({type(error).__name__}: {error}). Make such objects "
-            "inside it, or put it in a file and name it as module:function."
+            f"inside it. {OWN_LOOP}"
         ) from error
-    return _packed(name, pickled, str(Path.cwd()), found.modules, "", found.digest)
+    return replace(_packed(name, pickled, around, found.modules, "", found.digest), is_live=True)
 
 
 def _packed(
-    name: str, target: tuple[str, str] | bytes, folder: str, modules: Iterable[str], package: str, identity: str
+    name: str,
+    target: tuple[str, str] | bytes,
+    around: Surroundings,
+    modules: Iterable[str],
+    package: str,
+    identity: str,
 ) -> Trainer:
-    sources, imports = gather(modules, folder, package)
+    sources, imports = gather(modules, around.folder, package)
     # A checkout on another system may have other line ends.
     contents = [(source.module, source.content.replace(b"\r\n", b"\n")) for source in sources]
-    return Trainer(
-        name, target, folder, sources, imports, hashlib.sha256(ascii([identity, contents]).encode()).hexdigest()
-    )
+    digest = hashlib.sha256(ascii([identity, contents]).encode()).hexdigest()
+    return Trainer(name, target, around, sources, imports, digest)
 
 
 def _alternatives(owner: Any, name: str) -> str:
@@ -134,10 +173,19 @@ def _alternatives(owner: Any, name: str) -> str:
     return suggest(name, functions) or (f" It has: {', '.join(own[:10])}." if own else " Define it there.")
 
 
-def _check_signature(function: Any) -> None:
+def _check_signature(function: Any, keywords: Iterable[str]) -> None:
     try:
-        inspect.signature(function).bind("task")
+        signature = inspect.signature(function)
+        signature.bind("task", **dict.fromkeys(keywords))
     except TypeError as error:
-        raise InputError(f"A trainer is a function of one argument, as in `def train(task):` ({error}).") from None
+        named = list(inspect.signature(function).parameters)[1:] if callable(function) else []
+        for keyword in keywords:
+            if repr(keyword) in str(error):
+                offer = f"It takes: {', '.join(named)}." if named else f"Write `def train(task, {keyword}=...):`."
+                raise InputError(f"It has no setting {keyword!r}.{suggest(keyword, named)} {offer}") from None
+        raise InputError(
+            f"A trainer is a function of one argument, as in `def train(task):` ({error}). Any others need a default, "
+            "or a value, as in 'mine:train(lr=0.01)'."
+        ) from None
     except ValueError:
         pass  # compiled, with no signature to read

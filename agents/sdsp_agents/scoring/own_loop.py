@@ -1,0 +1,230 @@
+"""`tasks`: the benchmark in the user's own process. No code is sent anywhere.
+
+Any number of processes may share a folder. Each run has a lock, which the system frees if its holder dies.
+"""
+
+from __future__ import annotations
+
+import os
+import tempfile
+import time
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from filelock import FileLock, Timeout
+from tqdm import tqdm
+
+from sdsp_agents.runs import LOCK, PLAN, RESULT, assess, claim, write_files
+from sdsp_agents.scoring.reporting import troubles_of, write_report
+from sdsp_agents.scoring.suite import DEFAULT, NAMES, QUICK, VERSION, check_even
+from sdsp_agents.sweeps import (
+    FAILURE,
+    IN_OWN_LOOP,
+    RUNS,
+    Effort,
+    Outcomes,
+    Plan,
+    check_name,
+    clear,
+    failure_json,
+    printable,
+    read_outcomes,
+    say,
+    settle_plan,
+    stored_plan,
+    trial_json,
+    write_plan,
+)
+from sdsp_agents.task import KEPT, Meter, Task
+from sdsp_agents.workers import Reads, Surroundings, loaded_files
+from sdsp_gym.problem import InputError, warn
+
+MOST_REPORTS = 3  # while others end runs faster than it is written, one of them will write it later
+WAIT = 60.0  # seconds, for another process to let go of the folder's plan
+
+
+class _Own(NamedTuple):
+    name: str
+    digest: str = IN_OWN_LOOP
+
+
+def tasks(
+    name: str,
+    *,
+    out: str | os.PathLike[str] = "scores",
+    env: Any = None,
+    steps: Any = None,
+    seeds: Any = None,
+    observation: Any = None,
+    quick: bool = False,
+    extend: bool = False,
+    progress: bool = True,
+) -> Iterator[Task]:
+    """The benchmark's tasks, for a loop of your own: `for task in tasks("mine"): task.submit(train(task))`.
+
+    It skips runs that are stored or that another process holds, so it resumes, and several processes can share `out`.
+    It ends by printing the scores and writing the report. If your code raises, that run stays undone.
+
+    Args:
+        name: what reports call your algorithm. Give each variant of it its own; one folder can hold many.
+        extend: add these runs to those that `out` holds under this name.
+        out, env, steps, seeds, observation, quick, progress: as for `benchmark`.
+    """
+    suite = (QUICK if quick else DEFAULT).changed(env=env, steps=steps, seeds=seeds, observation=observation)
+    folder = Path(out).absolute()  # the loop's body may change the working folder
+    return _Loop(folder, _joined(folder, suite.plan([_Own(check_name(name, NAMES))]), name, extend), progress).run()
+
+
+def _joined(folder: Path, asked: Plan, name: str, extend: bool) -> Plan:
+    """The runs under this name, once `asked` is among those of the folder's plan."""
+
+    def settled() -> tuple[Plan, Plan]:
+        stored = stored_plan(folder, VERSION)
+        own = {key: job for key, job in stored.items() if job.algo == name}
+        own = settle_plan(folder, own, asked, extend=extend, command="benchmark")
+        check_even(own)
+        return stored, own
+
+    # The lock is asked for only to write, since `sdsp benchmark` holds it for as long as it runs.
+    stored, own = settled() if (folder / PLAN).exists() else ({}, asked)
+    if stored | own != stored:
+        with claim(folder, wait=WAIT):
+            stored, own = settled()
+            write_plan(folder, stored | own, VERSION)
+    return own
+
+
+class _Loop:
+    def __init__(self, folder: Path, plan: Plan, progress: bool) -> None:
+        self.folder, self.plan, self.progress = folder, plan, progress
+        self.around, self.code = Surroundings(str(Path.cwd()), str(Path.cwd())), Reads()
+        self.outcomes = read_outcomes(folder, plan)
+        # Earlier failures are tried again, but not those that another process meets from now on.
+        self.failures = {name: self._failed_at(name) for name, outcome in self.outcomes.items() if not outcome.result}
+
+    def run(self) -> Iterator[Task]:
+        waiting = [name for name in self.plan if name not in self.outcomes or name in self.failures]
+        stored, made, algo = len(self.plan) - len(waiting), 0, printable(next(iter(self.plan.values())).algo)
+        if stored:
+            self._say_what_is_stored(algo, stored)
+        # Problem by problem, so that each is solved once.
+        places = {job.problem: place for place, job in reversed(list(enumerate(self.plan.values())))}
+        waiting.sort(key=lambda name: places[self.plan[name].problem])
+        with tqdm(
+            desc=algo, total=len(self.plan), initial=stored, unit="run", smoothing=0, disable=not self.progress
+        ) as bar:
+            passed = None
+            while waiting != passed:  # a run that was held may have been dropped since
+                passed = waiting.copy()
+                for name in passed:
+                    with self._held(name) as is_mine:
+                        if is_mine and not self._has_ended(name):
+                            made += yield from self._offer(name)
+                    if is_mine:
+                        waiting.remove(name)
+                        bar.update(self._has_ended(name))
+        notes = f"Of the {len(self.plan)} runs of {algo}, {stored} were stored from before and {made} were made here."
+        self._report(
+            notes + f" Other processes hold {len(waiting)}, and the last one writes the report again." * bool(waiting)
+        )
+
+    def _offer(self, name: str) -> Generator[Task, None, bool]:
+        """Returns whether its policy was submitted."""
+        job, home, is_open, is_submitted = self.plan[name], self.folder / RUNS / name, True, False
+
+        def submit(policy: Any, env: Any) -> None:
+            nonlocal is_submitted
+            if is_submitted or not is_open or os.getpid() != pid:
+                raise InputError(
+                    "A task takes one submit(), in the loop's own process and before the loop goes on to the next. "
+                    "To work in parallel, start your script several times with the same `out`."
+                )
+            effort = Effort(round(time.perf_counter() - started, 2), meter.used, meter.used_paths, self._code())
+            if meter.is_over:
+                write_files(home, {FAILURE: failure_json(job, f"{meter.excess}.", effort)})
+                warn(f"The run {name} scores 0. {meter.excess}.")
+            else:
+                with np.errstate(all="ignore"):  # as in a worker, whatever the trainer has made of it
+                    result, _ = assess(
+                        job.problem, policy, observation=job.observation, **({"env": env} if env else {})
+                    )
+                write_files(home, {RESULT: trial_json(job, result, effort)})
+            is_submitted = True
+
+        clear(home)
+        self._code()
+        with (
+            tempfile.TemporaryDirectory(prefix="sdsp-", ignore_cleanup_errors=True) as scratch,
+            closing(Meter(scratch, job.settings["steps"])) as meter,
+        ):
+            private: dict[str, Any] = {"_meter": meter, "_folder": home / KEPT, "_submit": submit}
+            pid, started = os.getpid(), time.perf_counter()
+            try:
+                yield Task(job.problem, steps=meter.budget, seed=job.seed, observation=job.observation, **private)
+            finally:
+                is_open = False
+        if not is_submitted:
+            warn("The loop went on with no task.submit(policy), so that run stays undone.")
+        return is_submitted
+
+    @contextmanager
+    def _held(self, name: str) -> Iterator[bool]:
+        """Whether this process has got the run's lock."""
+        home = self.folder / RUNS / name
+        home.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(home / LOCK, blocking=False, thread_local=False)
+        with suppress(Timeout):
+            lock.acquire()
+        try:
+            yield lock.is_locked
+        finally:
+            lock.release()
+            if (home / RESULT).exists():  # whoever locks it from now on will find that, so the file can go
+                with suppress(OSError):
+                    (home / LOCK).unlink()
+
+    def _failed_at(self, name: str) -> int | None:
+        with suppress(FileNotFoundError):
+            return (self.folder / RUNS / name / FAILURE).stat().st_mtime_ns
+        return None
+
+    def _has_ended(self, name: str) -> bool:
+        is_new_failure = self._failed_at(name) not in (None, self.failures.get(name))
+        return (self.folder / RUNS / name / RESULT).exists() or (is_new_failure and name in self._read(name))
+
+    def _read(self, name: str) -> Outcomes:
+        return read_outcomes(self.folder, {name: self.plan[name]})
+
+    def _code(self) -> Reads:
+        """The user's imported files, each as it was when first seen here."""
+        names = {self.around.name(path) for path in loaded_files(self.around).values()}
+        self.code |= {name: self.around.digest(name) for name in sorted(names - self.code.keys())}
+        return dict(self.code)
+
+    def _say_what_is_stored(self, algo: str, stored: int) -> None:
+        remedy = "If your algorithm has changed, give it another name or folder."
+        say(
+            f"{stored} of the {len(self.plan)} runs of {algo} are stored in {self.folder}, and are skipped. {remedy}",
+            aside=True,
+        )
+        now = self._code()
+        reads = (item for outcome in self.outcomes.values() if outcome.result for item in outcome.effort.reads.items())
+        if edited := sorted({name for name, digest in reads if now.get(name, digest) != digest}):
+            warn(f"{', '.join(edited)} has changed since the stored runs of {algo} were made. {remedy}")
+
+    def _report(self, notes: str) -> None:
+        """Again if another process ended a run meanwhile, or this report could replace its newer one."""
+        seen = None
+        for _ in range(MOST_REPORTS):
+            plan = stored_plan(self.folder, VERSION)
+            outcomes = read_outcomes(self.folder, plan)
+            if seen == (seen := (len(plan), {name: bool(outcome.result) for name, outcome in outcomes.items()})):
+                break
+            scores = write_report({self.folder: (plan, outcomes)}, self.folder, notes)
+        for trouble in troubles_of(scores)[:1]:
+            warn(trouble)
+        if self.progress:
+            say(str(scores))

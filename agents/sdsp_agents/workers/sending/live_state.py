@@ -1,0 +1,183 @@
+"""What a user's modules hold now, beyond what importing them gives: `mine.CUT = 10`, say.
+
+A *snapshot* has a digest for each *place*: a module, then names and keys down through its classes, dicts and plain
+objects. Where the caller's differs from that of a fresh import, its value is sent along and put in that very place, so
+everything that shares an object sees the change.
+"""
+
+from __future__ import annotations
+
+import random
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import reduce
+from importlib import import_module
+from importlib.machinery import SourceFileLoader
+from inspect import unwrap
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
+from typing import Any, NamedTuple
+
+import numpy as np
+import psutil
+
+from sdsp_agents.workers.sending.fingerprint import Fingerprint
+
+DEPTH, MOST_KEYS = 6, 1000  # past these, a value is compared and sent whole
+TORCH_DTYPE = ("torch", "its default dtype")  # the one setting of a library that is known to change results
+
+Place = tuple[str, ...]
+
+
+class Same(NamedTuple):
+    """A place that holds the very object of an earlier one."""
+
+    place: Place
+
+
+class Gone(NamedTuple):
+    """In place of a value that was deleted."""
+
+
+Snapshot = dict[Place, str | Same]
+
+
+def snapshot(modules: Iterable[str]) -> Snapshot:
+    """Of those among the modules that are imported."""
+    names = frozenset(name for name in modules if name in sys.modules)
+    found: Snapshot = {}
+    homes: dict[int, Place] = {}
+
+    def visit(place: Place, value: Any) -> None:
+        inner = _contents(place, value, names)
+        if inner is None:
+            found[place] = _digest(value, names)
+        elif homes.setdefault(id(value), place) != place:
+            found[place] = Same(homes[id(value)])
+        else:
+            found[place] = f"a {type(value).__name__}"
+            for key, part in inner.items():
+                visit((*place, key), part)
+
+    for name in sorted(names):
+        visit((name,), sys.modules[name])
+    if (torch := sys.modules.get("torch")) and torch.get_default_dtype() != torch.float32:
+        found[TORCH_DTYPE] = str(torch.get_default_dtype())
+    return found
+
+
+def differences(one: Snapshot, other: Snapshot) -> list[Place]:
+    """The outermost places at which they differ."""
+    differing = {place for place in (*one, *other) if one.get(place) != other.get(place)}
+    return sorted(place for place in differing if place[:-1] not in differing)
+
+
+def value_at(place: Place, live: Snapshot) -> Any:
+    if place == TORCH_DTYPE:
+        return sys.modules["torch"].get_default_dtype() if place in live else Gone()
+    return Gone() if place not in live else live[place] if isinstance(live[place], Same) else _fetch(place)
+
+
+def apply(changes: Mapping[Place, Any]) -> None:
+    for place, value in sorted(changes.items(), key=lambda change: isinstance(change[1], Same)):
+        if place == TORCH_DTYPE:
+            torch = import_module("torch")
+            torch.set_default_dtype(torch.float32 if isinstance(value, Gone) else value)
+            continue
+        owner, key = _fetch(place[:-1]), place[-1]
+        value = _fetch(value.place) if isinstance(value, Same) else value
+        if isinstance(owner, type):
+            delattr(owner, key) if isinstance(value, Gone) else setattr(owner, key, value)
+        elif isinstance(value, Gone):
+            _namespace(owner).pop(key, None)
+        else:
+            _namespace(owner)[key] = value
+
+
+def is_generator(value: Any) -> bool:
+    return isinstance(value, random.Random | np.random.Generator | np.random.RandomState)
+
+
+def edited_since_import(module: str) -> bool:
+    """Whether the module here runs other code than its file now holds."""
+    found = sys.modules[module]
+    file = Path(found.__file__ or "")
+    is_recent = file.is_file() and file.stat().st_mtime > psutil.Process().create_time() - 2
+    if not is_recent or type(found.__loader__) is not SourceFileLoader:  # another, such as pytest's, may rewrite code
+        return False
+    try:
+        codes = list(_codes(compile(file.read_bytes(), str(file), "exec", dont_inherit=True)))
+    except (SyntaxError, ValueError):
+        return True
+    names, digests = {code.co_name for code in codes}, {Fingerprint(code).digest for code in codes}
+    members: list[Any] = [x for kind in vars(found).values() if isinstance(kind, type) for x in vars(kind).values()]
+    functions = [getattr(x, "__func__", x) if type(x) in (classmethod, staticmethod) else x for x in members]
+    functions = [unwrap(x) for x in (*vars(found).values(), *functions) if isinstance(x, FunctionType)]
+    live = [x.__code__ for x in functions if isinstance(x, FunctionType) and x.__code__.co_filename == str(file)]
+    return any(code.co_name in names and Fingerprint(code).digest not in digests for code in live)
+
+
+def _codes(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _codes(inner)
+
+
+def _namespace(owner: Any) -> Any:
+    return owner if isinstance(owner, dict) else vars(owner)
+
+
+def _fetch(place: Place) -> Any:
+    return reduce(lambda owner, key: _namespace(owner)[key], place[1:], import_module(place[0]))
+
+
+def _contents(place: Place, value: Any, modules: frozenset[str]) -> dict[str, Any] | None:
+    """What is inside a value that can be changed in place, or None if it is taken whole."""
+    kind = type(value)
+    if len(place) >= DEPTH:
+        return None
+    if kind is dict:
+        return value if len(value) <= MOST_KEYS and all(type(key) is str for key in value) else None
+    is_plain = kind in (Namespace, SimpleNamespace) or (kind.__module__ in modules and kind.__new__ is object.__new__)
+    is_class_at_home = issubclass(kind, type) and place == (value.__module__, *value.__qualname__.split("."))
+    if not (len(place) == 1 or is_class_at_home or (is_plain and hasattr(value, "__dict__"))):
+        return None
+    return {name: part for name, part in vars(value).items() if not _is_pythons(place, name, part)}
+
+
+def _is_pythons(place: Place, name: str, value: Any) -> bool:
+    """What importing, pickling and annotating leave in a namespace."""
+    if isinstance(value, ModuleType) and value.__name__ == f"{place[0]}.{name}":
+        return True
+    is_special = name.startswith("__") and name.endswith("__") and not isinstance(value, FunctionType)
+    return is_special or not name.isidentifier() or name in ("_abc_impl", "_value2member_map_")
+
+
+def _digest(value: Any, modules: frozenset[str]) -> str:
+    with suppress(Exception):
+        return _ValuePrint(value, modules).digest
+    return f"a {type(value).__name__} that cannot be read"
+
+
+class _ValuePrint(Fingerprint):
+    """A function of the modules is known by its name, since its file is compared and its globals are places."""
+
+    def __init__(self, value: Any, own: frozenset[str]) -> None:
+        self._own = own
+        self._known: dict[int, tuple[Any, str]] = {}
+        super().__init__(value)
+
+    def _of(self, value: Any) -> str:
+        """Each object once, since a library's may hold a whole web of them."""
+        if id(value) not in self._known:
+            self._known[id(value)] = value, super()._of(value)
+        return self._known[id(value)][1]
+
+    def _parts(self, value: Any) -> Any:
+        if isinstance(value, FunctionType) and (home := value.__globals__.get("__name__")) in self._own:
+            name = value.__code__ if value.__name__ == "<lambda>" else value.__qualname__
+            return home, name, value.__defaults__, value.__kwdefaults__, value.__closure__
+        return super()._parts(value)

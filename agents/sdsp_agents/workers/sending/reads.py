@@ -1,0 +1,160 @@
+"""Note what a run really reads of the user's: files, imported ones included, and the command line.
+
+Each is noted by name with a digest, which is None for a file that was looked for and missing. A stored run stands only
+while those are unchanged.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.util import source_from_cache
+from pathlib import Path
+from typing import Any
+
+from sdsp_agents.workers.sending.sources import is_installed, is_ours
+
+COMMAND_LINE = "the command line"
+MAX_FILES = 1000  # noted for one run
+MAX_HASHED = 10**8  # bytes. A larger file is known by its size and time
+SYSTEM = ("/proc", "/sys", "/dev", "/etc", "/run", "/usr", "/lib", "/var/cache", "/var/lib", "/System", "/Library")
+CACHES = {".cache", ".matplotlib", ".fonts", ".nv", ".triton", ".keras", "Caches", "AppData"}
+WRITING = os.O_WRONLY | os.O_RDWR
+
+Reads = dict[str, str | None]
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """Where a trainer is called: the folder of its code, the working folder, and the command line."""
+
+    folder: str
+    cwd: str
+    argv: tuple[str, ...] = ("",)
+
+    def name(self, path: str) -> str:
+        """Relative where it belongs to the project, which may then be moved."""
+        with suppress(ValueError):  # on another drive
+            if self._is_near(path):
+                return Path(os.path.relpath(path, self.folder)).as_posix()
+        return path
+
+    def digest(self, name: str) -> str | None:
+        """As it is now."""
+        if name == COMMAND_LINE:
+            return _digest(ascii(self.argv[1:]).encode())
+        path = Path(self.folder, name)
+        with suppress(OSError):
+            if path.is_file():
+                about = path.stat()
+                is_large = about.st_size > MAX_HASHED
+                return _digest(f"{about.st_size} {about.st_mtime:.0f}".encode() if is_large else path.read_bytes())
+        return None
+
+    def is_users(self, path: str) -> bool:
+        if is_installed(path) or is_ours(path):
+            return False
+        foreign = (*SYSTEM, sys.prefix, sys.base_prefix, os.environ.get("WINDIR", sys.prefix))
+        is_cached = CACHES.intersection(Path(path).parts) and "Temp" not in Path(path).parts
+        return self._is_near(path) or not (is_cached or any(map(Path(path).is_relative_to, foreign)))
+
+    def _is_near(self, path: str) -> bool:
+        return any(Path(path).is_relative_to(home) for home in (self.folder, self.cwd) if Path(home).name)
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:16]  # a checkout may have other line ends
+
+
+class Watch:
+    """Notes what this process and its forks read, from now on. An audit hook cannot be removed.
+
+    What the run itself writes is no input of it, nor is anything in `scratch` or among the `known` files.
+    """
+
+    def __init__(self, around: Surroundings, scratch: Path, known: Iterable[str]) -> None:
+        self.around, self.scratch, self.started = around, scratch, time.time()
+        self.seen = {(os.path.realpath(path), False) for path in known}
+        self.notes = scratch / "reads.jsonl"
+        self.notes.touch()
+        sys.argv = _WatchedArguments(around.argv, lambda: self._note(COMMAND_LINE, around.digest(COMMAND_LINE), False))
+        sys.addaudithook(self._hear)
+
+    def reads(self) -> Reads:
+        notes = [json.loads(line) for line in self.notes.read_bytes().splitlines()]
+        made = {name for name, digest, is_made in notes if is_made or (not digest and self.around.digest(name))}
+        return dict([(name, digest) for name, digest, _ in notes if name not in made][:MAX_FILES])
+
+    def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" or event == "os.rename":
+            with suppress(Exception):  # a descriptor in place of a path, say. The run must never notice
+                is_renamed = event != "open"
+                self._opened(os.fsdecode(arguments[is_renamed]), is_renamed or bool(arguments[2] & WRITING))
+
+    def _opened(self, path: str, is_written: bool) -> None:
+        if "site-packages" in path:  # the usual case, which must be quick
+            return
+        path = os.path.realpath(source_from_cache(path) if path.endswith(".pyc") else path)
+        if (path, is_written) in self.seen:
+            return
+        self.seen.add((path, is_written))
+        if self.around.is_users(path) and not Path(path).is_relative_to(self.scratch.resolve()):
+            # A file as new as the run may have been written by compiled code, which no hook hears.
+            is_made = is_written or (
+                Path(path).exists() and self.started < Path(path).stat().st_mtime < time.time() + 1
+            )
+            if Path(path).is_file() or not Path(path).exists():
+                self._note(self.around.name(path), None if is_made else self.around.digest(path), is_made)
+
+    def _note(self, name: str, digest: str | None, is_made: bool) -> None:
+        with self.notes.open("ab", buffering=0) as file:
+            file.write(f"{json.dumps([name, digest, is_made])}\n".encode())
+
+
+class _WatchedArguments(list[str]):
+    """`sys.argv`, which says when more than the program's name is read."""
+
+    def __init__(self, arguments: Iterable[str], note: Callable[[], None]) -> None:
+        super().__init__(arguments)
+        self._notes = [note]
+
+    def _note(self) -> None:
+        if self._notes:
+            self._notes.pop()()
+
+    def __getitem__(self, at: Any) -> Any:
+        if at != 0:
+            self._note()
+        return super().__getitem__(at)
+
+    def __iter__(self) -> Iterator[str]:
+        self._note()
+        return super().__iter__()
+
+    def __contains__(self, word: object) -> bool:
+        self._note()
+        return super().__contains__(word)
+
+    def __len__(self) -> int:
+        self._note()
+        return super().__len__()
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (self.copy(),)
+
+
+def loaded_files(around: Surroundings) -> dict[str, str]:
+    """The user's modules in this process, the script among them, with their files."""
+    files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
+    likely = {name: file for name, file in files.items() if isinstance(file, str) and "site-packages" not in file}
+    paths = {name: os.path.realpath(file) for name, file in likely.items()}
+    return {name: path for name, path in paths.items() if around.is_users(path) and Path(path).is_file()}
