@@ -99,6 +99,38 @@ def test_any_state_of_its_modules_goes_along(project, change):
     assert (values(names["mine"].train), at(5).expected) == ([at(5)], value_of(names["mine"].train))
 
 
+def test_state_that_it_cannot_reach_is_not_its_own(project):
+    project(
+        "mine.py",
+        """
+        import functools, settings
+        RESULTS, POOL, BASE = [], None, 0
+        @functools.cache
+        def base():
+            return BASE
+        class Parent:
+            def cut(self):
+                return base() + sum(vars(settings)[name] for name in "AB")
+        class Child(Parent):
+            def train(self, task):
+                return lambda t, k: k >= self.cut()
+        """,
+    )
+    project("settings.py", "A = B = 1")
+    mine = importlib.import_module("mine")
+    mine.POOL, mine.BASE, mine.settings.B = __import__("threading").Lock(), 2, 2
+    for _ in range(2):
+        mine.RESULTS += values(mine.Child().train)
+    assert [at(5)] * 2 == mine.RESULTS
+
+
+def test_a_module_that_is_imported_inside_the_trainer(project):
+    project("pkg/__init__.py", ""), project("pkg/helper.py", "CUT = 2")
+    project("pkg/algo.py", "def train(task):\n    from .helper import CUT\n    return lambda t, k: k >= CUT\n")
+    importlib.import_module("pkg.helper").CUT = 5
+    assert values(importlib.import_module("pkg.algo").train) == [at(5)]
+
+
 def test_what_differs_at_every_import_does_not_bar_resuming(project):
     project("mine.py", "import time, random\nNOW, RNG = time.time_ns(), random.Random()\n" + DRAWS)
     mine = importlib.import_module("mine")
@@ -107,7 +139,7 @@ def test_what_differs_at_every_import_does_not_bar_resuming(project):
     assert values(importlib.reload(mine).train, seeds=[0, 1]) == first
 
 
-DRAWS = "def train(task):\n    start = RNG.random()\n    return lambda t, k: t > start\n"
+DRAWS = "def train(task):\n    start = RNG.random() + (NOW < 0)\n    return lambda t, k: t > start\n"
 PARSER = "import argparse\nparser = argparse.ArgumentParser()\nparser.add_argument('--cut', type=int, required=True)\n"
 
 
@@ -127,7 +159,7 @@ def test_the_command_line_goes_along_and_is_compared(project, at_import):
 
 
 def test_what_cannot_go_along_is_refused_before_any_run(project):
-    project("mine.py", "LOCK = None\ndef train(task, cut=2):\n    return lambda t, k: k >= cut\n")
+    project("mine.py", "LOCK = None\ndef train(task, cut=2):\n    return LOCK or (lambda t, k: k >= cut)\n")
     mine = importlib.import_module("mine")
     mine.LOCK = __import__("threading").Lock()
     with pytest.raises(InputError, match=r"mine.LOCK has changed.*cannot be sent.*sdsp_agents.tasks"):

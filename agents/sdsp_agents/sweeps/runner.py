@@ -86,7 +86,11 @@ def completed(
         with ExitStack() as stack:
             workers = _on_demand(how, stack)
             # What such a trainer is depends on this process, so it is checked before it is compared with stored runs.
-            ready = {name: _check(x, workers, how) for name, x in trainers.items() if x.is_live or imported_here(x)}
+            ready = {
+                name: _check(x, workers, how)
+                for name, x in trainers.items()
+                if x.original is not None or imported_here(x)
+            }
             plan = stored
             if asked is not None:
                 asked = {name: _with_digest(job, ready) for name, job in asked.items()}

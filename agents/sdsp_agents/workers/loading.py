@@ -5,7 +5,7 @@ from __future__ import annotations
 import pickle
 import sys
 from collections.abc import Callable, Collection
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from sdsp_agents.workers.calls import LOADING, Call, Ending, Files, Workspace
 from sdsp_agents.workers.sending.live_state import (
     TORCH_DTYPE,
     Place,
+    Reach,
     Snapshot,
     differences,
     edited_since_import,
@@ -53,13 +54,9 @@ def of_users(trainer: Trainer, call: Call) -> Call:
 
 
 def imported_here(trainer: Trainer) -> list[str]:
-    """Its modules that this process has imported too: those that it imports, or names in quotes."""
-    here = loaded_files(trainer.around)
-    texts = b"".join(source.content for source in trainer.sources).replace(b"'", b'"')
-    named = {name for name in here if f'"{name}"'.encode() in texts and not name.startswith("__")}
+    """Those of its source files that this process has imported too."""
     origins = {source.module: Path(source.origin) for source in trainer.sources if source.module in sys.modules}
-    own = {name for name, file in origins.items() if file == Path(getattr(sys.modules[name], "__file__", None) or "")}
-    return sorted(named | own)
+    return [name for name, file in origins.items() if file == Path(getattr(sys.modules[name], "__file__", None) or "")]
 
 
 def checked(trainer: Trainer, run: Callable[[Call], Ending]) -> tuple[Trainer, str]:
@@ -67,62 +64,87 @@ def checked(trainer: Trainer, run: Callable[[Call], Ending]) -> tuple[Trainer, s
 
     A module may do anything on import, so that never happens in this process.
     """
-    modules, trainer = imported_here(trainer), replace(trainer, logs=open_logs())
-    for module in filter(edited_since_import, modules if trainer.is_live else ()):
+    original, modules = trainer.original, imported_here(trainer)
+    others = {name for name in loaded_files(trainer.around) if not name.startswith("__")}
+    texts = b"".join(source.content for source in trainer.sources).replace(b"'", b'"')
+    quoted = sorted(name for name in others if f'"{name}"'.encode() in texts)  # as for `import_module`
+    if original is None and not modules:
+        others, quoted = set(), []
+    for module in filter(edited_since_import, [] if original is None else modules + quoted):
         raise InputError(
             f"{sys.modules[module].__file__} was edited after it was imported, so a worker would run other code than "
             f"this process has. Reload it with importlib.reload({module}), or restart Python. {OWN_LOOP}"
         )
-    candidates = {*modules, *loaded_files(trainer.around)} - {"__main__", "__mp_main__"} if modules else set()
-
-    def import_afresh(trainer: Trainer, seed: int = 0) -> tuple[Snapshot, frozenset[str]]:
-        ending = run(of_users(trainer, Call(partial(_look, trainer, seed, modules, candidates))))
-        if ending.failure is not None:
-            advice = f" {OWN_LOOP}" * trainer.is_live
-            raise InputError(f"The trainer {trainer.name!r} does not load. {ending.failure}{advice}")
-        return pickle.loads(ending.files[FOUND])
-
-    try:
-        fresh, logs = import_afresh(trainer)
-    except InputError:
-        if len(trainer.around.argv) < 2:
-            raise
-        trainer = replace(trainer, around=replace(trainer.around, argv=("",)))  # it may parse other flags than ours
-        fresh, logs = import_afresh(trainer)
-    trainer = replace(trainer, logs=logs)
-    live = snapshot({place[0] for place in fresh} & candidates)
-    if not trainer.is_live:
-        live, fresh = ({at: x for at, x in one.items() if at != TORCH_DTYPE} for one in (live, fresh))
-    if not (places := differences(live, fresh)):
-        return trainer, ""
+    importing = _Importing(replace(trainer, original=None, logs=open_logs()), run, modules + quoted, others)
+    fresh = importing.first(advice="" if original is None else OWN_LOOP)
+    own = frozenset(place[0] for place in fresh if place != TORCH_DTYPE)
+    live, reach = snapshot(own), Reach(original, own, quoted if original is not None else own)
+    if not (places := [place for place in differences(live, fresh) if place in reach]):
+        return importing.trainer, ""
 
     # What differs between two imports, such as the time, is no choice of the user's, and must not bar resuming.
-    passing = set(differences(fresh, import_afresh(trainer, seed=1)[0]))
+    passing = set(differences(fresh, importing.again(seed=1)))
     chosen = [place for place in places if place not in passing]
-    if not trainer.is_live:
-        if chosen:
+    if original is None:
+        if chosen := [place for place in chosen if place != TORCH_DTYPE]:
             warn(
                 f"{trainer.name!r} is imported afresh, so it does not get {_listed(chosen)} as set in this process. "
                 "For that, give the function itself and not its name."
             )
-        return trainer, ""
-    values = {place: value_at(place, live) for place in places}
-    values = {at: x for at, x in values.items() if at not in passing or not (is_generator(x) or _why_unsent(x))}
-    for place, value in values.items():
-        if why := _why_unsent(value):
+        return importing.trainer, ""
+    values = {}
+    for place in places:
+        why = _why_unsent(value := value_at(place, live))
+        if why and place in chosen:
             raise _unfaithful(trainer, [place], f"cannot be sent ({why})")
+        if place in chosen or not (why or is_generator(value)):  # runs must not share an unseeded generator's state
+            values[place] = value
     state = sorted((at, x) for at, x in live.items() if any(at[: len(place)] == place for place in chosen))
-    trainer = trainer.varied(chosen and [chosen, state], changes=dumps(values))
-    check_size(len(trainer.changes))
-    if wrong := [place for place in differences(live, import_afresh(trainer)[0]) if place not in passing]:
+    importing.trainer = importing.trainer.varied(chosen and [chosen, state], changes=dumps(values))
+    check_size(len(importing.trainer.changes))
+    if wrong := [at for at in differences(live, importing.again(seed=0)) if at in reach and at not in passing]:
         raise _unfaithful(trainer, wrong, "cannot be made the same there")
-    return trainer, _listed(chosen)
+    return importing.trainer, _listed(chosen)
 
 
-def _look(trainer: Trainer, seed: int, modules: list[str], candidates: set[str], workspace: Workspace) -> Files:
+@dataclass
+class _Importing:
+    """Imports a trainer and its `modules` in a new process, and takes a snapshot of those and of any `others`."""
+
+    trainer: Trainer
+    run: Callable[[Call], Ending]
+    modules: list[str]
+    others: set[str]
+
+    def first(self, advice: str) -> Snapshot:
+        """This also settles the trainer's command line, and finds its logs."""
+        ending = self._look(0)
+        if (
+            ending.failure is not None and self.trainer.around.argv[1:]
+        ):  # it may parse other flags than this process has
+            self.trainer = replace(self.trainer, around=replace(self.trainer.around, argv=("",)))
+            ending = self._look(0)
+        found, logs = self._read(ending, advice)
+        self.trainer = replace(self.trainer, logs=logs)
+        return found
+
+    def again(self, seed: int) -> Snapshot:
+        return self._read(self._look(seed), OWN_LOOP)[0]
+
+    def _look(self, seed: int) -> Ending:
+        call = Call(partial(_look, self.trainer, seed, self.modules, self.others))
+        return self.run(of_users(self.trainer, call))
+
+    def _read(self, ending: Ending, advice: str) -> tuple[Snapshot, frozenset[str]]:
+        if ending.failure is not None:
+            raise InputError(f"The trainer {self.trainer.name!r} does not load. {ending.failure} {advice}".rstrip())
+        return pickle.loads(ending.files[FOUND])
+
+
+def _look(trainer: Trainer, seed: int, modules: list[str], others: set[str], workspace: Workspace) -> Files:
     with workspace.phase(LOADING):
         function = load(trainer, workspace, seed, modules)  # held, and with it any file that only it keeps open
-        found = snapshot(candidates), open_logs()
+        found = snapshot({*modules, *others}), open_logs()
     del function
     return {FOUND: pickle.dumps(found)}
 

@@ -71,10 +71,10 @@ class Fingerprint:
             self.modules.add(name[0])
             return name
         if isinstance(value, CodeType):
-            self.modules.update(_imported(value))
+            self.modules.update(imported_names(value))
             return value.co_code, value.co_consts, value.co_names, value.co_varnames
         if isinstance(value, FunctionType):
-            used = {name: value.__globals__[name] for name in _globals(value.__code__) if name in value.__globals__}
+            used = {name: value.__globals__[name] for name in global_names(value.__code__) if name in value.__globals__}
             return value.__code__, value.__defaults__, value.__kwdefaults__, used, value.__closure__
         if isinstance(value, type):
             own = {name: part for name, part in vars(value).items() if name not in BOOKKEEPING}
@@ -96,14 +96,14 @@ def _state(value: Any) -> list[Any]:
     return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
 
-def _globals(code: CodeType) -> Iterator[str]:
+def global_names(code: CodeType) -> Iterator[str]:
     yield from (step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            yield from _globals(inner)
+            yield from global_names(inner)
 
 
-def _imported(code: CodeType) -> Iterator[str]:
+def imported_names(code: CodeType) -> Iterator[str]:
     module = ""
     for step in dis.get_instructions(code):
         if step.opname == "IMPORT_NAME":

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
-from sdsp_agents.workers.sending.fingerprint import Fingerprint
+from sdsp_agents.workers.sending.fingerprint import Fingerprint, global_names, importable_name, imported_names
 
 DEPTH, MOST_KEYS = 6, 1000  # past these, a value is compared and sent whole
 TORCH_DTYPE = ("torch", "its default dtype")  # the one setting of a library that is known to change results
@@ -180,4 +180,40 @@ class _ValuePrint(Fingerprint):
         if isinstance(value, FunctionType) and (home := value.__globals__.get("__name__")) in self._own:
             name = value.__code__ if value.__name__ == "<lambda>" else value.__qualname__
             return home, name, value.__defaults__, value.__kwdefaults__, value.__closure__
+        return super()._parts(value)
+
+
+class Reach(_ValuePrint):
+    """The places that a trainer can get at. The rest of its modules, such as the results so far, are not its state."""
+
+    def __init__(self, trainer: Any, own: frozenset[str], whole: Iterable[str]) -> None:
+        """It may use anything in the modules `whole`."""
+        self._named: set[Place] = set()
+        try:
+            super().__init__([trainer, *map(sys.modules.get, whole)], own)
+        except Exception:  # it holds something that cannot be read, and so may hold anything
+            self._named |= {(module,) for module in own}
+
+    def __contains__(self, place: Place) -> bool:
+        if place == TORCH_DTYPE or not self._named.isdisjoint([place[:1], place[:2]]):
+            return True
+        with suppress(KeyError):
+            return any(id(_fetch(place[:end])) in self._known for end in range(2, len(place) + 1))
+        return False
+
+    def _parts(self, value: Any) -> Any:
+        if isinstance(value, ModuleType) and value.__name__ in self._own:
+            self._named.add((value.__name__,))
+            return [part for name, part in vars(value).items() if not name.startswith("__")]
+        if isinstance(value, CodeType):
+            endings = tuple(f".{name.lstrip('.')}" for name in imported_names(value))  # it may be a relative import
+            return [*value.co_consts, *(sys.modules[name] for name in self._own if f".{name}".endswith(endings))]
+        if isinstance(value, FunctionType) and (home := value.__globals__.get("__name__")) in self._own:
+            names = set(global_names(value.__code__))
+            self._named |= {(home,)} if names & {"globals", "eval"} else {(home, name) for name in names}
+            return [value.__code__, *map(value.__globals__.get, names), *super()._parts(value), vars(value)]
+        if isinstance(value, FunctionType):  # a library's decorator may have wrapped one of the user's
+            return [*super()._parts(value), getattr(value, "__wrapped__", None)]
+        if (name := importable_name(value)) and name[0] in self._own:
+            return [*getattr(value, "__bases__", ()), *getattr(value, "__dict__", {}).values()]
         return super()._parts(value)

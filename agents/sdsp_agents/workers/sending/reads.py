@@ -58,7 +58,7 @@ class Surroundings:
         return None
 
     def is_users(self, path: str) -> bool:
-        if is_installed(path) or is_ours(path):
+        if is_installed(path) or is_ours(path) or ".git" in Path(path).parts:
             return False
         foreign = (*SYSTEM, sys.prefix, sys.base_prefix, os.environ.get("WINDIR", sys.prefix))
         is_cached = CACHES.intersection(Path(path).parts) and "Temp" not in Path(path).parts

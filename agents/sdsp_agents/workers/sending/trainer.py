@@ -46,7 +46,7 @@ class Trainer:
         sources: the user's files that it needs.
         imports: the top-level modules that these mention.
         digest: changes when its code, its keywords or its changes do.
-        is_live: it was given as an object, and not by name, so it is to be run as it stands in this process.
+        original: the object that it was given as, which is to be run as it stands in this process. It does not travel.
         keywords: the arguments that it gets besides the task.
         changes: the pickle of what its modules hold here, beyond what importing them gives.
         logs: files that its modules open when imported, and that no import may empty.
@@ -58,7 +58,7 @@ class Trainer:
     sources: list[Source]
     imports: set[str]
     digest: str
-    is_live: bool = False
+    original: Any = None
     keywords: dict[str, Any] = field(default_factory=dict)
     changes: bytes = b""
     logs: frozenset[str] = frozenset()
@@ -137,7 +137,7 @@ def from_callable(name: str, function: Any, keywords: Iterable[str] = ()) -> Tra
     # A notebook's command line is its kernel's, and means nothing to a trainer.
     around = Surroundings(str(Path.cwd()), str(Path.cwd()), ("",) if "ipykernel" in sys.modules else tuple(sys.argv))
     if place := importable_name(function):
-        return replace(_packed(name, place, around, place[:1], place[0].partition(".")[0], place[1]), is_live=True)
+        return replace(_packed(name, place, around, place[:1], place[0].partition(".")[0], place[1]), original=function)
     try:
         pickled = dumps(function)
         check_size(len(pickled))
@@ -149,7 +149,7 @@ def from_callable(name: str, function: Any, keywords: Iterable[str] = ()) -> Tra
             f"The trainer {name!r} cannot be sent to a worker ({type(error).__name__}: {error}). Make such objects "
             f"inside it. {OWN_LOOP}"
         ) from error
-    return replace(_packed(name, pickled, around, found.modules, "", found.digest), is_live=True)
+    return replace(_packed(name, pickled, around, found.modules, "", found.digest), original=function)
 
 
 def _packed(
