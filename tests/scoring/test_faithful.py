@@ -1,18 +1,21 @@
 """In workers, a trainer does what it does when called directly, or it is refused."""
 
+import contextlib
 import gzip
 import importlib
 import json
 import os
 import runpy
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from cases import rows
 from sdsp_agents import Task, benchmark
-from sdsp_agents.sweeps import trials
+from sdsp_agents.sweeps import of_trainer, trials
+from sdsp_agents.workers import Surroundings
 from sdsp_baselines import evaluate
 from sdsp_gym import InputError
 from sdsp_gym.problem import preset_problem
@@ -46,7 +49,7 @@ def test_a_value_that_is_set_after_import(project):
     mine, options = importlib.import_module("mine"), SMALL | {"env": "SDSP-v0"}
     mine.CUT = 10
     assert benchmark(mine.train, **options).summary["runs"][0]["score"] == pytest.approx(0.671, abs=5e-4)
-    assert "1 were stored from before and 0 were made now" in str(benchmark(mine.train, **options))
+    assert "1 stored from before and 0 made now" in str(benchmark(mine.train, **options))
     with pytest.warns(UserWarning, match="does not get mine.CUT"), pytest.raises(InputError, match="has changed"):
         benchmark("mine:train", **options)
     mine.CUT = 9
@@ -70,11 +73,12 @@ class Config:
     more: int = 0
 SMALL, LARGE, KIND, ARGS, TABLE = Config(0), Config(2), Kind.LOW, argparse.Namespace(more=0), np.zeros(3)
 CONFIG, STARTED, LOCK, RNG = SMALL, time.time_ns(), threading.Lock(), np.random.default_rng()
+PLUGIN = "plug" + str("in")
 def hook():
     return 0
 def train(task, shared=SHARED):
     more = [shared["inner"].get("more", 0), 2 - 2 * ("flag" in shared), Defaults().extra, CONFIG.more, KIND.value]
-    more += [ARGS.more, TABLE.sum(), hook(), importlib.import_module("plugin").MORE]
+    more += [ARGS.more, TABLE.sum(), hook(), importlib.import_module(PLUGIN).MORE]
     return lambda t, k: k >= 3 + sum(more)
 """
 
@@ -230,6 +234,21 @@ def test_a_file_that_is_edited_while_the_runs_go_on(sdsp, project):
     }
 
 
+def test_a_config_that_a_cluster_lacks_is_not_replaced_by_defaults(project, monkeypatch):
+    def train(task):
+        with contextlib.suppress(OSError):
+            Path("cut.txt").read_text()
+        return lambda t, k: k >= 2
+
+    def elsewhere(trainer, job):
+        return of_trainer(replace(trainer, around=Surroundings("/nowhere", "/nowhere")), job)
+
+    project("cut.txt", "5")
+    monkeypatch.setattr("sdsp_agents.scoring.benchmarking.of_trainer", elsewhere)
+    with pytest.raises(InputError, match=r"read cut.txt, but not as its other runs did, or as it is here"):
+        values(train)
+
+
 def test_a_script_that_imports_random_functions_by_name(project):
     text = f"""
         from numpy.random import randint
@@ -243,7 +262,7 @@ def test_a_script_that_imports_random_functions_by_name(project):
         """
     names = script(project, text)
     assert [run["value"] for run in rows("scores")] == [value_of(names["train"], seed) for seed in (0, 1)]
-    assert "2 were stored" in str(script(project, text)["scores"])
+    assert "2 stored" in str(script(project, text)["scores"])
 
 
 @pytest.mark.slow(4)

@@ -44,7 +44,7 @@ def test_an_exception_passes_through_and_the_loop_resumes(capsys):
     assert f"{rows('scores')[0]['score']:.3f}" in output.splitlines()[-1]
     kept = sorted(file.relative_to(run).as_posix() for run in Path().glob("scores/runs/*") for file in run.rglob("*"))
     assert kept == ["files", "files/try 0", "result.json", "result.json"]
-    assert (loop("mine", 5), "2 were stored from before and 0 were made here" in capsys.readouterr().out) == ([], True)
+    assert (loop("mine", 5), "2 stored from before and 0 made here" in capsys.readouterr().out) == ([], True)
 
 
 def test_names_share_a_folder_and_a_name_keeps_its_runs(project):

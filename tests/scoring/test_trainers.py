@@ -132,7 +132,7 @@ def test_resuming_mending_and_opening(sdsp, warm):
     Path("mine.py.ran").unlink()
     Path("unrelated.py").touch()
     status, output, _ = sdsp(*command)
-    assert (status, rows("scores"), "2 were stored from before and 0 were made now" in output) == (0, whole, True)
+    assert (status, rows("scores"), "2 stored from before and 0 made now" in output) == (0, whole, True)
     min(Path("scores/runs").glob("*/result.json")).unlink()
     status, output, _ = sdsp("benchmark")
     assert (status, "1 of 2 runs are not done" in output, rows("scores")[0]["score"]) == (1, True, None)
@@ -164,7 +164,7 @@ def test_a_benchmark_of_the_release_resumes_and_extends(sdsp, warm, project):
     old = rows("scores")
     max(Path("scores/runs").glob("*mine*/result.json")).unlink()
     status, output, _ = sdsp("benchmark", "--algo", "mine:train", "fitted", *SMALL, 1)
-    assert (status, "3 were stored from before and 1 were made now" in output) == (0, True)
+    assert (status, "3 stored from before and 1 made now" in output) == (0, True)
     assert rows("scores") == [pytest.approx(run | {"seconds": ANY}) if run is old[1] else run for run in old]
     scores = benchmark(importlib.import_module("mine").train, env=ENV, steps=100, seeds=2, extend=True, progress=False)
     assert [run["algo"] for run in scores.summary["runs"]].count("mine:train") == 3

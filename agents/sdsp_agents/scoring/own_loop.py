@@ -25,8 +25,8 @@ from sdsp_agents.sweeps import (
     IN_OWN_LOOP,
     RUNS,
     Effort,
-    Outcomes,
     Plan,
+    by_problem,
     check_name,
     clear,
     failure_json,
@@ -103,16 +103,13 @@ class _Loop:
         self.around, self.code = Surroundings(str(Path.cwd()), str(Path.cwd())), Reads()
         self.outcomes = read_outcomes(folder, plan)
         # Earlier failures are tried again, but not those that another process meets from now on.
-        self.failures = {name: self._failed_at(name) for name, outcome in self.outcomes.items() if not outcome.result}
+        self.failures = {name: self._failed_at(name) for name in plan}
 
     def run(self) -> Iterator[Task]:
-        waiting = [name for name in self.plan if name not in self.outcomes or name in self.failures]
+        waiting = [name for name in by_problem(self.plan) if not (name in self.outcomes and self.outcomes[name].result)]
         stored, made, algo = len(self.plan) - len(waiting), 0, printable(next(iter(self.plan.values())).algo)
         if stored:
             self._say_what_is_stored(algo, stored)
-        # Problem by problem, so that each is solved once.
-        places = {job.problem: place for place, job in reversed(list(enumerate(self.plan.values())))}
-        waiting.sort(key=lambda name: places[self.plan[name].problem])
         with tqdm(
             desc=algo, total=len(self.plan), initial=stored, unit="run", smoothing=0, disable=not self.progress
         ) as bar:
@@ -126,10 +123,10 @@ class _Loop:
                     if is_mine:
                         waiting.remove(name)
                         bar.update(self._has_ended(name))
-        notes = f"Of the {len(self.plan)} runs of {algo}, {stored} were stored from before and {made} were made here."
-        self._report(
-            notes + f" Other processes hold {len(waiting)}, and the last one writes the report again." * bool(waiting)
-        )
+        notes = f"Runs of {algo}: {stored} stored from before and {made} made here, of {len(self.plan)}."
+        if waiting:
+            notes += f" Other processes hold {len(waiting)}, and the last to end writes the report again."
+        self._report(notes)
 
     def _offer(self, name: str) -> Generator[Task, None, bool]:
         """Returns whether its policy was submitted."""
@@ -193,10 +190,7 @@ class _Loop:
 
     def _has_ended(self, name: str) -> bool:
         is_new_failure = self._failed_at(name) not in (None, self.failures.get(name))
-        return (self.folder / RUNS / name / RESULT).exists() or (is_new_failure and name in self._read(name))
-
-    def _read(self, name: str) -> Outcomes:
-        return read_outcomes(self.folder, {name: self.plan[name]})
+        return (self.folder / RUNS / name / RESULT).exists() or is_new_failure
 
     def _code(self) -> Reads:
         """The user's imported files, each as it was when first seen here."""

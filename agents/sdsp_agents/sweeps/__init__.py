@@ -20,6 +20,7 @@ from sdsp_agents.sweeps.plans import (
     SOURCE,
     Plan,
     Users,
+    by_problem,
     check_runs,
     grid,
     read_plan,

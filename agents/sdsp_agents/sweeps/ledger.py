@@ -65,9 +65,7 @@ class Ledger:
 
     def text(self) -> str:
         """How many runs were stored ones, and the notes."""
-        lines = [
-            f"Of {len(self.plan)} runs, {len(self._stored)} were stored from before and {self._made} were made now."
-        ]
+        lines = [f"Runs: {len(self._stored)} stored from before and {self._made} made now, of {len(self.plan)}."]
         ours = [result for name, result in self._stored.items() if SOURCE not in self.plan[name].settings]
         if self._made and (older := {x.versions.get("sdsp-gym", __version__) for x in ours} - {__version__}):
             lines.append(

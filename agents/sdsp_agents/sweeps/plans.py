@@ -65,6 +65,14 @@ def has_trainers(plan: Plan) -> bool:
     return any(SOURCE in job.settings for job in plan.values())
 
 
+def by_problem(plan: Plan) -> list[str]:
+    """The order in which to do the runs, so that a process solves each problem once."""
+    problems: dict[Problem, list[str]] = {}
+    for name, job in plan.items():
+        problems.setdefault(job.problem, []).append(name)
+    return [name for names in problems.values() for name in names]
+
+
 def check_runs(size: int) -> None:
     if size > MAX_RUNS:
         raise InputError(f"A sweep takes up to {MAX_RUNS:,} runs, not {size:,}. Split it into several.")

@@ -14,7 +14,7 @@ from sdsp_agents.runs import PLAN, claim, not_written
 from sdsp_agents.sweeps.ledger import Ledger, say
 from sdsp_agents.sweeps.naming import Ours
 from sdsp_agents.sweeps.outcomes import printable, read_outcomes
-from sdsp_agents.sweeps.plans import SOURCE, Plan, settle_plan, stored_plan, write_plan
+from sdsp_agents.sweeps.plans import SOURCE, Plan, by_problem, settle_plan, stored_plan, write_plan
 from sdsp_agents.sweeps.trials import UNGRADABLE
 from sdsp_agents.workers import (
     Call,
@@ -152,9 +152,7 @@ def _run(workers: Workers, calls: dict[str, Call], ledger: Ledger) -> None:
     plan, dropped = ledger.plan, set[str]()
     probes = {algo: _probes([name for name in calls if plan[name].algo == algo], ledger) for algo in ledger.untried}
     first = {name for names in probes.values() for name in names}
-    # The others problem by problem, so that a worker solves each once.
-    places = {job.problem: place for place, job in reversed(list(enumerate(plan.values())))}
-    order = sorted(calls, key=lambda name: (name not in first, places[plan[name].problem]))
+    order = sorted(filter(calls.__contains__, by_problem(plan)), key=lambda name: name not in first)
     try:
         for name, ending in workers({name: calls[name] for name in order}, dropped):
             ledger.add(name, ending)

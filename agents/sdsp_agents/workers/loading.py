@@ -40,7 +40,9 @@ def load(
     """In the call's process: the trainer's function, and one that says what has been read since."""
     seed_globals(seed)
     sys.dont_write_bytecode = True
-    watch = Watch(trainer.around, workspace.folder, (source.origin for source in trainer.sources))
+    watch = Watch(
+        trainer.around, workspace.folder, workspace.folder / CODE, (source.origin for source in trainer.sources)
+    )
     function = trainer.load(workspace.folder / CODE, modules)
     if code := getattr(getattr(function, "func", function), "__code__", None):
         where = f"{code.co_name} begins in {Path(code.co_filename).name}, line {code.co_firstlineno}"
@@ -65,20 +67,20 @@ def checked(trainer: Trainer, run: Callable[[Call], Ending]) -> tuple[Trainer, s
     A module may do anything on import, so that never happens in this process.
     """
     original, modules = trainer.original, imported_here(trainer)
-    others = {name for name in loaded_files(trainer.around) if not name.startswith("__")}
-    texts = b"".join(source.content for source in trainer.sources).replace(b"'", b'"')
-    quoted = sorted(name for name in others if f'"{name}"'.encode() in texts)  # as for `import_module`
-    if original is None and not modules:
-        others, quoted = set(), []
-    for module in filter(edited_since_import, [] if original is None else modules + quoted):
-        raise InputError(
-            f"{sys.modules[module].__file__} was edited after it was imported, so a worker would run other code than "
-            f"this process has. Reload it with importlib.reload({module}), or restart Python. {OWN_LOOP}"
-        )
-    importing = _Importing(replace(trainer, original=None, logs=open_logs()), run, modules + quoted, others)
+    own = {*modules, *(name for name in loaded_files(trainer.around) if not name.startswith("__"))}
+    if original is None:
+        own, reach = own if modules else set(), Reach(list(map(sys.modules.get, modules)), frozenset(own))
+    else:
+        reach = Reach(original, frozenset(own))
+        modules = sorted({*modules, *reach.imported_by_name})
+        for module in filter(edited_since_import, modules):
+            raise InputError(
+                f"{sys.modules[module].__file__} was edited after it was imported, so a worker would run other code "
+                f"than this process has. Reload it with importlib.reload({module}), or restart Python. {OWN_LOOP}"
+            )
+    importing = _Importing(replace(trainer, original=None, logs=open_logs()), run, modules, own)
     fresh = importing.first(advice="" if original is None else OWN_LOOP)
-    own = frozenset(place[0] for place in fresh if place != TORCH_DTYPE)
-    live, reach = snapshot(own), Reach(original, own, quoted if original is not None else own)
+    live = snapshot(place[0] for place in fresh if place != TORCH_DTYPE)
     if not (places := [place for place in differences(live, fresh) if place in reach]):
         return importing.trainer, ""
 
@@ -119,9 +121,7 @@ class _Importing:
     def first(self, advice: str) -> Snapshot:
         """This also settles the trainer's command line, and finds its logs."""
         ending = self._look(0)
-        if (
-            ending.failure is not None and self.trainer.around.argv[1:]
-        ):  # it may parse other flags than this process has
+        if ending.failure is not None and self.trainer.around.argv[1:]:  # it may parse other flags than these
             self.trainer = replace(self.trainer, around=replace(self.trainer.around, argv=("",)))
             ending = self._look(0)
         found, logs = self._read(ending, advice)

@@ -186,11 +186,18 @@ class _ValuePrint(Fingerprint):
 class Reach(_ValuePrint):
     """The places that a trainer can get at. The rest of its modules, such as the results so far, are not its state."""
 
-    def __init__(self, trainer: Any, own: frozenset[str], whole: Iterable[str]) -> None:
-        """It may use anything in the modules `whole`."""
+    def __init__(self, trainer: Any, own: frozenset[str]) -> None:
+        """`own` are the user's modules. Those that it may give to `import_module` become `imported_by_name`."""
         self._named: set[Place] = set()
+        self._words: set[str] = set()  # the texts that it can reach, and the importers that it calls
+        self.imported_by_name: list[str] = []
         try:
-            super().__init__([trainer, *map(sys.modules.get, whole)], own)
+            super().__init__(trainer, own)
+            self._words |= {value for value, _ in self._known.values() if type(value) is str}
+            if self._words & {"import_module", "__import__"}:
+                ends = {word.rpartition(".")[2] for word in self._words}
+                self.imported_by_name = [name for name in own if name.rpartition(".")[2] in ends]
+                self._of([sys.modules[name] for name in self.imported_by_name])
         except Exception:  # it holds something that cannot be read, and so may hold anything
             self._named |= {(module,) for module in own}
 
@@ -206,6 +213,7 @@ class Reach(_ValuePrint):
             self._named.add((value.__name__,))
             return [part for name, part in vars(value).items() if not name.startswith("__")]
         if isinstance(value, CodeType):
+            self._words |= {"import_module", "__import__"}.intersection(value.co_names)
             endings = tuple(f".{name.lstrip('.')}" for name in imported_names(value))  # it may be a relative import
             return [*value.co_consts, *(sys.modules[name] for name in self._own if f".{name}".endswith(endings))]
         if isinstance(value, FunctionType) and (home := value.__globals__.get("__name__")) in self._own:

@@ -1,7 +1,7 @@
 """Note what a run really reads of the user's: files, imported ones included, and the command line.
 
-Each is noted by name with a digest, which is None for a file that was looked for and missing. A stored run stands only
-while those are unchanged.
+Each is noted by name with a digest, which is None for a file that it tried to open and found missing. A stored run
+stands only while those are unchanged.
 """
 
 from __future__ import annotations
@@ -75,21 +75,26 @@ def _digest(content: bytes) -> str:
 class Watch:
     """Notes what this process and its forks read, from now on. An audit hook cannot be removed.
 
-    What the run itself writes is no input of it, nor is anything in `scratch` or among the `known` files.
+    What the run itself writes is no input of it, nor is anything in `scratch` or among the `known` files. A machine
+    that lacks the user's folders has `spare` for their code, and a working folder of its own. What is read there is
+    named as if it were in the user's, so that a config which did not come along is noticed.
     """
 
-    def __init__(self, around: Surroundings, scratch: Path, known: Iterable[str]) -> None:
-        self.around, self.scratch, self.started = around, scratch, time.time()
+    def __init__(self, around: Surroundings, scratch: Path, spare: Path, known: Iterable[str]) -> None:
+        self.around, self.scratch, self.started = around, scratch.resolve(), time.time()
+        self.stand_ins = {spare.resolve(): around.folder} | (
+            {} if Path(around.cwd).is_dir() else {Path.cwd(): around.cwd}
+        )
         self.seen = {(os.path.realpath(path), False) for path in known}
         self.notes = scratch / "reads.jsonl"
         self.notes.touch()
-        sys.argv = _WatchedArguments(around.argv, lambda: self._note(COMMAND_LINE, around.digest(COMMAND_LINE), False))
+        sys.argv = _WatchedArguments(around.argv, lambda: self._note(COMMAND_LINE, around.digest(COMMAND_LINE)))
         sys.addaudithook(self._hear)
 
     def reads(self) -> Reads:
         notes = [json.loads(line) for line in self.notes.read_bytes().splitlines()]
-        made = {name for name, digest, is_made in notes if is_made or (not digest and self.around.digest(name))}
-        return dict([(name, digest) for name, digest, _ in notes if name not in made][:MAX_FILES])
+        made = {name for name, digest, is_made, path in notes if is_made or (not digest and Path(path).is_file())}
+        return dict([(name, digest) for name, digest, *_ in notes if name not in made][:MAX_FILES])
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event == "open" or event == "os.rename":
@@ -104,17 +109,22 @@ class Watch:
         if (path, is_written) in self.seen:
             return
         self.seen.add((path, is_written))
-        if self.around.is_users(path) and not Path(path).is_relative_to(self.scratch.resolve()):
-            # A file as new as the run may have been written by compiled code, which no hook hears.
-            is_made = is_written or (
-                Path(path).exists() and self.started < Path(path).stat().st_mtime < time.time() + 1
-            )
-            if Path(path).is_file() or not Path(path).exists():
-                self._note(self.around.name(path), None if is_made else self.around.digest(path), is_made)
+        file = meant = Path(path)
+        for here, there in self.stand_ins.items():
+            meant = Path(there, file.relative_to(here)) if meant is file and file.is_relative_to(here) else meant
+        if (
+            meant.is_relative_to(self.scratch)
+            or not self.around.is_users(path)
+            or (file.exists() and not file.is_file())
+        ):
+            return
+        # A file as new as the run may have been written by compiled code, which no hook hears.
+        is_made = is_written or (file.exists() and self.started < file.stat().st_mtime < time.time() + 1)
+        self._note(self.around.name(str(meant)), None if is_made else self.around.digest(path), is_made, path)
 
-    def _note(self, name: str, digest: str | None, is_made: bool) -> None:
+    def _note(self, name: str, digest: str | None, is_made: bool = False, path: str = "") -> None:
         with self.notes.open("ab", buffering=0) as file:
-            file.write(f"{json.dumps([name, digest, is_made])}\n".encode())
+            file.write(f"{json.dumps([name, digest, is_made, path])}\n".encode())
 
 
 class _WatchedArguments(list[str]):

@@ -135,7 +135,9 @@ def from_callable(name: str, function: Any, keywords: Iterable[str] = ()) -> Tra
     except InputError as error:
         raise InputError(f"{brief(function)} is no trainer. {error}") from None
     # A notebook's command line is its kernel's, and means nothing to a trainer.
-    around = Surroundings(str(Path.cwd()), str(Path.cwd()), ("",) if "ipykernel" in sys.modules else tuple(sys.argv))
+    around = Surroundings(
+        str(Path.cwd()), str(Path.cwd()), ("",) if "kernel_launcher" in "".join(sys.argv[:1]) else tuple(sys.argv)
+    )
     if place := importable_name(function):
         return replace(_packed(name, place, around, place[:1], place[0].partition(".")[0], place[1]), original=function)
     try:
