@@ -12,4 +12,4 @@ if os.environ.get("SDSP_TEST_PORTABLE"):  # as near to Windows and macOS as Linu
     import multiprocessing
 
     multiprocessing.set_start_method("spawn")
-    del os.fork, os.killpg, os.setpgid, os.getpgid, os.register_at_fork
+    del os.fork, os.killpg, os.setpgid, os.getpgid
