@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import pickle
 import sys
 from collections.abc import Callable, Collection
@@ -39,7 +40,7 @@ def load(
 ) -> tuple[Any, Callable[[], Reads]]:
     """In the call's process: the trainer's function, and one that says what has been read since."""
     seed_globals(seed)
-    sys.dont_write_bytecode = True
+    sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"  # leave nothing in the user's folders
     watch = Watch(
         trainer.around, workspace.folder, workspace.folder / CODE, (source.origin for source in trainer.sources)
     )
