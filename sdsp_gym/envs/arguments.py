@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from sdsp_gym.episodes import FEATURES
+from sdsp_gym.episodes import FEATURES, Step
 from sdsp_gym.problem import FIELDS, Distribution, InputError, Problem, brief, one_of, preset_problem, suggest, truth
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 2
-# The method by which a grader starts an environment's log, with [], and takes it, with None. It is called by name, so
-# that it reaches environments in other processes.
-SWAP_LOG = "_swap_log"
+# The method by which a grader gets a copy of an environment in another process. It is called by name.
+APPLY = "_apply_to_wrapped"
 
 
 class Configured:
@@ -26,6 +25,7 @@ class Configured:
     render_mode: str | None
     fixed_info_keys: bool
     _spec: EnvSpec | None = None
+    _log: list[Step] | None = None  # only in a grader's copy
 
     def _configure(self, arguments: dict[str, Any]) -> None:
         """`arguments` are the constructor's, by name."""
@@ -52,6 +52,9 @@ class Configured:
             spec = dataclasses.replace(spec, kwargs={key: self._plain(key, x) for key, x in spec.kwargs.items()})
         self._spec = spec
 
+    def _keep_log(self, log: list[Step]) -> None:
+        self._log, self.render_mode = log, None
+
     def _plain(self, key: str, value: Any) -> Any:
         law = getattr(self.problem, key) if key in FIELDS else None
         if isinstance(law, Distribution) and value is not None and type(value) is not str:
@@ -68,3 +71,10 @@ def refuse_options(options: dict[str, Any] | None, known: tuple[str, ...] = ()) 
                 f"reset() has no option {brief(name)}.{suggest(name, known)} "
                 f"The problem is fixed when the environment is made: pass {', '.join(FIELDS)} to gym.make."
             )
+
+
+def start_log(env: Configured) -> list[Step]:
+    """Make it a grader's copy, which draws no pictures. Returns the list to which it adds every reset and decision."""
+    log: list[Step] = []
+    env._keep_log(log)
+    return log

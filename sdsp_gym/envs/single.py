@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
@@ -72,8 +74,7 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         self._hiring = Hiring(self.problem, observation)
         self._hired: tuple[int, ...] = ()  # the decisions at which earlier hires were made
         self._previous = 0.0
-        self._log: list[Step] | None = None
-        self._swap_log(None)
+        self._is_plain = not (extra_states(self.problem) or self.fixed_info_keys)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         if options:
@@ -149,10 +150,14 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
             info.setdefault("is_success", False)
         return observation, info
 
-    def _swap_log(self, log: list[Step] | None) -> list[Step] | None:
-        old, self._log = self._log, log
-        self._is_plain = not (extra_states(self.problem) or self.fixed_info_keys or log is not None)
-        return old
+    def _keep_log(self, log: list[Step]) -> None:
+        super()._keep_log(log)
+        self._is_plain, self._source = False, None
+
+    def _apply_to_wrapped(self, function: Callable[[Any], Any]) -> Any:
+        """`function` of this environment with its wrappers, which only the worker's loop that calls this holds."""
+        callers = list(sys._getframe(1).f_locals.values())
+        return function(next((x for x in callers if isinstance(x, gym.Env) and x.unwrapped is self), self))
 
     def render(self) -> Any:
         if self._cursor < 0:

@@ -151,9 +151,9 @@ class SDSPVectorEnv(Configured, VectorEnv):
             info[MASKS[name]] = mask.copy()
         return info
 
-    def _swap_log(self, log: list[Step] | None) -> list[Step] | None:
-        old, self._batch.log = self._batch.log, log
-        return old
+    def _keep_log(self, log: list[Step]) -> None:
+        super()._keep_log(log)
+        self._batch.log = log
 
     def _restart(self, slots: Array) -> None:
         self._batch.restart(slots)

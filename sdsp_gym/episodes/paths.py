@@ -11,6 +11,7 @@ from sdsp_gym.episodes.sampler import block_size, decisions_bound, draw
 from sdsp_gym.problem import Array, InputError, Problem, check_problem, one_of, whole
 
 MAX_DECISIONS = 10**8
+MAX_BYTES = 3e9
 BLOCK = 16384
 
 
@@ -44,7 +45,7 @@ def sample_paths(
     """Draw episodes to their last decision, with the environments' sampler.
 
     They show the payoff of every action, which an agent in the environment does not see. One call takes as many
-    episodes as are sure to hold under 10^8 decisions on average: 20 million of SDSP-v0.
+    episodes as are sure to hold under 10^8 decisions on average: 20 million of SDSP-v0. They must fit in 3 GB.
     """
     check_problem(problem)
     observation = one_of("observation", observation, FEATURES)
@@ -56,13 +57,24 @@ def sample_paths(
     if not (seed is None or isinstance(seed, np.random.Generator)):
         seed = whole("seed", seed, 0, 2**128)
     rng = seed if isinstance(seed, np.random.Generator) else np.random.Generator(np.random.SFC64(seed))
-    size, rows, parts = block_size(problem, BLOCK), 0, []
+    size, rows = block_size(problem, BLOCK), 0
+    columns: list[Array] = []
     for done in range(0, episodes, size):
         block = draw(problem, rng, min(size, episodes - done))
         resume = np.full(block.time.size, -1)
         if problem.hires > 1:
             resume = np.where(block.best | block.last, resume, rows + np.arange(resume.size) + block.skip)
-        parts.append((observe(problem, observation, block), block.best.astype(np.float32), block.last, resume))
+        parts = [observe(problem, observation, block), block.best.astype(np.float32), block.last, resume]
+        if not columns and (needed := sum(part.nbytes for part in parts) * max(episodes / size, 1)) > MAX_BYTES:
+            raise InputError(
+                f"These paths would take {needed / 1e9:.1f} GB, and one call takes up to {MAX_BYTES / 1e9:g} GB. Ask "
+                f"for {float(f'{0.9 * episodes * MAX_BYTES / needed:.2g}'):,.0f} episodes, and again with other seeds."
+            )
+        # Each column grows in place, since joining the blocks at the end would take twice the memory.
+        columns = columns or [part[:0].copy() for part in parts]
+        for column, part in zip(columns, parts, strict=True):
+            column.resize((rows + len(part), *part.shape[1:]), refcheck=False)
+            column[rows:] = part
         rows += resume.size
-    observations, payoff, last, resume = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+    observations, payoff, last, resume = columns
     return Paths(observations, payoff, last, resume, problem.hires, Hiring(problem, observation))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sdsp_gym.episodes.variates import arrived
-from sdsp_gym.problem import SAME_TIME, Array, Problem, review_ages, review_time
+from sdsp_gym.problem import SAME_TIME, Array, Problem, as_decimal, review_ages, review_time
 
 
 class Stays(NamedTuple):
@@ -44,7 +44,7 @@ def review(
     age = review_ages(problem.review).take(number)
     time = review_time(problem, stays.arrival, age)
     at_end = (time >= 1 - SAME_TIME).nonzero()[0]
-    time[at_end], age[at_end] = 1.0, 1 - stays.arrival.take(at_end)
+    time[at_end], age[at_end] = 1.0, as_decimal(1 - stays.arrival.take(at_end))
     now = problem.arrival.cdf(time)
     count = count + arrived(rng, stays.most - count, stays.quantile, now, stays.next_quantile)
     return time, count, age, now

@@ -21,7 +21,7 @@ import numpy as np
 
 from sdsp_gym.episodes.reviews import Stays, count_reviews, every_review
 from sdsp_gym.episodes.variates import arrived, gamma
-from sdsp_gym.problem import Array, Problem, departure, review_time
+from sdsp_gym.problem import Array, Problem, as_decimal, departure, review_time
 
 Flags = TypeVar("Flags", bool, Array)
 
@@ -79,7 +79,7 @@ class Episodes:
     def waited(self) -> Array:
         if self.age is not None:
             return self.age
-        return np.maximum(self.time - self.records.arrival[self.record], 0.0) * (self.count > 0)
+        return np.maximum(as_decimal(self.time - self.records.arrival[self.record]), 0.0) * (self.count > 0)
 
     @cached_property
     def skip(self) -> Array:

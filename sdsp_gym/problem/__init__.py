@@ -7,6 +7,7 @@ from sdsp_gym.problem.definition import (
     PLAIN,
     REVIEW,
     Problem,
+    as_decimal,
     check_problem,
     departure,
     described,

@@ -165,7 +165,7 @@ def review_time(problem: Problem, arrival: Array, age: Array) -> Array:
 @lru_cache(maxsize=16)
 def review_ages(review: float) -> Array:
     """0, review, 2 review and so on, until past the horizon. 3 * 0.05 is 0.15."""
-    return _as_decimal(np.arange(int(1 / review) + 3) * min(review, 2.0))
+    return as_decimal(np.arange(int(1 / review) + 3) * min(review, 2.0))
 
 
 def _moment(problem: Problem, time: Array, *, is_decimal: bool) -> Array:
@@ -174,9 +174,10 @@ def _moment(problem: Problem, time: Array, *, is_decimal: bool) -> Array:
         time = np.maximum(time, 0.0)
     if not problem.arrival.atoms.size:
         return time
-    return np.clip(problem.arrival.snap(_as_decimal(time) if is_decimal else time), 0.0, 1.0)
+    return np.clip(problem.arrival.snap(as_decimal(time) if is_decimal else time), 0.0, 1.0)
 
 
-def _as_decimal(time: Array) -> Array:
+def as_decimal(time: Array) -> Array:
+    """Without the rounding error of a sum or a difference of short decimals: 1 - 0.9 is 0.1."""
     decimal = np.round(time, 10)
     return np.where(np.abs(decimal - time) < 1e-15, decimal, time)

@@ -135,14 +135,16 @@ def wrapped_model(name):
 def test_wrappers_that_cannot_be_undone_are_played_in(name, tmp_path):
     model = wrapped_model(name)
     model.save(tmp_path / "m")
-    for policy in (model, PPO.load(tmp_path / "m")) if name in ("frame stack", "normalise") else (model,):
-        for grader in GRADERS:
-            with pytest.raises(InputError, match="simulate_in"):
-                grader(PROBLEM, policy)
+    with pytest.raises(InputError, match=r"its wrappers.*simulate_in"):
+        evaluate(PROBLEM, model)
+    for grader in GRADERS if name in ("frame stack", "normalise") else ():
+        with pytest.raises(InputError, match="simulate_in"):
+            grader(PROBLEM, PPO.load(tmp_path / "m"))
     first, run = (simulate_in(model.get_env(), model, episodes) for episodes in (50, 1000))
     assert run.regret == pytest.approx(REGRET, abs=4 * run.regret_stderr)
     assert run.value == pytest.approx(VALUE, abs=4 * run.stderr)
     assert first == simulate_in(model.get_env(), model, 50)  # so playing left the statistics alone
+    assert simulate(PROBLEM, model, 50).regret == first.regret
 
 
 def test_a_loaded_model_whose_last_observation_is_odd_gets_a_warning(tmp_path):

@@ -56,9 +56,10 @@ def run(flags: Namespace) -> int:
 
 def _check_guess(model: Any, problem: Problem, observation: str | None) -> None:
     """Another size's model may be graded on a problem that is named, but not on the default."""
-    from sdsp_baselines.policies import view_of
+    from sdsp_baselines.policies import mode_of
 
-    theirs, ours = model.observation_space, observation_space(problem, view_of(problem, model, observation).mode)
+    mode = mode_of(problem, model, observation, model.get_env())
+    theirs, ours = model.observation_space, observation_space(problem, mode)
     if np.isfinite(theirs.high).all() and not np.allclose(theirs.high, ours.high):
         raise InputError(
             f"The model observes {theirs}, but SDSP-v0 shows {ours}. Name the problem that it was trained on, with "

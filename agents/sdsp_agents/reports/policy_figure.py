@@ -8,19 +8,32 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_agents.reports.drawing import INK, PALE, as_png, draw_boundary, label_plane, new_figure, own_style, set_title
+from sdsp_agents.reports.drawing import (
+    BLUE,
+    INK,
+    ORANGE,
+    PALE,
+    as_png,
+    draw_boundary,
+    label_plane,
+    new_figure,
+    own_style,
+    set_title,
+)
 from sdsp_agents.reports.result import Result
-from sdsp_agents.reports.text import agent_name, regret_words, title
+from sdsp_agents.reports.text import agent_name, recovery, regret_words, title
 from sdsp_baselines.grading import Survey, earlier_candidates
 from sdsp_baselines.solver import has_boundary
+from sdsp_gym.episodes import facts
 
 DOTS = 2500
 MISTAKES = {"accepts wrongly": "#f6b26b", "rejects wrongly": "#e6c7e8"}
+PLAYED = {"accepted in play": BLUE, "rejected in play": ORANGE}
 IMPOSSIBLE = "#eceef1"
 
 
 def policy_picture(seen: Survey, result: Result) -> bytes:
-    verdict = "recovered" if result.structure.recovered else "not recovered"
+    verdict = recovery(result.structure)
     heading = f"What the {agent_name(result)} does: regret {regret_words(result.structure)}, structure {verdict}"
     detail = title(result) + ("; shown a typical history" if seen.sees_history else "")
     return plane_picture(seen, heading, detail, "agent")
@@ -55,12 +68,14 @@ def plane_picture(seen: Survey, heading: str, detail: str, who: str, software: s
         figure.suptitle("\n".join(lines), x=0.01, ha="left", fontsize=10.5, parse_math=False)
 
     legend: list[Any] = [Patch(color=PALE, label=f"{who} accepts"), Patch(fc="white", ec="#b8bfca", label="rejects")]
+    legend = [] if seen.played else legend
     legend += [Patch(color=marks[name], label=name) for name in sorted(marks)]
     if grid.advantage is not None:
         legend.append(
             Line2D([], [], color=INK, linewidth=2, label="large-n threshold" if grid.is_limit else "optimal boundary")
         )
-    legend.append(Line2D([], [], color=INK, marker=".", alpha=0.5, linestyle="", label="decisions"))
+    dots = PLAYED if seen.played else {"decisions": INK}
+    legend += [Line2D([], [], color=dots[name], marker=".", alpha=0.5, linestyle="", label=name) for name in dots]
     figure.legend(
         handles=legend,
         loc="outside lower center",
@@ -97,7 +112,7 @@ def _draw_panel(axes: Any, seen: Survey, left: int, age: int | None, dots: float
     colours = 1 - chance[..., None] * (1 - np.array(to_rgb(PALE)))
     regions = {"cannot occur": ~possible}
     # The large-n threshold speaks only of states that occur, so it cannot mark the rest of the plane wrong.
-    if edge is not None and not grid.is_limit:
+    if edge is not None and not (grid.is_limit or seen.played):
         wrong = grid.settled[at] & (edge != 0) & ((edge > 0) != (chance > 0.5))
         regions |= dict(zip(MISTAKES, (wrong & (chance > 0.5), wrong & (chance <= 0.5)), strict=True))
     used = {name: MISTAKES.get(name, IMPOSSIBLE) for name, region in regions.items() if region.any()}
@@ -111,16 +126,24 @@ def _draw_panel(axes: Any, seen: Survey, left: int, age: int | None, dots: float
         lower = np.where(accepts.any(axis=1), counts[accepts.argmax(axis=1)], counts[-1])
         draw_boundary(axes, times[:-1][shown], lower[shown], color=INK, linewidth=2)
 
-    sample = grid.sample
-    real = sample.count > 0
-    if age is not None:
-        real &= np.abs(sample.waited - grid.ages[age]) < grid.problem.review / 2
-    if left:
-        real &= earlier_candidates(sample) >= left
-    picked = np.flatnonzero(real)[: int(DOTS * dots)]
-    jitter = np.random.default_rng(0).uniform(-0.3, 0.3, picked.size)
-    axes.scatter(sample.time[picked], sample.count[picked] + jitter, 4 * dots**0.5, INK, alpha=0.3, linewidths=0)
-
+    _draw_decisions(axes, seen, left, age, dots)
     occurring = np.flatnonzero(grid.weight.sum(axis=(0, 1, 2))[::-1].cumsum()[::-1] > 2e-4)
     label_plane(axes, 0.5, counts[-1] if grid.problem.n else counts[min(occurring[-1] + 2, counts.size - 1)])
     return used
+
+
+def _draw_decisions(axes: Any, seen: Survey, left: int, age: int | None, dots: float) -> None:
+    """Where decisions fall. Of an agent that was played: its own, coloured by what it did."""
+    grid, colours = seen.plane, np.array([INK])
+    if seen.played:
+        states, colours = seen.played.states, np.where(seen.played.chance > 0.5, *PLAYED.values())
+        real = states.get("left", 1) == grid.lefts[left]
+    else:
+        states, real = facts(grid.sample, "state"), earlier_candidates(grid.sample) >= left if left else True
+    real = real & (states["count"] > 0)
+    if age is not None:
+        real &= np.abs(states["waited"] - grid.ages[age]) < grid.problem.review / 2
+    picked = np.flatnonzero(real)[: int(DOTS * dots)]
+    counts = states["count"][picked] + np.random.default_rng(0).uniform(-0.3, 0.3, picked.size)
+    size, colour, alpha = (9, colours[picked], 0.7) if seen.played else (4, INK, 0.3)
+    axes.scatter(states["time"][picked], counts, size * dots**0.5, colour, alpha=alpha, linewidths=0)

@@ -10,7 +10,7 @@ from typing import Any
 from sdsp_agents.learners import ALGORITHMS, algorithm_label
 from sdsp_agents.reports.inputs import inputs_shown
 from sdsp_agents.reports.result import About, Result
-from sdsp_baselines.grading import Property, Value, properties_of
+from sdsp_baselines.grading import Property, Structure, Value, properties_of
 
 WIDTH = 110
 HEADINGS = ("policy", "success", "regret", "error")
@@ -94,12 +94,20 @@ def notes(result: Result) -> list[str]:
         if grade.regret is None:
             against = "regret is unknown, since the large-n limit does not apply either"
         found.append(f"{result.too_large} So policies are simulated, and {against}. Errors are standard errors.")
-    elif grade.method != "exact":
+    elif grade.method == "simulated":
         found.append(
             "The agent is no fixed function of the state, or too ragged a one, so it is simulated. "
             "Its error is a standard error."
         )
     return found
+
+
+def recovery(structure: Structure) -> str:
+    """For a headline. Of an agent that was played, only too large a regret can show that it is not recovered."""
+    is_near = (structure.regret or 0.0) - 2 * structure.error <= structure.max_regret
+    if structure.method.startswith("played") and is_near:
+        return "not tested"
+    return "recovered" if structure.recovered else "not recovered"
 
 
 def _state(state: dict[str, Any]) -> str:
@@ -117,7 +125,9 @@ def _explain(found: Property) -> str:
     if not found.example or found.share is None:
         return f"{text}No state breaks it."
     text += f"{100 * found.share:.3g}% of decisions" if found.share >= 1e-7 else "No decision that occurs"
-    text += f" must flip ({found.states:,} of {found.total:,} states, unweighted)."
+    text += " must flip" + (f" ({found.states:,} of {found.total:,} states, unweighted)." if found.states else ".")
+    if found.verdict == "holds":
+        return f"{text} That is within the limit."
     return f"{text} It {_state(found.example[0])}, but {_state(found.example[1])}."
 
 
@@ -137,7 +147,7 @@ def verdicts(result: Result) -> list[tuple[str, str, str]]:
     if structure.recovered:
         answer, why = "yes", f"nothing is violated, and regret is at most {small(structure.max_regret)}"
     else:
-        answer, why = "no", "; ".join(structure.reasons)
+        answer, why = "unknown" if recovery(structure) == "not tested" else "no", "; ".join(structure.reasons)
     return [*rows, ("Recovered the optimum's structure", answer, f"{why[0].upper()}{why[1:]}.")]
 
 

@@ -45,7 +45,8 @@ class Curve:
         if steps < self.due or steps >= self.total:
             return False
         self.due = (steps // self.interval + 1) * self.interval
-        grade = value_of(Player(self.problem, self.network()), quick=True)
+        network = self.network()
+        grade = value_of(Player(self.problem, network, network.sdsp_observation), quick=True)
         self.add(steps, grade)
         kind = "exact" if grade.method == "exact" else "simulated"
         shown = f"success {grade.value:.3f}" if grade.regret is None else f"regret {regret_words(grade)}"

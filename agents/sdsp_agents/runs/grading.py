@@ -14,7 +14,7 @@ from sdsp_agents.runs.folders import FILES, PICTURE, REPORT, RESULT, Run, result
 from sdsp_agents.runs.results import result_to_dict
 from sdsp_agents.runs.storage import as_json, claim, write_files
 from sdsp_baselines.grading import EPISODES, Structure, Survey, baseline_values, judge, survey, value_of
-from sdsp_baselines.policies import Player
+from sdsp_baselines.policies import audited
 from sdsp_baselines.solver import has_boundary, reference, why_too_large
 from sdsp_gym.problem import Problem
 
@@ -39,6 +39,7 @@ def grade(
     out: str | os.PathLike[str] | None = None,
     episodes: int = EPISODES,
     seed: int = 0,
+    env: Any = None,
 ) -> Grade:
     """Compare a policy with the optimum and every baseline, and check its structure.
 
@@ -47,9 +48,10 @@ def grade(
         observation: the mode that `predict` expects, if its `observation_space` does not tell.
         out: a folder for result.json, policy.png and report.html. One that holds results is refused.
         episodes, seed: for a grade that must be simulated.
+        env: the wrapped environment that the policy acts in, if it holds none. It must have this problem inside.
     """
     with nullcontext() if out is None else claim(Path(out), FILES) as folder:
-        result, seen = assess(problem, policy, observation=observation, episodes=episodes, seed=seed)
+        result, seen = assess(problem, policy, observation=observation, episodes=episodes, seed=seed, env=env)
         if folder:
             if isinstance(policy, Run) and policy.problem == problem:  # then its report keeps the learning curve
                 result = replace(result, training=result_of(policy).training)
@@ -58,22 +60,32 @@ def grade(
 
 
 def assess(
-    problem: Problem, policy: Any, *, observation: str | None = None, episodes: int = EPISODES, seed: int = 0
+    problem: Problem,
+    policy: Any,
+    *,
+    observation: str | None = None,
+    episodes: int = EPISODES,
+    seed: int = 0,
+    env: Any = None,
 ) -> tuple[Result, Survey]:
     """The whole grade of one policy, and what its picture is drawn from."""
-    player = Player(problem, policy, observation)
-    value, seen = value_of(player, episodes=episodes, seed=seed), survey(player)
-    best = reference(problem)
+    with audited(problem, policy, observation, env) as player:
+        value, seen = value_of(player, episodes=episodes, seed=seed), survey(player)
+        structure = judge(player, value, seen)
+    best, remarks = reference(problem), list(getattr(player.policy, "sdsp_remarks", ()))
+    if player.played:
+        where = "one decision at a time" if player.env is None else "in a copy of its environment"
+        remarks.append(f"The agent was played {where}, since {player.played}. Its error is a standard error.")
     result = Result(
         **About.fields_for(problem),
         observation=player.mode,
-        structure=judge(player, value, seen),
+        structure=structure,
         optimal_value=best.value if best else None,
         too_large=why_too_large(problem),
         baselines=list(baseline_values(problem).values()),
         versions=versions(),
-        has_boundary=has_boundary(problem, seen.plane.times),
-        remarks=tuple(getattr(player.policy, "sdsp_remarks", ())),
+        has_boundary=has_boundary(problem, structure.times),
+        remarks=tuple(remarks),
     )
     return result, seen
 

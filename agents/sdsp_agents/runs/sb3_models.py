@@ -105,10 +105,10 @@ class Model:
     def _saved_with(self, normaliser: VecNormalize) -> bool:
         """Whether these statistics are of the model's last step, as far as can be told."""
         shown, raw = getattr(self, "_last_obs", None), getattr(self, "_last_original_obs", None)
-        last: Any = normaliser.old_obs
+        last: Any = vars(normaliser).get("old_obs")  # with no environment, getattr recurses on what it lacks
         if isinstance(shown, np.ndarray) and np.shape(last) == shown.shape:
             return bool(np.allclose(np.asarray(normaliser.normalize_obs(last)), shown, atol=1e-5))
-        steps = getattr(getattr(normaliser, "obs_rms", None), "count", -1) - self.num_timesteps
+        steps = getattr(vars(normaliser).get("obs_rms"), "count", -1) - self.num_timesteps
         return 0 <= steps <= 2 * len(raw if raw is not None else ()) + 1
 
 

@@ -1,4 +1,7 @@
-"""The environments with a meter. They are subclasses and not wrappers, so `.unwrapped` counts too."""
+"""The environments with a meter. They are subclasses and not wrappers, so `.unwrapped` counts too.
+
+A grader's copy, which keeps a log, is not charged.
+"""
 
 from __future__ import annotations
 
@@ -15,7 +18,8 @@ class MeteredEnv(SDSPEnv):
 
     def step(self, action: Any) -> Any:
         result = super().step(action)
-        self._meter.spend(1)
+        if self._log is None:
+            self._meter.spend(1)
         return result
 
 
@@ -27,5 +31,6 @@ class MeteredVectorEnv(SDSPVectorEnv):
     def step(self, actions: Any) -> Any:
         deciding = self.num_envs - self._ended.size  # the others only reset in this step
         result = super().step(actions)
-        self._meter.spend(deciding)
+        if self._log is None:
+            self._meter.spend(deciding)
         return result

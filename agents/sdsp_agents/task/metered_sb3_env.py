@@ -15,5 +15,6 @@ class MeteredVecEnv(SDSPVecEnv):
 
     def step_wait(self) -> Any:
         result = super().step_wait()
-        self._meter.spend(self.num_envs)
+        if self._batch.log is None:  # else it is a grader's copy
+            self._meter.spend(self.num_envs)
         return result

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.evaluation.switches import Scan, find_shape, ragged
-from sdsp_baselines.policies import Player
+from sdsp_baselines.policies import Player, audited
 from sdsp_baselines.solver import (
     NONE,
     TOLERANCE,
@@ -25,7 +25,7 @@ from sdsp_baselines.solver import (
     warn_if_beaten,
 )
 from sdsp_gym.episodes import features
-from sdsp_gym.problem import Array, InputError, Problem, review_ages
+from sdsp_gym.problem import Array, InputError, Problem, as_decimal, review_ages
 
 
 class NotBivariateError(InputError):
@@ -61,8 +61,8 @@ def evaluate(
             Stable-Baselines3's `predict`, whose deterministic action is graded.
         observation: the mode that `predict` expects, if its `observation_space` does not tell.
     """
-    with showing_progress(progress):
-        return Evaluator(Player(problem, policy, observation)).within(check_tolerance(tolerance))
+    with showing_progress(progress), audited(problem, policy, observation) as player:
+        return Evaluator(player).within(check_tolerance(tolerance))
 
 
 class Evaluator:
@@ -114,7 +114,7 @@ class Evaluator:
             states["left"] = np.tile(player.problem.hires - layers + 1 + line % layers, 2)
         if "waited" in player.needs:
             waited = np.tile(review_ages(player.problem.review)[line // layers], 2) + inside(offset)
-            states["waited"] = np.minimum(waited, 1.0)
+            states["waited"] = np.minimum(as_decimal(waited) if offset.any() else waited, 1.0)
         chance = player.chance(states).reshape(2, -1)
         chance = np.clip(1.5 * chance - 0.5 * chance[::-1], 0, 1)
         stops = np.cumsum(ages * layers * width).tolist()
@@ -124,8 +124,15 @@ class Evaluator:
 
 def _check_bivariate(player: Player) -> None:
     remedy = "Use simulate(problem, policy), whose regret estimate has little variance."
-    if set(player.needs) - set(features(player.problem, "state")) - {"left"}:
-        raise NotBivariateError(f"evaluate needs a policy of (t, k) alone, and this one sees the history. {remedy}")
+    if player.played:
+        remedy = (
+            "simulate(problem, policy) and grade(problem, policy) play it instead, as simulate_in(env, agent) does."
+        )
+        raise NotBivariateError(f"evaluate needs a policy with no memory and no wrapper, and {player.played}. {remedy}")
+    if history := sorted(set(player.needs) - set(features(player.problem, "state")) - {"left"}):
+        raise NotBivariateError(
+            f"evaluate needs a policy of the state alone, and this one sees the history: {', '.join(history)}. {remedy}"
+        )
     if player.has_memory:
         raise NotBivariateError(f"evaluate needs a policy with no memory, and this one has some. {remedy}")
     if player.is_random:

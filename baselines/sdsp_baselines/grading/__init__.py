@@ -1,10 +1,9 @@
 """Grading a policy: simulation, its value by the best means, the structure check, and the paper's results."""
 
-from sdsp_baselines.grading.own_env import simulate_in
 from sdsp_baselines.grading.paper import EPSILON, N, recompute
 from sdsp_baselines.grading.properties import Property
 from sdsp_baselines.grading.regret_info import RegretInfo
-from sdsp_baselines.grading.simulation import simulate
+from sdsp_baselines.grading.simulation import simulate, simulate_in
 from sdsp_baselines.grading.state_plane import Survey, earlier_candidates, plane, survey
 from sdsp_baselines.grading.structure import (
     PROPERTIES,

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.policies import Player, pick
+from sdsp_baselines.grading.own_env import Decisions, play_in
+from sdsp_baselines.policies import Player, audited, pick, setting_of
 from sdsp_baselines.solver import Limit, Solution, advantage, reference, warn_if_beaten
-from sdsp_gym.episodes import block_size, draw, facts
-from sdsp_gym.problem import Array, Problem, check_seed, whole
+from sdsp_gym.episodes import Episodes, block_size, decisions_bound, draw, facts
+from sdsp_gym.problem import Array, InputError, Problem, brief, check_seed, whole
 
 BLOCK = 8192
-MAX_EPISODES = 10**9
+MAX_EPISODES, MAX_EPISODES_IN = 10**9, 10**6
 RARE = 0.1  # below this Poisson mean, only episodes with a candidate are drawn
+PLAY_SECONDS = 60.0  # an agent that must be played gets no longer
+MOST_LOGGED = 2_000_000  # decisions in a user's environment, whose log takes some 500 bytes for each
+GROUPS = 25
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,9 @@ class Simulation:
 
     `reference` says what regret is measured against: "optimum"; "limit" past the exact solver's size limit; or
     "none", with NaN for regret, where the large-n limit does not apply either.
+
+    `played` is empty unless the agent had to be played as its user would, and then says why. `episodes` may then be
+    fewer than were asked for, since play stops after a minute.
     """
 
     value: float
@@ -33,6 +41,7 @@ class Simulation:
     regret_stderr: float
     episodes: int
     reference: str
+    played: str = field(default="", compare=False)
 
 
 def simulate(
@@ -44,23 +53,68 @@ def simulate(
     less than wins do (the performance difference lemma). Accept probabilities are averaged over, and sampled only
     where play goes on after a hire. Other arguments are as for `evaluate`.
     """
-    return play_out([Player(problem, policy, observation)], episodes, seed)[0]
+    with audited(problem, policy, observation) as player:
+        return play_out([player], episodes, seed)[0]
+
+
+def simulate_in(env: Any, agent: Any, episodes: int = 20_000, seed: int = 0) -> Simulation:
+    """Play an agent on what `env` shows it, and estimate regret as `simulate` does from what happens underneath.
+
+    Args:
+        env: any wrappers around one of this package's environments: single, Gymnasium vector or SB3 `VecEnv`, in this
+            process or in others. A copy is played, with its running statistics frozen.
+        agent: an object with `predict`, or what `from_observations` returns.
+        episodes: 2 to 10^6, rounded up to the same number for each member of a vector environment.
+    """
+    episodes, seed = whole("episodes", episodes, 2, MAX_EPISODES_IN), check_seed(seed)
+    if not (setting := setting_of(env)):
+        raise InputError(
+            f"Expected an open environment of this package with one problem, under any wrappers; got {brief(env)}."
+        )
+    with audited(setting[0], agent, env=env, why="simulate_in always plays") as player:
+        if player.env is None:  # the agent takes another observation mode, and no wrapper changes anything
+            return play_out([player], episodes, seed)[0]
+        tally = Tally(player.problem, player.played)
+        tally.add(play_in(player, episodes, seed, math.inf))
+        return tally.result()
 
 
 def play_out(players: Sequence[Player], episodes: int, seed: int) -> list[Simulation]:
-    """Several policies on the same episodes of one problem."""
+    """Several policies on the same episodes of one problem, or one that must be played."""
     problem = players[0].problem
     episodes, seed = whole("episodes", episodes, 2, MAX_EPISODES), check_seed(seed)
-    rng, size = np.random.default_rng(seed), block_size(problem, BLOCK)
+    if players[0].played:
+        tally = Tally(problem, players[0].played, in_series=True)
+        for decisions in play_as_user(players[0], episodes, seed, PLAY_SECONDS):
+            tally.add(decisions)
+        return [tally.result()]
     tallies = [(player, Tally(problem), np.random.default_rng([seed, 1])) for player in players]
-    for done in range(0, episodes, size):
-        block = draw(problem, rng, min(size, episodes - done), someone=drawn_share(problem) < 1)
+    for block in _blocks(problem, episodes, seed, someone=drawn_share(problem) < 1):
         for player, tally, coin in tallies:
-            visits = player.play(block, coin)
-            states = pick(facts(block, "state"), visits.row) | {"left": visits.left}
-            reach = visits.reach * drawn_share(problem)
-            tally.add(visits.episode, states, reach, visits.chance, block.best[visits.row])
+            tally.add(_decisions(block, player.play(block, coin), drawn_share(problem)))
     return [tally.result() for _, tally, _ in tallies]
+
+
+def play_as_user(player: Player, episodes: int, seed: int, seconds: float) -> Iterator[Decisions]:
+    """In its own environment if it has one, and else one decision at a time. It stops after about `seconds`."""
+    deadline, coin = time.monotonic() + seconds, np.random.default_rng([seed, 1])
+    if player.env is not None:
+        yield play_in(player, min(episodes, int(MOST_LOGGED / decisions_bound(player.problem))), seed, deadline)
+        return
+    for block in _blocks(player.problem, episodes, seed, someone=False):
+        yield _decisions(block, player.play_in_order(block, coin, lambda _: time.monotonic() > deadline), 1.0)
+        if time.monotonic() > deadline:
+            return
+
+
+def _blocks(problem: Problem, episodes: int, seed: int, *, someone: bool) -> Iterator[Episodes]:
+    rng, size = np.random.default_rng(seed), block_size(problem, BLOCK)
+    return (draw(problem, rng, min(size, episodes - done), someone=someone) for done in range(0, episodes, size))
+
+
+def _decisions(block: Episodes, visits: Any, share: float) -> Decisions:
+    states = pick(facts(block, "state"), visits.row) | {"left": visits.left}
+    return Decisions(visits.episode, states, visits.reach * share, visits.chance, block.best[visits.row])
 
 
 def drawn_share(problem: Problem) -> float:
@@ -69,14 +123,19 @@ def drawn_share(problem: Problem) -> float:
 
 
 class Tally:
-    """Sums of what each episode wins and gives up."""
+    """Sums of what each episode wins and gives up.
 
-    def __init__(self, problem: Problem) -> None:
-        self.best, self.episodes = reference(problem), 0
+    With `in_series`, an agent's memory may tie episodes together. The standard error is then the larger of the usual
+    one and that from the means of long runs of episodes (the method of batch means).
+    """
+
+    def __init__(self, problem: Problem, played: str = "", *, in_series: bool = False) -> None:
+        self.best, self.episodes, self.played = reference(problem), 0, played
         self.sums, self.squares = np.zeros(2), np.zeros(2)
+        self.series: list[Array] | None = [] if in_series else None
 
-    def add(self, episode: Array, states: Mapping[str, Array], reach: Array, chance: Array, wins: Array) -> None:
-        """One entry for each decision. Episodes are numbered from 0."""
+    def add(self, decisions: Decisions) -> None:
+        episode, states, reach, chance, wins = decisions
         edge = advantage(self.best, states) if self.best else np.full(chance.size, math.nan)
         totals = np.array(
             [np.bincount(episode, reach * x) for x in (chance * wins, np.maximum(edge, 0) - chance * edge)]
@@ -84,14 +143,18 @@ class Tally:
         self.sums += totals.sum(axis=1)
         self.squares += (totals**2).sum(axis=1)
         self.episodes += totals.shape[1]
+        if self.series is not None:
+            self.series.append(totals)
 
     def result(self) -> Simulation:
         size, best = self.episodes, self.best
         value, regret = (self.sums / size).tolist()
-        stderr, regret_stderr = np.sqrt(
-            np.maximum(self.squares - self.sums**2 / size, 0) / (size * (size - 1))
-        ).tolist()
+        variance = np.maximum(self.squares - self.sums**2 / size, 0) / (size * max(size - 1, 1))
+        if self.series and size >= 4 * GROUPS:
+            means = [run.mean(axis=1) for run in np.array_split(np.hstack(self.series), GROUPS, axis=1)]
+            variance = np.maximum(variance, np.var(means, axis=0, ddof=1) / GROUPS)
+        stderr, regret_stderr = np.sqrt(variance if size > 1 else np.ones(2)).tolist()
         if isinstance(best, Solution):
             warn_if_beaten(best, value, best.error + 6 * math.sqrt(best.value * (1 - best.value) / size))
         kind = "none" if best is None else "limit" if isinstance(best, Limit) else "optimum"
-        return Simulation(value, stderr, regret, regret_stderr, size, kind)
+        return Simulation(value, stderr, regret, regret_stderr, size, kind, self.played)

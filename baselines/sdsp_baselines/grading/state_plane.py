@@ -9,13 +9,15 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import betainc, pdtr
 
-from sdsp_baselines.grading.simulation import drawn_share
+from sdsp_baselines.grading.own_env import Decisions
+from sdsp_baselines.grading.simulation import drawn_share, play_as_user
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import Limit, advantage, reference
 from sdsp_gym.episodes import HISTORY, Episodes, block_size, draw, facts, most_candidates
 from sdsp_gym.problem import SAME_TIME, Array, Problem, extra_states, review_ages
 
 EPISODES = 100_000
+PICTURED = 1000  # episodes of an agent that must be played
 TIMES = 800
 EVEN_TIMES = 201
 MOST_COUNTS = 1000
@@ -134,15 +136,21 @@ class Plane:
 
 @dataclass(frozen=True)
 class Survey:
-    """A policy's chance of accepting in every state. The structure check and the picture both read it."""
+    """A policy's chance of accepting in every state. The structure check and the picture both read it.
+
+    An agent that must be played has no such chance. Then `chance` is all 0, and `played` has some of its decisions.
+    """
 
     plane: Plane
     chance: Array
     sees_history: bool
+    played: Decisions | None = None
 
 
 def survey(player: Player) -> Survey:
     grid = plane(player.problem)
+    if player.played:
+        return Survey(grid, np.zeros(grid.weight.shape), False, next(play_as_user(player, PICTURED, 0, 5.0)))
     chance = player.chance(grid.states(player.reads)).reshape(grid.weight.shape)
     return Survey(grid, chance, player.mode == "history")
 

@@ -10,7 +10,7 @@ import numpy as np
 from sdsp_baselines.grading.properties import Property, bivariate, monotone
 from sdsp_baselines.grading.state_plane import Survey, least_accepted, survey
 from sdsp_baselines.grading.values import EPISODES, Value, exact_baseline, stake, value_of
-from sdsp_baselines.policies import Player
+from sdsp_baselines.policies import Player, audited
 from sdsp_baselines.solver import why_too_large
 from sdsp_gym.problem import Array, Problem, extra_states, number
 
@@ -32,6 +32,7 @@ class Structure(Value):
         value, regret, error, method: the policy's grade. With method "exact", `error` is a bound. Otherwise the
             policy was simulated and it is a standard error. Regret is None if no optimum or limit is available.
         times, boundary, optimal_boundary: the least k accepted at each time, with every hire left; NaN where none is.
+            They are empty for an agent that had to be played.
         boundary_distance: the mean number of counts on which the policy and the optimum differ, over the times at
             which decisions fall.
         disagreement: the share of decisions on which they differ.
@@ -74,14 +75,15 @@ def check_structure(
     """Test a policy for the optimum's properties, and for being near enough to it that they mean something.
 
     Args:
-        policy, observation: as for `evaluate`. Policies with history or memory are simulated.
+        policy, observation: as for `evaluate`. Policies with history or memory are simulated. One that must be
+            played cannot be asked about chosen states, so its properties are not applicable and it is not `recovered`.
         max_regret: the most regret that counts as recovered.
         max_share: a property holds if at most this share of decisions must flip to make it exact.
         episodes, seed: for a grade that must be simulated.
     """
-    player = Player(problem, policy, observation)
     max_regret, max_share = number("max_regret", max_regret, 0, 1), number("max_share", max_share, 0, 1)
-    return judge(player, value_of(player, episodes=episodes, seed=seed), survey(player), max_regret, max_share)
+    with audited(problem, policy, observation) as player:
+        return judge(player, value_of(player, episodes=episodes, seed=seed), survey(player), max_regret, max_share)
 
 
 def judge(
@@ -90,8 +92,10 @@ def judge(
     problem, grid, chance, edge = player.problem, seen.plane, seen.chance, seen.plane.advantage
 
     variables = {"k": "count", "t": "time", **{name: name for name in extra_states(problem)}}
-    properties = {"bivariate": bivariate(grid, player, max_share)}
-    properties |= {f"monotone in {short}": monotone(seen, player, name, max_share) for short, name in variables.items()}
+    untested = player.played and Property("not applicable", "the agent cannot be asked about chosen states")
+    properties = {"bivariate": untested or bivariate(grid, player, max_share)}
+    for short, name in variables.items():
+        properties[f"monotone in {short}"] = untested or monotone(seen, player, name, max_share)
     reasons = [f"not {name}" for name, found in properties.items() if found.verdict == "violated"]
     allowed = max_regret * stake(problem)
     if grade.regret is None:
@@ -101,10 +105,13 @@ def judge(
         reasons.append(f"regret {grade.regret:.2e} is above {allowed:.2e}{scaled}")
     elif grade.method != "exact" and grade.error > max(allowed, 1e-5 * stake(problem)):
         reasons.append(f"regret is known only to {grade.error:.1e}, so simulate more episodes")
+    if untested:
+        reasons.append("its properties cannot be tested, since it had to be played")
 
     distance = disagreement = None
     optimal = np.zeros(chance.shape, dtype=bool) if edge is None else edge > 0
-    if edge is not None:
+    known = slice(0 if untested else None)
+    if edge is not None and not untested:
         differs = np.abs(chance - optimal) * (edge != 0)
         disagreement = float((grid.weight * differs).sum())
         if not grid.is_limit:  # a time threshold has no boundary in k
@@ -126,9 +133,9 @@ def judge(
         disagreement=disagreement,
         beats_count_rule=_beats(grade, problem, "count"),
         beats_time_rule=_beats(grade, problem, "time"),
-        times=grid.times.copy(),
-        boundary=least_accepted(grid, chance > 0.5),
-        optimal_boundary=least_accepted(grid, optimal),
+        times=grid.times[known].copy(),
+        boundary=least_accepted(grid, chance > 0.5)[known],
+        optimal_boundary=least_accepted(grid, optimal)[known],
     )
 
 

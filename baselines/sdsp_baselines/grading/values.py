@@ -14,6 +14,7 @@ from sdsp_baselines.solver import Rule, ToleranceWarning, TooLargeError, optimum
 from sdsp_gym.problem import Problem, check_seed, whole
 
 EPISODES = 1_000_000
+PLAYED = 20_000  # an agent that must be played gets this many of them, and the same share of more
 FINE = 5e-7  # the tolerance for a regret that is not well above its error; with no warning, 4 times this
 USELESS = 1e-4  # an exact grade that is no better than this gives way to simulation
 
@@ -23,6 +24,7 @@ class Value:
     """A policy's chance of success, and its regret, which is None where no optimum is known.
 
     `error` is a bound if `method` is "exact", and else the standard error of regret (of value, if there is none).
+    The other methods begin with "simulated", or with "played" for an agent that had to be played as its user would.
     """
 
     value: float
@@ -46,6 +48,8 @@ def stake(problem: Problem) -> float:
 def value_of(player: Player, *, quick: bool = False, episodes: int = EPISODES, seed: int = 0) -> Value:
     """`quick` is for learning curves, which need only one or two digits of regret."""
     problem, episodes, seed = player.problem, whole("episodes", episodes, 2, MAX_EPISODES), check_seed(seed)
+    if player.played:
+        return _simulated([player], min(episodes, max(PLAYED, episodes * PLAYED // EPISODES)), seed)[0]
     # Exact values with no warning cost as much as a whole grade.
     found = _exact(player, quick=quick, finer=not quick) if problem.warning or not quick else None
     return found or _simulated([player], episodes // 20 if quick else episodes, seed)[0]
@@ -77,11 +81,12 @@ def _exact(player: Player, *, quick: bool = False, finer: bool = False) -> Value
 def _simulated(players: Sequence[Player], episodes: int, seed: int) -> list[Value]:
     problem, best = players[0].problem, reference(players[0].problem)
     runs = play_out(players, episodes, seed)
+    method = "played" if players[0].played else "simulated"
     if best is None:
-        return [Value(run.value, None, run.stderr, "simulated") for run in runs]
-    method = "simulated" if runs[0].reference == "optimum" else "simulated against the large-n limit"
+        return [Value(run.value, None, run.stderr, method) for run in runs]
+    method += "" if runs[0].reference == "optimum" else " against the large-n limit"
     # Never to have seen a mistake shows only that they are about as rare as one in all these episodes.
-    unseen = drawn_share(problem) / episodes
+    unseen = (1 if players[0].played else drawn_share(problem)) / runs[0].episodes
     return [Value(best.value - run.regret, run.regret, run.regret_stderr or unseen, method) for run in runs]
 
 

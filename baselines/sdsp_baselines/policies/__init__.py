@@ -1,16 +1,8 @@
-"""How any agent is asked what it does."""
+"""How any agent is asked what it does, and the audit of its answers."""
 
 from sdsp_baselines.policies.adapters import from_observations
-from sdsp_baselines.policies.models import (
-    check_columns,
-    env_of,
-    fitting_mode,
-    needs_statistics,
-    trained_on,
-    view_of,
-    was_normalised,
-)
+from sdsp_baselines.policies.audit import audited
+from sdsp_baselines.policies.models import fitting_mode, mode_of, was_normalised
 from sdsp_baselines.policies.player import Player
-from sdsp_baselines.policies.predictors import Predictor, as_policy
-from sdsp_baselines.policies.probing import pick
-from sdsp_baselines.policies.wrapped_envs import Driver, frozen_copy, normalisers, setting_of, statistics, swap_logs
+from sdsp_baselines.policies.predictors import Predictor, pick
+from sdsp_baselines.policies.wrapped_envs import Driver, setting_of

@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from sdsp_baselines.policies.functions import as_array, is_torch_module, referenced
+from sdsp_baselines.policies.snapshot import Snapshot
+from sdsp_baselines.policies.torch_modules import as_array, check_forward, evaluating, is_torch, torch
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import Array, InputError, brief, one_of, truth
+
+UNSAID: str = type("Unsaid", (str,), {})("state")  # the default mode, which gives way to an environment's own
+
+
+class BatchError(InputError):
+    """A fault that only a batch can show, and that playing one decision at a time would hide."""
 
 
 class ObservationPolicy:
     """What `from_observations` returns. `predict` tosses a coin where the agent gives a chance; grading does not."""
 
     def __init__(self, agent: Callable[[Any], Any], observation: str, sample: bool) -> None:
-        self.sdsp_observation, self.agent = observation, agent
-        self._sample, self._wants_tensors = sample, is_torch_module(agent)
-        self._coin = np.random.default_rng(0)
+        self.sdsp_observation, self.agent = None if observation is UNSAID else observation, agent
+        self._sample, self._coin = sample, np.random.default_rng(0)
+        self._modules = list(filter(is_torch, Snapshot(agent).held))
+        self._form = 2 if is_torch(agent) else 0  # it takes an array, a float32 tensor, or one like its weights
 
     def __repr__(self) -> str:
         return f"<policy from observations: {brief(self.agent)}>"
@@ -30,12 +37,13 @@ class ObservationPolicy:
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Array, None]:
         observations = np.asarray(observation, dtype=np.float32)
-        chance = accept_chance(self, np.atleast_2d(observations))
+        with evaluating(self._modules):
+            chance = accept_chance(self, np.atleast_2d(observations))
         return (self._coin.random(chance.size) < chance).astype(np.int64).reshape(observations.shape[:-1]), None
 
 
 def from_observations(
-    agent: Callable[[Any], Any], observation: str = "state", *, sample: bool = False
+    agent: Callable[[Any], Any], observation: str = UNSAID, *, sample: bool = False
 ) -> ObservationPolicy:
     """Make a policy of a torch module, or of a function of a float32 batch of the environment's own observations.
 
@@ -49,6 +57,7 @@ def from_observations(
     if not callable(agent) or hasattr(agent, "predict"):
         remedy = "Grade it as it is." if hasattr(agent, "predict") else "Wrap it: lambda observations: ..."
         raise InputError(f"from_observations takes a torch module or a function; got {brief(agent)}. {remedy}")
+    check_forward(agent)
     return ObservationPolicy(agent, one_of("observation", observation, FEATURES), truth("sample", sample))
 
 
@@ -65,10 +74,8 @@ def accept_chance(policy: ObservationPolicy, observations: Array) -> Array:
             "logits: from_observations(lambda observations: agent(observations)[0])."
         )
     values = as_array(answer)
-    if (
-        values.shape not in ((rows,), (rows, 1), (rows, 2), *[(), (2,)] * (rows == 1))
-        or values.dtype.kind not in "biuf"
-    ):
+    shapes = [(rows,), (rows, 1), (rows, 2), *[(), (2,)] * (rows == 1)]
+    if values.shape not in shapes or values.dtype.kind not in "biuf":
         raise InputError(
             f"For {rows} observations the agent must return {rows} rows of one or two numbers; got {brief(answer)} "
             f"with shape {values.shape}. It is given a batch, with one observation in each row."
@@ -88,7 +95,7 @@ def accept_chance(policy: ObservationPolicy, observations: Array) -> Array:
     if not policy._sample:
         return (lead > 0).astype(float)
     if rows > 2 and (values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=1e-5) and lead.any():
-        raise InputError(
+        raise BatchError(
             "The two outputs are probabilities already, and sample=True would take their softmax again. Return only "
             "the second: from_observations(lambda observations: agent(observations)[:, 1])."
         )
@@ -96,38 +103,22 @@ def accept_chance(policy: ObservationPolicy, observations: Array) -> Array:
 
 
 def _answer(policy: ObservationPolicy, observations: Array) -> Any:
-    """A function gets a NumPy array, or a tensor if it fails on that."""
-    agent, torch = policy.agent, sys.modules.get("torch")
-    modules: list[Any] = [
-        x for x in (agent, getattr(agent, "__self__", None), *referenced(agent)) if is_torch_module(x)
-    ]
-    try:
-        if torch is None:
-            return agent(observations.copy())
-        with torch.no_grad(), evaluating(modules):
-            if not policy._wants_tensors:
-                with suppress(TypeError, AttributeError):
-                    return agent(observations.copy())
-            weight = next((x for module in modules for x in module.parameters() if x.is_floating_point()), None)
-            batch = torch.tensor(observations)
-            answer = agent(batch if weight is None else batch.to(weight))
-            policy._wants_tensors = True
+    """In the first form of batch that it takes."""
+    form = policy._form
+    while True:
+        try:
+            batch: Any = torch().tensor(observations) if form else observations.copy()
+            if form == 2:
+                weights = (x for module in policy._modules for x in module.parameters() if x.is_floating_point())
+                batch = batch.to(next(weights, batch))
+            with torch().no_grad() if torch() else nullcontext():
+                answer, policy._form = policy.agent(batch), form
             return answer
-    except (RuntimeError, IndexError, ValueError, TypeError) as error:
-        raise InputError(
-            f"The agent failed on a batch of observation={policy.sdsp_observation!r}, with shape {observations.shape}: "
-            f"{error}. Give the problem and the observation mode that it was trained on, and a function of batches."
-        ) from error
-
-
-@contextmanager
-def evaluating(modules: Iterable[Any]) -> Iterator[None]:
-    """Dropout off and batch statistics fixed, and afterward every part in the mode that it had."""
-    training = [part for module in modules for part in module.modules() if part.training]
-    for part in training:
-        part.training = False
-    try:
-        yield
-    finally:
-        for part in training:
-            part.training = True
+        except (RuntimeError, IndexError, ValueError, TypeError, AttributeError) as error:
+            if form == 2 or not torch() or isinstance(error, IndexError):
+                raise InputError(
+                    f"The agent failed on a batch of observation={policy.sdsp_observation or 'state'!r}, with shape "
+                    f"{observations.shape}: {error}. Give the problem and the observation mode that it was trained on, "
+                    "and a function of batches."
+                ) from error
+            form += 1

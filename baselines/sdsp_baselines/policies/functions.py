@@ -1,162 +1,136 @@
-"""Calling a policy that is a function: with the keywords that it names, on arrays or state by state."""
+"""Calling a policy that is a function: with the variables that it names, on arrays or state by state."""
 
 from __future__ import annotations
 
-import dis
 import inspect
-import pickle
-import random
-import sys
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import lru_cache, partial
-from types import FunctionType
 from typing import Any
 
 import numpy as np
 
+from sdsp_baselines.policies.torch_modules import as_array, check_forward, is_torch
 from sdsp_baselines.solver import Rule, keywords_of
-from sdsp_gym.problem import Array, InputError, Problem, brief, extra_states, suggest
+from sdsp_gym.problem import Array, InputError, Problem, brief, extra_states, suggest, warn
 
-KEYWORDS = ("waited", "left")
-_NO_WORK = ("RESUME", "COPY_FREE_VARS", "RETURN_", "LOAD_CONST", "LOAD_SMALL_INT", "LOAD_DEREF", "LOAD_GLOBAL")
+OWN_NAMES = {"t": "time", "time": "time", "k": "count", "count": "count", "waited": "waited", "left": "left"}
+LOOKS_LIKE = {"waited": r"wait|elapsed|^(age|w)$", "left": r"left|hire|remain|^r$"}
 ADAPT = "If it takes observations, as a network does, grade sdsp_baselines.from_observations(agent)."
+UNREADABLE = type("Unreadable", (), dict.fromkeys(("__eq__", "__ne__", "__bool__", "__hash__", "__array__")))()
 
 
 class Function:
-    """`reads` are the keywords that it gets. With `one_by_one` it is called once for each state."""
+    """`reads` are the variables that it gets. With `one_by_one` it is called once for each state."""
 
-    def __init__(self, problem: Problem, policy: Any) -> None:
+    copies, returns_state = 1, False  # as a `Predictor` has
+
+    def __init__(self, problem: Problem, policy: Any, held: Sequence[Any]) -> None:
         if not callable(policy):
             raise InputError(
                 f"A policy is a function of (t, k) or an object with predict(); got {brief(policy)}. "
                 "From a solution or a limit, pass its .policy."
             )
-        if is_torch_module(policy) and not _takes_two(policy.forward):
-            raise InputError(f"A policy is a function of (t, k), and {type(policy).__name__} is not. {ADAPT}")
+        check_forward(policy)
         # np.vectorize gives every answer the type of the first, which can turn 0.5 into 0.
         self.target = policy.pyfunc if _is_untyped(policy) else policy
-        self.one_by_one = any(map(_is_untyped, [policy, *referenced(policy)]))
-        self._takes_arrays = not _is_untyped(policy)
-        self._spare: tuple[str, ...] = ()  # given only because it takes **keywords
-        self.reads = self._keywords(problem)
+        self.one_by_one, self._takes_arrays = any(map(_is_untyped, held)), not _is_untyped(policy)
+        self._positions, self._keywords, self._spare = _bind(policy, extra_states(problem))
+
+    @property
+    def reads(self) -> list[str]:
+        return [*self._positions, *self._keywords.values()]
 
     def __call__(self, states: Mapping[str, Array]) -> Array:
-        while True:
-            try:
-                return self._ask([states[name] for name in ("time", "count", *self.reads)])
-            except TypeError as error:
-                refused = [name for name in self._spare if f"keyword argument {name!r}" in str(error)]
-                if not set(refused) & set(self.reads):
-                    raise
-                self.reads = tuple(name for name in self.reads if name not in refused)
-
-    def _ask(self, columns: list[Array]) -> Array:
-        size = columns[0].size
+        size = states["time"].size
         if not self.one_by_one:
             try:
-                answer = as_array(self._call(*(column.copy() for column in columns)))
+                answer = as_array(self._call(*(states[name].copy() for name in self.reads)))
             except Exception:  # `if`, `and` and lookups fail on arrays in many ways. A real fault is raised below.
                 self._takes_arrays = False
             else:
-                if answer.ndim or _is_constant(self.target):
-                    return _chances(np.broadcast_to(answer, size) if not answer.ndim else answer, size)
-            # One answer for a whole batch may be one coin for all, or all of them reduced to one.
+                if answer.ndim:
+                    return _chances(answer, size)
+                with suppress(Exception):  # one answer stands for a batch only if it never looks at the states
+                    return _chances(np.broadcast_to(as_array(self._call(*[UNREADABLE] * len(self.reads))), size), size)
             self.one_by_one = True
-        call = self._call if self.reads else self.target
+        # NumPy's numbers keep the meaning that `~` and `+` have on arrays.
+        columns = [states[name] if self._takes_arrays else states[name].tolist() for name in self.reads]
+        with suppress(Exception):
+            call = self._call if self._keywords else self.target
+            return _chances(as_array(list(map(call, *columns))).reshape(-1), size)
+        return np.array([self.one(states, row) for row in range(size)])
+
+    def one(self, states: Mapping[str, Array], row: int, is_start: bool = True) -> float:
+        values = [states[name][row] if self._takes_arrays else states[name].item(row) for name in self.reads]
         try:
-            # NumPy's numbers keep the meaning that `~` and `+` have on arrays.
-            numbers = columns if self._takes_arrays else [column.tolist() for column in columns]
-            return _chances(as_array(list(map(call, *numbers))).reshape(-1), size)
+            answer = self._call(*values)
         except Exception as error:
             try:  # it may want arrays after all
-                answers = [
-                    as_array(call(*row)).reshape(-1) for row in zip(*(x[:, None].copy() for x in columns), strict=True)
-                ]
+                answer = self._call(*(np.array([value]) for value in values))
             except Exception:
                 raise error from None
-            return _chances(np.concatenate(answers), size)
+        return float(answer if type(answer) in (bool, np.bool_) else _chances(as_array(answer).reshape(-1), 1)[0])
 
-    def _call(self, t: Any, k: Any, *more: Any) -> Any:
-        return self.target(t, k, **dict(zip(self.reads, more, strict=True)))
-
-    def _keywords(self, problem: Problem) -> tuple[str, ...]:
-        """Those of the problem that it names, and any that it cannot do without."""
-        target, extras = self.target, extra_states(problem)
-        if isinstance(target, Rule):
-            return keywords_of(target)
-        target = (
-            target.pyfunc if isinstance(target, np.vectorize) else target.forward if is_torch_module(target) else target
-        )
+    def _call(self, *values: Any) -> Any:
+        first = len(self._positions)
         try:
-            signature = inspect.signature(target)
-        except (TypeError, ValueError):
-            return ()
-        if not _takes_two(target):
-            raise InputError(f"A policy is a function of (t, k), and this one takes {signature}. {ADAPT}")
-        named = signature.bind_partial(0, 0).arguments
-        rest = {name: part for name, part in signature.parameters.items() if name not in named}
-        needed = [name for name, part in rest.items() if part.default is part.empty and "VAR" not in part.kind.name]
-        if unknown := [name for name in needed if name not in KEYWORDS]:
+            return self.target(*values[:first], **dict(zip(self._keywords, values[first:], strict=False)))
+        except TypeError as error:  # a decorator may take **keywords that the function under it does not
+            if not any(f"keyword argument {name!r}" in str(error) for name in self._spare):
+                raise
+            self._keywords, self._spare = {x: y for x, y in self._keywords.items() if x not in self._spare}, []
+            return self._call(*values)
+
+
+def _bind(policy: Any, extras: Sequence[str]) -> tuple[list[str], dict[str, str], list[str]]:
+    """The variables to pass by position, those to pass by keyword, and which of those only `**keywords` takes.
+
+    A parameter with one of our names gets that variable. The others get whichever of t and k are left, in that order.
+    """
+    if isinstance(policy, Rule):
+        return ["time", "count"], {name: name for name in keywords_of(policy)}, []
+    target = policy.pyfunc if isinstance(policy, np.vectorize) else policy.forward if is_torch(policy) else policy
+    try:
+        signature = inspect.signature(target)
+    except (TypeError, ValueError):
+        return ["time", "count"], {}, []
+    bound = getattr(target, "keywords", {})  # what functools.partial has fixed
+    parts = [x for x in signature.parameters.values() if x.name not in bound and "VAR" not in x.kind.name]
+    kinds = {x.kind.name for x in signature.parameters.values()}
+    offered = ("t", "time", "k", "count", *extras)
+    own = {x.name: OWN_NAMES[x.name] for x in parts if x.name in (OWN_NAMES if x.default is x.empty else offered)}
+    own = {name: own[name] for name in own if {"time": "t", "count": "k"}.get(name) not in own}  # (t, k, count=9)
+    free = [name for name in ("time", "count") if name not in [*own.values(), *map(OWN_NAMES.get, bound)]]
+    given = dict(own)
+    for place, part in ((place, part) for place, part in enumerate(parts) if part.name not in own):
+        is_open = free and part.kind.name != "KEYWORD_ONLY" and part.name not in OWN_NAMES
+        if is_open and (part.default is part.empty or (place, free[0]) in ((0, "time"), (1, "count"))):
+            given[part.name] = free.pop(0)
+            if own and part.default is not part.empty:
+                warn(f"The policy's {part.name!r} gets the {given[part.name]}, not its default. Put `*` before it.")
+        elif part.default is part.empty:
             raise InputError(
-                f"Besides t and k a policy can be given only `waited` and `left`, by those names, not {unknown[0]!r}."
-                f"{suggest(unknown[0], KEYWORDS)}"
+                f"Besides t and k a policy can be given only `waited` and `left`, by those names, not {part.name!r}."
+                f"{suggest(part.name, LOOKS_LIKE)}"
             )
-        if any(part.kind is part.VAR_KEYWORD for part in rest.values()):
-            self._spare = tuple(name for name in extras if name not in rest)
-        return tuple(name for name in KEYWORDS if name in (*needed, *self._spare) or (name in rest and name in extras))
-
-
-def is_torch_module(thing: Any) -> bool:
-    return "torch" in sys.modules and isinstance(thing, sys.modules["torch"].nn.Module)
-
-
-def as_array(answer: Any) -> Array:
-    return np.asarray(answer.detach().cpu() if hasattr(answer, "detach") else answer)
-
-
-def referenced(function: Any) -> list[Any]:
-    """The objects that a callable holds or names directly."""
-    if isinstance(function, partial):
-        return [function.func, *function.args, *function.keywords.values(), *referenced(function.func)]
-    if isinstance(function, FunctionType):
-        found = [function.__globals__.get(name) for name in function.__code__.co_names]
-        for cell in function.__closure__ or ():
-            with suppress(ValueError):  # not assigned yet
-                found.append(cell.cell_contents)
-        return [*found, *(function.__defaults__ or ())]
-    return list(getattr(getattr(function, "__self__", function), "__dict__", {}).values())
-
-
-def coins(policy: Any) -> bytes:
-    """The state of the global random generators, and of those that the policy holds."""
-    held: list[Any] = [random, np.random, *referenced(policy)]
-    own = [x.bit_generator.state for x in held if isinstance(x, np.random.Generator)]
-    python = [hash(x.getstate()) for x in held if x is random or type(x) is random.Random]
-    legacy = [x.get_state(legacy=False) for x in held if x is np.random or type(x) is np.random.RandomState]
-    return pickle.dumps((own, python, legacy))
+    if free and not own and "VAR_POSITIONAL" not in kinds:
+        raise InputError(f"A policy is a function of (t, k), and this one takes {signature}. {ADAPT}")
+    missing = [name for name in extras if name not in given and name not in bound]
+    for name, part in ((name, part) for name in missing for part in parts if part.name not in given):
+        if re.search(LOOKS_LIKE[name], part.name, re.IGNORECASE):
+            warn(f"The policy's {part.name!r} keeps its default. To be given that part of the state, call it `{name}`.")
+    positions: list[str] = []
+    for part in parts:
+        if part.name not in given or part.kind.name == "KEYWORD_ONLY":
+            break
+        positions.append(given.pop(part.name))
+    spare = missing if "VAR_KEYWORD" in kinds else []
+    return positions + free * ("VAR_POSITIONAL" in kinds), given | {name: name for name in spare}, spare
 
 
 def _is_untyped(thing: Any) -> bool:
     return isinstance(thing, np.vectorize) and thing.otypes is None and thing.signature is None
-
-
-def _takes_two(function: Any) -> bool:
-    try:
-        inspect.signature(function).bind_partial(0, 0)
-    except TypeError:
-        return False
-    return True
-
-
-def _is_constant(function: Any) -> bool:
-    """Whether all that it does is return a value. This only saves time."""
-    return isinstance(function, FunctionType) and _only_returns(function.__code__)
-
-
-@lru_cache(maxsize=8)
-def _only_returns(code: Any) -> bool:
-    return all(step.opname.startswith(_NO_WORK) for step in dis.get_instructions(code))
 
 
 def _chances(answer: Array, size: int) -> Array:

@@ -6,47 +6,56 @@ observations that Stable-Baselines3 keeps in every model.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from sdsp_baselines.policies.adapters import ObservationPolicy
-from sdsp_baselines.policies.wrapped_envs import changes_play, layers, normalisers, setting_of
+from sdsp_baselines.policies.wrapped_envs import frozen_copy, layers, normalisers, setting_of
 from sdsp_gym.episodes import FEATURES, decode, features, observation_space
 from sdsp_gym.problem import Array, InputError, Problem, warn
 
-PLAY_IT = "Grade it in the wrapped environment itself, with sdsp_baselines.simulate_in(env, model)."
+PLAY_IT = "Give it the wrapped environment to play in: grade(problem, model, env=env), or simulate_in(env, model)."
 GIVE_STATISTICS = (
     "Load it with them: model = PPO.load(path, env=VecNormalize.load('vecnormalize.pkl', make_vec_env('SDSP-v0')))."
 )
 
 
-class View(NamedTuple):
-    """The mode that a model observes, and the `VecNormalize` layers that its observations pass through."""
-
-    mode: str
-    normalisers: list[Any]
-
-
-def view_of(problem: Problem, policy: Any, asked: str | None) -> View:
+def mode_of(problem: Problem, policy: Any, asked: str | None, env: Any) -> str:
+    """The mode that it observes, where no wrapper of `env` changes anything but by `VecNormalize`."""
     actions = getattr(policy, "action_space", None)
     if actions is not None and getattr(actions, "n", None) != 2:
-        raise InputError(f"The model acts in {actions}, not Discrete(2). It was trained on another environment.")
-    env = env_of(policy)
+        raise InputError(f"The model acts in {actions}, not Discrete(2). Was it trained behind a wrapper? {PLAY_IT}")
     source, mode = trained_on(policy)
-    if setting_of(env) and (culprits := changes_play(env)):
-        raise InputError(
-            f"The model's environment has {', '.join(culprits)}, whose change to its observations or actions must be "
-            f"undone, and cannot be. {PLAY_IT}"
-        )
     if asked and mode and asked != mode and (source or not hasattr(policy, "observation_space")):
         raise InputError(f"The model takes observation={mode!r}, not {asked!r}. Leave `observation` out.")
     mode = fitting_mode(source or problem, getattr(policy, "observation_space", None), asked or mode)
     check_columns(source, mode, problem, mode)
-    scaling = normalisers(env)
     if not isinstance(policy, ObservationPolicy):
-        _check_inputs(source or problem, policy, mode, scaling)
-    return View(mode, scaling)
+        _check_inputs(source or problem, policy, mode, normalisers(env))
+    return mode
+
+
+def check_fit(env: Any, agent: Any, problem: Problem, mode: str, *, is_changed: bool) -> None:
+    """Whether it can be played in `env`, whose base has this problem and mode, and whose wrappers may change play."""
+    theirs, declared = getattr(agent, "observation_space", None), getattr(agent, "sdsp_observation", None) or mode
+    shown = env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
+    if theirs is not None and theirs != shown:
+        raise InputError(f"The model observes {theirs}, but the environment shows {shown}. Give it the same wrappers.")
+    scalers = [vars(layer).get("obs_rms") for layer in layers(frozen_copy(env)) if vars(layer).get("norm_obs", True)]
+    if any(getattr(part, "count", 1) < 1 for part in scalers):
+        raise InputError(
+            "The environment's normaliser has seen nothing, so it is not the one that the agent trained behind. Give "
+            "the training environment, or copy its obs_rms into this one."
+        )
+    check_columns(*trained_on(agent), problem, mode)
+    if is_changed and declared != mode and shown.shape == observation_space(problem, mode).shape:
+        raise InputError(f"The agent takes observation={declared!r}, not {mode!r}. Make the environment with that.")
+    # Its last observations say nothing of VecNormalize if another wrapper changed them.
+    can_tell = (shown == observation_space(problem, mode) and env is not env_of(agent)) or normalisers(env_of(agent))
+    if can_tell and not normalisers(env) and needs_statistics(problem, mode, agent):
+        raise InputError("The model was trained under VecNormalize. Give the environment with VecNormalize.load(...).")
 
 
 def check_columns(source: Problem | None, its_mode: str | None, problem: Problem, mode: str) -> None:

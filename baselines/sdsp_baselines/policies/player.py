@@ -1,23 +1,17 @@
-"""The one way to ask any kind of policy what it does. Every grade goes through a `Player` and its checks."""
+"""The one way to ask any kind of policy what it does. `audit.py` finds out which of its ways can be trusted."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdsp_baselines.policies.adapters import ObservationPolicy
-from sdsp_baselines.policies.functions import Function, coins
-from sdsp_baselines.policies.models import view_of
-from sdsp_baselines.policies.predictors import Predictor, as_policy
-from sdsp_baselines.policies.probing import NOISE, pick, randomness, some_states
+from sdsp_baselines.policies.functions import Function
+from sdsp_baselines.policies.predictors import Predictor, pick
 from sdsp_baselines.solver import Rule
-from sdsp_gym.episodes import FEATURES, Episodes, encode, facts, features, outcome
-from sdsp_gym.problem import Array, InputError, Problem, check_problem, one_of
-
-BATCH = 8192  # keeps a network's activations in the processor's cache
+from sdsp_gym.episodes import Episodes, encode, facts, features, outcome
+from sdsp_gym.problem import Array, InputError, Problem
 
 
 class Visits(NamedTuple):
@@ -26,45 +20,43 @@ class Visits(NamedTuple):
     episode: Array
     row: Array
     left: Array
+    previous: Array
     reach: Array
     chance: Array
 
 
 class Player:
-    """A function of (t, k), or an object with `predict`, which is shown the environment's own observations.
+    """A function of (t, k), or with a `mode` an object with `predict`. Make one with `audited`, unless it is ours.
 
     States are mappings from the names of features to arrays of their raw values.
 
     Attributes:
-        mode: the observation mode that it is given.
         is_random: it gave two answers for one state.
-        has_memory: it returned a state, or its answers depend on earlier calls.
+        has_memory: its answers depend on the earlier decisions of an episode.
+        played: if it can be graded only by playing it as its user would, what showed that.
+        env: the user's environment to play it in, if there is one.
+        normalisers: the `VecNormalize` layers that its observations pass through.
     """
 
-    def __init__(self, problem: Problem, policy: Any, observation: str | None = None) -> None:
-        self.problem, self.policy = check_problem(problem), as_policy(policy)
-        self.is_random = self.has_memory = self._row_by_row = False
-        self._function: Function | None = None
-        if observation is not None:
-            one_of("observation", observation, FEATURES)
-        if isinstance(self.policy, Rule) or not hasattr(self.policy, "predict"):
-            self._function, self.mode = Function(problem, self.policy), "state"
-            if isinstance(self.policy, Rule):
-                self.policy.observing(observation or "state")
-            elif observation in ("time", "count"):
-                raise InputError(f"A function is always given both t and k. Leave out observation={observation!r}.")
-            if problem.warning and "waited" in self._function.reads:
-                self.mode = "history"
-        else:
-            self.mode, self._normalisers = view_of(problem, self.policy, observation)
-            self._predictor = Predictor(self.policy)
-        if not isinstance(self.policy, Rule):
-            self._probe()
+    def __init__(self, problem: Problem, policy: Any, mode: str | None = None, held: Sequence[Any] = ()) -> None:
+        self.problem, self.policy, self.is_random, self.has_memory, self.played = problem, policy, False, False, ""
+        self.env: Any = None
+        self.normalisers: list[Any] = []
+        self.ask: Function | Predictor = Predictor(policy) if mode else Function(problem, policy, held)
+        self.mode = mode or "state"
+        if not mode and problem.warning and "waited" in self.reads:
+            if isinstance(policy, Rule):
+                raise InputError(
+                    f"{policy} is for a problem with no warning, and reads `waited`. This one has warning."
+                )
+            self.mode = "history"
 
     @property
     def reads(self) -> tuple[str, ...]:
         """The features that it is given."""
-        return ("time", "count", *self._function.reads) if self._function else features(self.problem, self.mode)
+        if isinstance(self.ask, Function):
+            return ("time", "count", *(name for name in ("waited", "left") if name in self.ask.reads))
+        return features(self.problem, self.mode)
 
     @property
     def needs(self) -> tuple[str, ...]:
@@ -74,39 +66,37 @@ class Player:
 
     def chance(self, states: Mapping[str, Array]) -> Array:
         """The chance of accepting in each state, with no memory of earlier ones."""
+        return self.ask(self.shown(states)) if states["time"].size else np.empty(0)
+
+    def shown(self, states: Mapping[str, Array]) -> Any:
+        """What `ask` takes: the states, or their observations."""
         size = states["time"].size
-        if not size:
-            return np.empty(0)
-        if self._function:
-            if "left" in self._function.reads and "left" not in states:
-                states = {**states, "left": np.full(size, self.problem.hires)}
-            return self._function(states)
-        observations, batch = self._observe(states), 1 if self._row_by_row else BATCH
-        parts = (observations[i : i + batch] for i in range(0, size, batch))
-        return np.concatenate([self._predictor(part, None, np.ones(len(part), dtype=bool))[0] for part in parts])
+        if isinstance(self.ask, Function):
+            return {"left": np.full(size, self.problem.hires), **states} if "left" in self.ask.reads else states
+        idle = dict.fromkeys(set(self.reads) - set(self.needs), np.zeros(size))
+        observations = encode(self.problem, self.mode, idle | dict(states))
+        for normaliser in self.normalisers:
+            observations = normaliser.normalize_obs(observations)
+        return observations
 
     def play(self, episodes: Episodes, rng: np.random.Generator | None = None) -> Visits:
-        """Average over the policy's coin where accepting ends the episode, and toss `rng` where play goes on.
+        """All the episodes at once. Average over its coin where accepting ends one, and toss `rng` where play goes on.
 
         With no `rng`, every decision is visited, as if all before it had been rejected.
-        For a policy that may have memory, row i of every batch is episode i, as in a vector environment.
+        For a policy with memory, row i of every batch is episode i, as in a vector environment.
         """
         hires, raw = self.problem.hires, facts(episodes, self.mode)
-        by_rows = not self._function and (self.has_memory or self._may_hide_memory)
         at, live = episodes.starts.copy(), np.arange(episodes.starts.size)
         left, reach, previous = np.full(at.size, hires), np.ones(at.size), np.zeros(at.size)
         visits: list[tuple[Array, ...]] = []
-        memory = None
         while live.size:
-            asked = slice(None) if by_rows else live
-            states = pick(raw, at[asked]) | {"left": left[asked], "previous": previous[asked]}
-            if by_rows:
-                chance, memory = self._predictor(self._observe(states), memory, np.full(at.size, not visits))
-                chance = chance[live]
-            else:
-                chance = self.chance(states)
             rows = at[live]
-            visits.append((live, rows, left[live], reach[live], chance))
+            if self.has_memory and isinstance(self.ask, Predictor):
+                shown = self.shown(pick(raw, at) | {"left": left, "previous": previous})
+                chance = self.ask.step(shown, np.full(at.size, not visits))[live]
+            else:
+                chance = self.chance(pick(raw, rows) | {"left": left[live], "previous": previous[live]})
+            visits.append((live, rows, left[live], previous[live], reach[live], chance))
             previous[live], last, moves = episodes.time[rows], episodes.last[rows], np.ones(live.size, dtype=int)
             if rng is not None:
                 _, ends = outcome(np.ones(live.size, dtype=bool), last, episodes.best[rows], left[live] == 1)
@@ -120,36 +110,26 @@ class Player:
             at[live] += moves[going]
         return Visits(*map(np.concatenate, zip(*visits, strict=True)))
 
-    @property
-    def _may_hide_memory(self) -> bool:
-        predictor = self._predictor
-        is_plain = predictor.is_known or isinstance(self.policy, ObservationPolicy) or self._row_by_row
-        return not is_plain and "episode_start" in predictor.keywords
-
-    def _observe(self, states: Mapping[str, Array]) -> Array:
-        idle = dict.fromkeys(set(self.reads) - set(self.needs), np.zeros(states["time"].size))
-        observations = encode(self.problem, self.mode, idle | dict(states))
-        for normaliser in self._normalisers:
-            observations = normaliser.normalize_obs(observations)
-        return observations
-
-    def _probe(self) -> None:
-        states = some_states(self.problem)
-        fresh = self.chance(states)
-        if not self._function:
-            self.has_memory = self._predictor.has_memory
-            if self._predictor.is_known:
-                return
-        if not (self._function and self._function.one_by_one):
-            holder = self.policy.agent if isinstance(self.policy, ObservationPolicy) else self.policy
-            kind = randomness(self.chance, states, partial(coins, holder))
-            if kind == "shared" and self._function:
-                self._function.one_by_one = True
-            self._row_by_row = kind == "shared" and not self.has_memory
-            self.is_random = kind == "each"
-        if self._row_by_row or (self._function and self._function.one_by_one):
-            self.is_random = bool(np.ptp([self.chance(states) for _ in range(4)], axis=0).max() > NOISE)
-        if not (self._function or self.has_memory or self.is_random) and self._may_hide_memory:
-            observations, starts = self._observe(states), np.ones(fresh.size, dtype=bool)
-            self._predictor(observations[::-1].copy(), None, starts)
-            self.has_memory = any((self._predictor(observations, None, ~starts)[0] != fresh).any() for _ in range(6))
+    def play_in_order(self, episodes: Episodes, rng: np.random.Generator, stop: Callable[[int], bool]) -> Visits:
+        """One decision at a time, as its user would. After each episode, `stop` is told how many there have been."""
+        raw, hires = facts(episodes, self.mode), self.problem.hires
+        unhired, last, best = self.shown(raw), episodes.last.data, episodes.best.data
+        visits: list[tuple[float, ...]] = []
+        for episode, start in enumerate(episodes.starts.tolist()):
+            row, left, previous, ended = start, hires, 0.0, False
+            while not ended:
+                shown, at = unhired, row
+                if left < hires:
+                    changed = {"left": np.array([left]), "previous": np.array([previous])}
+                    shown, at = self.shown(pick(raw, slice(row, row + 1)) | changed), 0
+                chance = self.ask.one(shown, at, row == start)
+                visits.append((episode, row, left, previous, 1.0, chance))
+                accept = chance == 1 or (chance > 0 and rng.random() < chance)
+                previous, ended = (
+                    episodes.time.item(row),
+                    outcome(accept, bool(last[row]), bool(best[row]), left == 1)[1],
+                )
+                row, left = (row + episodes.skip.item(row), left - 1) if accept and not ended else (row + 1, left)
+            if stop(len(visits)):
+                break
+        return Visits(*map(np.array, zip(*visits, strict=True)))

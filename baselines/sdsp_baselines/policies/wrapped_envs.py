@@ -3,32 +3,46 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import pickle
+import sys
+from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector import AutoresetMode, SyncVectorEnv, VectorEnv
 
-from sdsp_gym.envs import SWAP_LOG, SDSPEnv, SDSPVectorEnv
+from sdsp_gym.envs import APPLY, SDSPEnv, SDSPVectorEnv, start_log
 from sdsp_gym.episodes import Step
-from sdsp_gym.problem import Array, InputError, Problem
+from sdsp_gym.problem import Array, Problem
 
-# Wrappers that change no observation and no action.
-HARMLESS = frozenset(
-    {
-        *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "DummyVecEnv", "SubprocVecEnv", "SDSPVecEnv"),
-        *("OrderEnforcing", "PassiveEnvChecker", "TimeLimit", "RecordEpisodeStatistics", "RecordVideo"),
-        *("RenderCollection", "HumanRendering", "RegretInfo", "SDSPEnv", "SDSPVectorEnv", "VecNormalize"),
-    }
-)
+
+class Inert:
+    """Stands in a copy for what must not act there, such as an open file. It takes any call, and does nothing."""
+
+    def __getattr__(self, name: str) -> Any:
+        return object.__getattribute__(self, name) if name.startswith("__") else self
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self
+
+    def __bool__(self) -> bool:
+        return False
+
+    __add__ = __enter__ = __call__
+    __exit__ = __setitem__ = lambda *_: None
+
+
+# The switches by which a copy's statistics stand still, it can be reset at once, and it films and shows nothing.
+STILL: dict[str, Any] = {"_update_running_mean": False, "allow_early_resets": True, "recording": False}
+STILL |= dict.fromkeys(("episode_trigger", "step_trigger", "record_video_trigger", "_render_frame", "render"), Inert())
 
 
 def layers(env: Any) -> list[Any]:
     """From the outside in. Of a vector environment's members, each in turn."""
     parts = getattr(env, "__dict__", {})
-    inner = [parts[name] for name in ("venv", "env") if name in parts] or parts.get("envs", [])
+    inner = [parts[name] for name in ("venv", "env", "_env") if name in parts][:1] or parts.get("envs", [])
     return [env, *(layer for member in inner for layer in layers(member))]
 
 
@@ -37,102 +51,76 @@ def normalisers(env: Any) -> list[Any]:
     return [layer for layer in reversed(layers(env)) if getattr(layer, "__dict__", {}).get("norm_obs")]
 
 
-def swap_logs(env: Any, log: list[Step] | None) -> list[Any]:
-    """Start a log in each of our environments inside `env`, with [], or take them all, with None."""
-    found = [getattr(base, SWAP_LOG)(copy.copy(log)) for base in _local_bases(env)]
-    return found + [entry for layer in _remote_layers(env) for entry in _remotely(layer, SWAP_LOG, log)]
-
-
-def _local_bases(env: Any) -> list[Any]:
-    found = (x.get_attr("unwrapped", 0)[0] if type(x).__name__ == "SDSPVecEnv" else x for x in layers(env))
-    return [layer for layer in found if isinstance(layer, SDSPEnv | SDSPVectorEnv)]
-
-
-def _remote_layers(env: Any) -> list[Any]:
-    return [x for x in layers(env) if _is_remote(x) and all(_remotely(x, "has_wrapper_attr", SWAP_LOG))]
+def bases(env: Any) -> list[Any]:
+    """Our environments inside it. Of those in other processes, copies."""
+    remote = [member.unwrapped for layer in layers(env) for member in _remote_members(layer)]
+    return [x for x in (*layers(env), *remote) if isinstance(x, SDSPEnv | SDSPVectorEnv)]
 
 
 def setting_of(env: Any) -> tuple[Problem, str] | None:
     """The problem and the observation mode inside `env`, if it has one of each."""
-    remote = [base for layer in _remote_layers(env) for base in _remotely(layer, "get_wrapper_attr", "unwrapped")]
-    found = {(base.problem, base.observation) for base in (*_local_bases(env), *remote)}
+    found = {(base.problem, base.observation) for base in bases(env)}
     return found.pop() if len(found) == 1 else None
 
 
-def _is_remote(layer: Any) -> bool:
-    return "processes" in getattr(layer, "__dict__", {})
-
-
-def _remotely(layer: Any, method: str, *arguments: Any) -> list[Any]:
-    if layer.closed:
-        return [None]
-    return list(getattr(layer, "call" if isinstance(layer, VectorEnv) else "env_method")(method, *arguments))
-
-
-def is_local(env: Any) -> bool:
-    return not any(map(_is_remote, layers(env)))
-
-
-@contextmanager
-def frozen_copy(env: Any) -> Iterator[Any]:
-    """Its running statistics stand still. Environments in other processes are shared, and put back as they were."""
+def frozen_copy(env: Any, duplicate: Callable[..., Any] = copy.deepcopy) -> Any:
+    """A copy in this process, layer by layer, with `STILL` set and `Inert` for whatever cannot be copied."""
     memo: dict[int, Any] = {}
-    with ExitStack() as stack:
-        for layer in reversed(layers(env)):
-            if _is_remote(layer):
-                memo[id(layer)] = stack.enter_context(_frozen_remotely(layer))
-            elif isinstance(layer, SDSPEnv | SDSPVectorEnv):
-                memo[id(layer)] = copy.deepcopy(layer, memo)
+    for layer in reversed(layers(env)):
+        if members := [lambda member=member: member for member in _remote_members(layer)]:
+            if isinstance(layer, VectorEnv):
+                memo[id(layer)] = SyncVectorEnv(members, autoreset_mode=layer.metadata["autoreset_mode"])
             else:
-                memo[id(layer)] = twin = object.__new__(type(layer))  # VecNormalize's own copies lose their env
-                parts = vars(twin)
-                for name, part in vars(layer).items():
-                    parts[name] = part
-                    with suppress(Exception):  # open files and the like are shared
-                        parts[name] = copy.deepcopy(part, memo)
-                still = {"_update_running_mean": False, "results_writer": None}
-                parts.update({name: x for name, x in still.items() if name in parts})
-                parts.update({"training": False} if "norm_obs" in parts else {})
-        yield memo[id(env)]
-
-
-@contextmanager
-def _frozen_remotely(layer: Any) -> Iterator[Any]:
-    if any(_remotely(layer, "has_wrapper_attr", "return_rms")):
-        raise InputError(
-            "The worker processes normalise rewards, and playing would change their statistics. Give the same "
-            "environment without NormalizeReward."
+                memo[id(layer)] = sys.modules["stable_baselines3.common.vec_env"].DummyVecEnv(members)
+            continue
+        memo[id(layer)] = twin = object.__new__(type(layer))  # VecNormalize's own copies lose their env
+        is_base = isinstance(layer, SDSPEnv)  # it leaves out its episodes, which it can draw again
+        for name, part in (layer.__getstate__() if is_base else vars(layer)).items():
+            known = len(memo)
+            try:
+                vars(twin)[name] = duplicate(part, memo)
+            except Exception:
+                memo = dict(list(memo.items())[:known])  # without what was half copied
+                vars(twin)[name] = Inert()
+        still: dict[str, Any] = (
+            STILL | {"recorded_frames": []} | ({"training": False} if "norm_obs" in vars(layer) else {})
         )
-    name = "update_running_mean"
-    was_on = all(_remotely(layer, "has_wrapper_attr", name)) and any(_remotely(layer, "get_wrapper_attr", name))
-    try:
-        if was_on:
-            _remotely(layer, "set_wrapper_attr", name, False)
-        yield layer
-    finally:
-        if was_on:
-            _remotely(layer, "set_wrapper_attr", name, True)
+        vars(twin).update({name: x for name, x in still.items() if name in vars(layer) or hasattr(type(layer), name)})
+    return memo[id(env)]
 
 
-def statistics(env: Any) -> list[Any]:
-    """The running means and variances by which its observations are scaled."""
-    found = [vars(layer).get("obs_rms") for layer in layers(env) if vars(layer).get("norm_obs", True)]
-    for layer in filter(_is_remote, layers(env)):
-        if all(_remotely(layer, "has_wrapper_attr", "obs_rms")):
-            found += _remotely(layer, "get_wrapper_attr", "obs_rms")
-    return [part for part in found if hasattr(part, "count")]
+def _remote_members(layer: Any) -> list[Any]:
+    """If it runs our environments in other processes: a copy of each, with its wrappers. They are not stepped."""
+    if "processes" not in getattr(layer, "__dict__", {}) or layer.closed:
+        return []
+    call = getattr(layer, "call" if isinstance(layer, VectorEnv) else "env_method")
+    return list(map(pickle.loads, call(APPLY, _packed))) if all(call("has_wrapper_attr", APPLY)) else []
+
+
+def _packed(env: Any) -> bytes:
+    def sendable(part: Any, memo: dict[int, Any]) -> Any:
+        cloudpickle.dumps(twin := copy.deepcopy(part, memo))
+        return twin
+
+    return bytes(cloudpickle.dumps(frozen_copy(env, sendable)))
 
 
 class Driver:
-    """Steps any of them as a batch. `starts` marks the rows whose observation begins an episode."""
+    """Steps a frozen copy of any of them as a batch, and logs what happens underneath.
+
+    `starts` marks the rows whose observation begins an episode, and `idle` those whose next action is ignored.
+    """
 
     def __init__(self, env: Any, seed: int) -> None:
-        self.env, self.is_single = env, isinstance(env, gym.Env)
-        self.slots: int = 1 if self.is_single else env.num_envs
-        self.starts = np.ones(self.slots, dtype=bool)
-        self._ended = ~self.starts
+        self.env = env = frozen_copy(env)
+        self._logs, self._is_single = list(map(start_log, bases(env))), isinstance(env, gym.Env)
+        is_vector = isinstance(env, VectorEnv)
+        self._mode = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP) if is_vector else None
+        self.action_space = env.single_action_space if is_vector else env.action_space
+        self.slots: int = 1 if self._is_single else env.num_envs
+        self.starts, self.idle = np.ones(self.slots, dtype=bool), np.zeros(self.slots, dtype=bool)
         seed *= self.slots  # members count up from it, so neighbouring seeds would share streams
-        if self.is_single or isinstance(env, VectorEnv):
+        if self._is_single or is_vector:
             self._shown = env.reset(seed=seed)[0]
         else:
             env.seed(seed)
@@ -140,59 +128,30 @@ class Driver:
 
     @property
     def observations(self) -> Any:
-        if not self.is_single:
-            return self._shown
+        at = None if self._is_single else slice(None)
         if isinstance(self._shown, dict):
-            return {name: np.asarray(part)[None] for name, part in self._shown.items()}
-        return np.asarray(self._shown)[None]
+            return {name: np.array(part)[at] for name, part in self._shown.items()}
+        return np.array(self._shown)[at]
 
     def step(self, actions: Array) -> Array:
         """Returns which episodes ended."""
-        self._shown, _, *ends, _ = self.env.step(int(actions[0]) if self.is_single else actions)
+        one = actions.item(0) if actions.ndim == 1 else actions[0]
+        self._shown, _, *ends, _ = self.env.step(one if self._is_single else actions)
         self.starts = ended = np.any(ends, axis=0).reshape(-1)
-        mode = (
-            self.env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
-            if isinstance(self.env, VectorEnv)
-            else None
-        )
-        if mode is AutoresetMode.NEXT_STEP:
-            self.starts, self._ended = self._ended, ended
-        elif mode is AutoresetMode.DISABLED and ended.any():
+        if self._mode is AutoresetMode.NEXT_STEP:
+            self.starts, self.idle = self.idle, ended
+        elif self._mode is AutoresetMode.DISABLED and ended.any():
             self._shown = self.env.reset(options={"reset_mask": ended.copy()})[0]
-        elif self.is_single and ended[0]:
+        elif self._is_single and ended[0]:
             self._shown = self.env.reset()[0]
         return np.asarray(ended)
 
-
-def changes_play(env: Any) -> list[str]:
-    """The names of its unknown wrappers, if a short game on a copy shows that they change observations or actions."""
-    unknown = [x for x in layers(env) if type(x).__name__ not in HARMLESS and not isinstance(x, gym.RewardWrapper)]
-    names = list(dict.fromkeys(type(layer).__name__ for layer in unknown))
-    if not is_local(env):
-        return (
-            ["an ActionWrapper"]
-            if any(x.env_is_wrapped(gym.ActionWrapper)[0] for x in layers(env) if _is_remote(x) and not x.closed)
-            else []
-        )
-    if not unknown:
-        return []
-    try:
-        return [] if _plays_the_same(env) else names
-    except Exception:  # a wrapper that cannot be copied is judged by its kind
-        return [type(x).__name__ for x in unknown if isinstance(x, gym.ObservationWrapper | gym.ActionWrapper)]
-
-
-def _plays_the_same(env: Any) -> bool:
-    shown, actions = [], np.random.default_rng(0).random(48) < 0.3
-    with frozen_copy(env) as twin:
-        swap_logs(twin, [])
-        driver = Driver(twin, 0)
-        for action in actions:
-            shown.append(driver.observations)
-            driver.step(np.full(driver.slots, int(action)))
-        real = [step for step in swap_logs(twin, None)[0] if step.slot == 0 and step.state]
-    raw = np.array([step.observation for step in real])
-    for normaliser in normalisers(env):
-        raw = normaliser.normalize_obs(raw)
-    is_same = [step.accept for step in real] == actions.tolist() and np.shape(shown[0])[1:] == raw.shape[1:]
-    return is_same and np.allclose([batch[0] for batch in shown], raw, atol=1e-6)
+    def episodes(self) -> list[list[list[Step]]]:
+        """For each slot, the real decisions of each episode begun. Steps between an end and a reset are idle."""
+        found: dict[tuple[int, int], list[list[Step]]] = {}
+        for key, step in (((i, step.slot), step) for i, log in enumerate(self._logs) for step in log):
+            if step.state is None:
+                found.setdefault(key, []).append([])
+            elif not ((episode := found[key][-1]) and episode[-1].ended):
+                episode.append(step)
+        return [[episode for episode in found[key] if episode] for key in sorted(found)]

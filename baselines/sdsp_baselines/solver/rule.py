@@ -69,7 +69,8 @@ class Rule:
         more = {name: columns[name].astype(float) for name in self._keywords}
         if "left" in more:
             more["left"] = np.rint(more["left"] * self._problem.hires)
-        return np.asarray(self._coin.random(shape) < self(time, count, **more)).astype(np.int64), state
+        chance = np.asarray(self(time, count, **more))
+        return np.asarray(chance if chance.dtype == bool else self._coin.random(shape) < chance).astype(np.int64), state
 
     def _features(self, observations: Array) -> tuple[str, ...]:
         width = observations.shape[-1] if observations.ndim else 0

@@ -1,0 +1,179 @@
+"""Compare what a policy does in play with what it answers out of order and in batches."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from sdsp_baselines.policies.adapters import BatchError
+from sdsp_baselines.policies.player import Player, Visits
+from sdsp_baselines.policies.predictors import pick, rows_of
+from sdsp_baselines.policies.snapshot import Snapshot
+from sdsp_baselines.policies.torch_modules import is_torch
+from sdsp_gym.episodes import Episodes, block_size, draw, facts
+from sdsp_gym.problem import Array, InputError, Problem, brief, review_ages
+
+DECISIONS, WITH_COIN = 300, 4000  # how many are played
+SECONDS = 0.05  # an agent that stores data is played for this long too, since its memory may seldom matter
+STATES = 1024
+NOISE = 1e-4  # float32 sums differ a little with the size of a batch
+
+
+class Answers:
+    """Sets a player's `is_random`, `has_memory` and `played` by what its policy is seen to do."""
+
+    def __init__(self, player: Player, snapshot: Snapshot) -> None:
+        self.player, self.ask, self.snapshot = player, player.ask, snapshot
+        self._steady: tuple[Any, Array] | None = None
+
+    def audit(self) -> None:
+        player, snapshot, stores = self.player, self.snapshot, False
+        try:
+            visits = self._play()
+            stores = snapshot.changed()
+            player.played = self._compare(visits, stores)
+        except Exception as error:
+            stores = stores or (player.env is not None and snapshot.changed())
+            if not stores or isinstance(error, BatchError):
+                raise
+            player.played = "it stores data between calls, and fails on batches of other sizes"
+        if player.played and self.ask.copies > 1 and player.env is None:
+            raise InputError(f"The agent must be played, since {player.played}. Make it take a batch of one row.")
+        if player.played or player.has_memory:
+            snapshot.restore_data()
+
+    def audit_batches(self, shown: Any) -> None:
+        """Of one that is played in its environment, and need take only that environment's batches."""
+        try:
+            self._batch(shown, np.empty(0))
+        except Exception as error:
+            if isinstance(error, BatchError):
+                raise
+        self.snapshot.restore_data()
+
+    def check_steady(self) -> bool:
+        """Whether it was found to be a fixed function. If so it must still give the same answers."""
+        if self._steady and _differ(self._steady[1], self.ask(self._steady[0])).any():
+            raise InputError(
+                "The policy's answers changed while it was being graded, so it has no one value. Stop it learning, "
+                "exploring and updating its statistics."
+            )
+        return bool(self._steady)
+
+    def _play(self) -> Visits:
+        player, snapshot, (episodes, anywhere) = self.player, self.snapshot, _examples(self.player.problem)
+        end, signs = time.process_time() + SECONDS, cache(lambda: (snapshot.tossed(), snapshot.changed()))
+
+        def stop(count: int) -> bool:
+            tossed, stores = signs() if count >= DECISIONS else (True, True)
+            return count >= (WITH_COIN if tossed else DECISIONS) and not (stores and time.process_time() < end)
+
+        with suppress(Exception):  # so that a function is known to take arrays, or not to
+            if not hasattr(player.policy, "predict"):
+                player.chance(pick(anywhere, slice(2)))
+            return player.play_in_order(episodes, np.random.default_rng(0), stop)
+        snapshot.restore_data()
+        self.ask.copies += hasattr(player.policy, "predict")
+        return player.play_in_order(episodes, np.random.default_rng(0), stop)
+
+    def _compare(self, visits: Visits, stores: bool) -> str:
+        """Why it must be played, if it must."""
+        player, ask, (episodes, anywhere) = self.player, self.ask, _examples(self.player.problem)
+        if ask.returns_state and not stores:
+            player.has_memory = True
+            return ""
+        states = pick(facts(episodes, player.mode), visits.row) | {"left": visits.left, "previous": visits.previous}
+        shown, played = player.shown(states), visits.chance
+        both = player.shown({name: np.r_[states[name][:STATES], anywhere[name]] for name in states})
+        order = np.random.default_rng(0).permutation(played.size)
+        changed = np.count_nonzero(_differ(played[order], np.array([ask.one(shown, row) for row in order])))
+        if not (changed or ask.returns_state) and (answers := self._batch(both, played[:STATES])) is not None:
+            self._steady = both, answers
+            return ""
+
+        self.snapshot.restore_data()
+        starts = (np.diff(visits.episode, prepend=-1) > 0).tolist()
+        again = np.array([ask.one(shown, row, start) for row, start in enumerate(starts)])
+        if self.snapshot.tossed() or _differ(played, again).any():
+            twins = [ask(pick(both, np.arange(2 * STATES) // 2)).reshape(-1, 2).T for _ in range(8)]
+            ask.one_by_one |= sum(_differ(*pair).any() for pair in twins) <= 4  # a batch may share one coin
+            # With a coin and no memory, two gaps between play and a shuffled batch have a product of mean 0.
+            one, other = (x[order] - ask(pick(shown, order)) for x in (played, again))
+            player.is_random = not stores and bool(one @ other <= 3 * np.linalg.norm(one * other))
+        elif hasattr(player.policy, "predict"):  # its memory may keep the rows of a batch apart
+            self.snapshot.restore_data()
+            ask(both)
+            player.has_memory = True
+            rows = player.play(episodes, np.random.default_rng(0))
+            player.has_memory = np.array_equal(rows.chance[np.argsort(rows.row)][: played.size], played)
+        if player.is_random or player.has_memory:
+            return ""
+        count = f"{changed:,} of {played.size:,}" if changed else "some"
+        return f"its answers depend on earlier calls: {count} changed when it was asked out of order"
+
+    def _batch(self, shown: Any, alone: Array) -> Array | None:
+        """Its answers for one batch, or None if they vary from call to call. `alone` has those for the first rows."""
+        ask, snapshot, rng, size = self.ask, self.snapshot, np.random.default_rng(0), rows_of(shown)
+        answers, order = ask(shown), rng.permutation(size)
+        # Batches with other first rows, other means and other sizes.
+        keys = [*shown.values()][:2] if isinstance(shown, Mapping) else shown.reshape(size, -1).T[:2]
+        groups = [part for key in keys if key.ndim == 1 for part in np.array_split(np.argsort(-key, kind="stable"), 4)]
+        groups += [order, np.argsort(answers % 1 == 0, kind="stable"), *order[:16, None].repeat(2, axis=1)]
+        found = [(group, ask(pick(shown, group))) for group in groups] + [(np.arange(alone.size), alone)]
+        if _differ(answers, ask(shown)).any():
+            return None
+        for group, other in (pair for pair in found if _differ(answers[pair[0]], pair[1]).any()):
+            if snapshot.changed() or snapshot.tossed() or any(_differ(answers, ask(shown)).any() for _ in range(8)):
+                return None
+            # Rounding can tip a tie. Then as small a change in the inputs tips it too.
+            is_half = any(is_torch(x, "Tensor") and x.element_size() == 2 for x in snapshot.held)
+            near = np.array([ask(_blurred(shown, 2e-2 if is_half else 1e-5, rng))[group] for _ in range(32)])
+            differs = _differ(answers[group], other)
+            is_far = differs & _differ(other, np.clip(other, near.min(axis=0), near.max(axis=0)))
+            if 2 * is_far.sum() > differs.sum():
+                raise BatchError(
+                    f"The policy's answer for {rounded(pick(shown, group[is_far][0]))} depends on the other states of "
+                    f"its batch: it is {answers[group][is_far][0]:.4g} in one and {other[is_far][0]:.4g} in another. "
+                    "Each row is a different episode, so use no mean, maximum or running statistic across rows. Give "
+                    "np.vectorize otypes=[float], and put a network in eval mode."
+                )
+        return answers
+
+
+def _differ(one: Array, other: Array) -> Array:
+    return np.asarray(np.abs(one - other) > NOISE)
+
+
+def _blurred(shown: Any, share: float, rng: np.random.Generator) -> Any:
+    if isinstance(shown, Mapping):
+        return {name: np.minimum(_blurred(x, share, rng), x.max()) for name, x in shown.items()}
+    return (
+        shown * rng.uniform(1 - share, 1 + share, shown.shape).astype(shown.dtype) if shown.dtype.kind == "f" else shown
+    )
+
+
+def rounded(shown: Any) -> str:
+    if isinstance(shown, Mapping):
+        return ", ".join(f"{name} {rounded(x)}" for name, x in list(shown.items())[:2])
+    return brief(np.asarray(shown, dtype=float).round(4).tolist())
+
+
+@lru_cache(maxsize=16)
+def _examples(problem: Problem) -> tuple[Episodes, dict[str, Array]]:
+    """Episodes to play, and states to ask about. Half of those are like the ones that occur, and half from anywhere."""
+    rng, usual = np.random.default_rng(0), np.arange(STATES) % 2 == 0
+    share = rng.random(STATES)
+    times = np.where(usual, np.clip(problem.arrival.ppf(share), 0, 1), rng.random(STATES))
+    count = np.ceil(share * max(problem.size, 1) * (1 if problem.n else 1.5)).astype(np.int64).clip(1)
+    waited = times * rng.random(STATES) ** 2
+    waited = waited if problem.warning else review_ages(problem.review)[(waited / problem.review).astype(int)]
+    place = np.ceil(count * rng.random(STATES))
+    left = problem.hires - rng.integers(min(problem.hires, 4), size=STATES)
+    history = {"place": place, "records": np.ceil(np.log1p(place)), "previous": times * rng.random(STATES)}
+    states = {"time": times, "count": count, "waited": waited, "left": left, **history}
+    return draw(problem, rng, block_size(problem, WITH_COIN)), states
