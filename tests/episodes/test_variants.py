@@ -264,6 +264,7 @@ def test_paths_pay_as_the_literal_game():
     ("arguments", "message"),
     [
         ({"episodes": 0}, "episodes must"),
+        ({"problem": Problem(n=10**9, hires=3, wait=0), "observation": "history", "episodes": 4e6}, "up to 3 GB. Ask"),
         ({"episodes": 10**8}, "to 20,0.* call sample_paths again"),
         ({"seed": -1}, "seed must"),
         ({"observation": "stat"}, "Did you mean"),
@@ -271,4 +272,4 @@ def test_paths_pay_as_the_literal_game():
 )
 def test_bad_paths(arguments, message):
     with pytest.raises(InputError, match=message):
-        sample_paths(Problem(n=20), **arguments)
+        sample_paths(**{"problem": Problem(n=20)} | arguments)

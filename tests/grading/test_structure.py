@@ -73,20 +73,20 @@ def test_a_band_of_rejection_at_high_k():
     assert (accepted["t"], accepted["k"] < 15, rejected["k"]) == (rejected["t"], True, 15)
 
 
-@pytest.mark.slow(1)
+@pytest.mark.slow(0.3)
 @pytest.mark.parametrize(("column", "level"), [(2, 0.1), (3, 0.25), (4, 0.6), (5, 0.1)])
 def test_reading_a_useless_feature(column, level):
     # Only at k = 9, where little is at stake, so that regret alone would hardly tell.
     policy = WithHistory(lambda best, x: np.where(np.rint(20 * x[:, 1]) == 9, x[:, column] > level, best))
-    found = check_structure(PROBLEM, policy, observation="history", max_regret=1)
+    found = check_structure(PROBLEM, policy, observation="history", max_regret=1, episodes=2000)
     assert "not bivariate" in found.reasons
     one, other = found.bivariate.example
     assert (one["t"], one["k"], one["accept"], other["accept"]) == (other["t"], 9, 1, 0)
 
 
-@pytest.mark.slow(2)
+@pytest.mark.slow(0.5)
 def test_ignoring_the_history_passes():
-    found = check_structure(PROBLEM, WithHistory(lambda best, x: best), observation="history")
+    found = check_structure(PROBLEM, WithHistory(lambda best, x: best), observation="history", episodes=20_000)
     assert (found.recovered, found.bivariate.verdict, found.bivariate.share, found.method) == (
         True,
         "holds",
@@ -95,13 +95,13 @@ def test_ignoring_the_history_passes():
     )
 
 
-@pytest.mark.slow(3)
+@pytest.mark.slow(0.5)
 def test_memory_is_history_too():
     class Impatient:
         def predict(self, observation, state=None, episode_start=None, deterministic=True):
             return OPTIMAL.predict(observation)[0] | (~episode_start & (observation[:, 1] > 0.39)), "some state"
 
-    assert "not bivariate" in check_structure(PROBLEM, Impatient()).reasons
+    assert "not bivariate" in check_structure(PROBLEM, Impatient(), episodes=2000).reasons
 
 
 @pytest.mark.slow(1)
@@ -117,9 +117,9 @@ def test_both_limits_are_arguments():
     assert check_structure(PROBLEM, lambda t, k: (k >= 10) & (k != 15), max_regret=1, max_share=0.1).recovered
 
 
-@pytest.mark.slow(3)
+@pytest.mark.slow(1)
 def test_past_the_size_limit_the_limit_stands_in():
-    found = check_structure(Problem(n=10**6), limit().policy, max_share=1e-3)
+    found = check_structure(Problem(n=10**6), limit().policy, max_share=1e-3, episodes=20_000)
     assert (found.method, found.regret < 1e-6, found.beats_time_rule) == (
         "simulated against the large-n limit",
         True,

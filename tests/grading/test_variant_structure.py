@@ -1,14 +1,21 @@
 """The check takes what should matter, and in which direction, from the optimum."""
 
+from unittest import mock
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
 
-from cases import problem_of
+from cases import problem_of, rules, waits
 from sdsp_baselines import RegretInfo, baselines, check_structure, evaluate, from_observations, solve
+from sdsp_baselines.grading import Value, judge, structure, survey
+from sdsp_baselines.policies import Player
 from sdsp_gym import Problem
 
 NO_WARNING, PATIENCE, HIRES = map(problem_of, ("SDSP-NoWarning-v0", "SDSP-Patience-v0", "SDSP-Hires-v0"))
+small_sizes = st.sampled_from([{"n": 2}, {"n": 3}, {"n": 6}, {"poisson": 0.5}])
 pytestmark = pytest.mark.slow(2)
 
 
@@ -26,6 +33,18 @@ def test_the_optimum_passes(problem, expected):
     found = check_structure(problem, solve(problem).policy)
     assert (found.recovered, verdicts(found), found.beats_count_rule) == (True, expected.split(), True)
     assert (found.regret <= found.error <= 2e-6, found.disagreement) == (True, 0)
+
+
+@pytest.mark.slow(5)
+@settings(max_examples=6)
+@given(st.builds(lambda size, wait, parts: Problem(**size, wait=wait, **parts), small_sizes, waits, rules))
+@example(Problem(n=2, wait=0.1, warning=False))
+@example(Problem(n=5, wait=PATIENCE.wait, warning=False, hires=5))
+def test_the_optimum_is_recovered_under_all_the_rules(problem):
+    policy = solve(problem).policy
+    player, graded = Player(problem, policy), evaluate(problem, policy, tolerance=1e-4)
+    with mock.patch.object(structure, "exact_baseline", return_value=None):  # they take most of the time
+        assert judge(player, Value(graded.value, graded.regret, graded.error, "exact"), survey(player)).reasons == ()
 
 
 def test_using_the_time_waited_is_right_on_patience_alone():
@@ -73,9 +92,9 @@ def test_predict_agrees_with_the_function(mode):
     envs.reset(seed=0)
     for step in range(3):
         observations, *_, info = envs.step((np.arange(500) + step) % 3 == 0)
-    rules = baselines(Problem(**BOTH), mode)
-    del rules["random"]
-    for rule in rules.values():
+    found = baselines(Problem(**BOTH), mode)
+    del found["random"]
+    for rule in found.values():
         expected = rule(info["time"], info["count"], waited=info["waited"], left=info["left"])
         assert (rule.predict(observations)[0] == expected).all()
 

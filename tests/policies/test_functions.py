@@ -9,10 +9,10 @@ import pytest
 
 from cases import problem_of
 from sdsp_agents import grade
-from sdsp_baselines import check_structure, evaluate, from_observations, simulate
+from sdsp_baselines import check_structure, evaluate, from_observations, simulate, solve
 from sdsp_gym import InputError, Problem
 
-PROBLEM = Problem(n=20)
+PROBLEM, HIRES = Problem(n=20), problem_of("SDSP-Hires-v0")
 STEPS = np.vectorize(lambda t, k: 0 if k < 8 else 0.5 if k < 11 else 1)
 TABLE = dict.fromkeys(range(10, 21), 1)
 
@@ -112,8 +112,6 @@ def test_memory_that_is_not_returned():
 
 @pytest.mark.slow(1)
 def test_keywords():
-    hires = problem_of("SDSP-Hires-v0")
-
     def rule(t, k, left, step=3):
         return k >= 13 - step * left
 
@@ -125,11 +123,58 @@ def test_keywords():
         lambda t, k, **state: rule(t, k, state["left"]),
         lambda t, k, *, left: rule(t, k, left) and True,
     ):
-        assert evaluate(hires, policy, tolerance=1e-4).value == pytest.approx(0.927537, abs=1e-5)
-    assert evaluate(hires, ignoring) == evaluate(hires, lambda t, k: k >= 4)
+        assert evaluate(HIRES, policy, tolerance=1e-4).value == pytest.approx(0.927537, abs=1e-5)
+    assert evaluate(HIRES, ignoring) == evaluate(HIRES, lambda t, k: k >= 4)
     assert evaluate(PROBLEM, rule).value == pytest.approx(0.539450, abs=1e-5)
     with pytest.raises(InputError, match="sees the history"):  # with warning, the time waited is history
         evaluate(PROBLEM, lambda t, k, waited: waited > 0.1)
+
+
+def by_hires(t, k, left):
+    return k >= 13 - 3 * left
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("policy", "value"),
+    [
+        (lambda k, left: k >= 13 - 3 * left, 0.92754),
+        (lambda left, count, time: count >= 13 - 3 * left, 0.92754),
+        (lambda left, a, b, /: b >= 13 - 3 * left, 0.92754),
+        (lambda k, step=3, left=1: k >= 13 - step * left, 0.92754),
+        (lambda *state, left: by_hires(*state, left), 0.92754),
+        (partial(by_hires, left=1), 0.72491),
+        (partial(lambda t, k, **state: by_hires(t, k, **state), left=1), 0.72491),
+        (lambda k: k >= 10, 0.72491),
+        (lambda t, k, count=10: k >= count, 0.72491),
+    ],
+)
+def test_our_own_names_are_bound_by_name(policy, value):
+    assert evaluate(HIRES, policy, tolerance=1e-4).value == pytest.approx(value, abs=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        (lambda t, k, hires_left=1: k >= 10, "'hires_left' keeps its default.*call it `left`"),
+        (lambda t, level=10: level >= 10, "'level' gets the count, not its default"),
+    ],
+)
+def test_a_default_that_may_be_a_slip_warns(policy, message):
+    with pytest.warns(UserWarning, match=message):
+        assert simulate(HIRES, policy, 100) == simulate(HIRES, partial(by_hires, left=1), 100)
+
+
+def test_a_rule_for_no_warning_says_so():
+    with pytest.raises(InputError, match="is for a problem with no warning"):
+        evaluate(HIRES, solve(Problem(n=3, warning=False, review=0.5)).policy)
+
+
+@pytest.mark.parametrize("rules", [{"warning": False}, {"warning": False, "review": 0.37}, {}])
+def test_the_time_waited_has_no_rounding_error(rules):
+    problem = Problem(n=1, arrival=[0.9], wait=0.35, **rules)
+    assert simulate(problem, lambda waited: waited >= 0.1, 10).value == 1
+    assert problem.warning or evaluate(problem, lambda waited: waited >= 0.1).value == pytest.approx(1)
 
 
 def logits(observations):

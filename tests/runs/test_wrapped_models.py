@@ -7,33 +7,17 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-import torch
 from sb3_contrib import ARS
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
+from known_models import PROBLEM, REGRET, VALUE, flipped, reverse, trained
 from sdsp_agents import SDSPVecEnv, grade
 from sdsp_baselines import check_structure, evaluate, from_observations, simulate, simulate_in
 from sdsp_gym import InputError, Problem
 
-PROBLEM, VALUE, REGRET = Problem(n=20), 0.5394498, 2.870e-4
 GRADERS = [evaluate, simulate, check_structure, grade]
-
-
-def trained(kind, envs, column=1, level=lambda: 0.475):
-    """After a few real steps, set it to accept where one column passes a level."""
-    sizes = (
-        {"n_steps": 16, "batch_size": 16, "n_epochs": 1}
-        if kind is PPO
-        else {"buffer_size": 500, "learning_starts": 999}
-    )
-    model = kind("MlpPolicy", envs, policy_kwargs={"net_arch": []}, seed=0, device="cpu", **sizes).learn(64)
-    layer = model.policy.action_net if kind is PPO else model.policy.q_net.q_net[0]
-    with torch.no_grad():
-        layer.weight[:], layer.bias[:] = 0, 0
-        layer.weight[1, column], layer.bias[1] = 1, -level()
-    return model
 
 
 def normalised(kind, envs=None):
@@ -100,6 +84,13 @@ def test_statistics_are_found_beside_the_model(sdsp, kind, layout):
     assert "vecnormalize.pkl" in Path("out/report.html").read_text()
 
 
+def test_a_model_that_scaled_only_rewards_and_was_saved_again(sdsp):
+    envs = VecNormalize(SDSPVecEnv(), norm_obs=False)
+    trained(PPO, envs).save("m"), envs.save("vecnormalize.pkl")
+    PPO.load("m", env=envs).save("m")
+    assert graded_value(sdsp, "m.zip")[0] == pytest.approx(VALUE, abs=1e-5)
+
+
 @pytest.mark.slow(1)
 def test_a_linear_policy_of_ars(sdsp):
     model = ARS("LinearPolicy", SDSPVecEnv(), policy_kwargs={"with_bias": True})
@@ -112,20 +103,13 @@ def squared(env):
     return gym.wrappers.TransformObservation(env, np.square, env.observation_space)
 
 
-def flipped(env):
-    return gym.wrappers.TransformAction(env, lambda action: 1 - action, env.action_space)
-
-
 def wrapped_model(name):
     if name == "frame stack":
         return trained(PPO, VecFrameStack(make_vec_env("SDSP-v0", 4), 3), column=5)
     if name == "same bounds":
         return trained(DQN, squared(gym.make("SDSP-v0")), level=lambda: 0.475**2)
     if name == "actions":
-        model = trained(PPO, flipped(gym.make("SDSP-v0")))
-        for weight in model.policy.action_net.parameters():
-            weight.data *= -1
-        return model
+        return reverse(trained(PPO, flipped(gym.make("SDSP-v0"))))
     env = gym.wrappers.NormalizeObservation(gym.make("SDSP-v0"))
     return trained(PPO, env, level=lambda: ((0.475 - env.obs_rms.mean[1]) / np.sqrt(env.obs_rms.var[1])).item())
 

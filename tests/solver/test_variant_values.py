@@ -12,6 +12,7 @@ import literal
 from brute_force import policy_value
 from cases import ROOT, VARIANT_IDS, VARIANT_VALUES, decimals, problem_of, rules, variants
 from sdsp_baselines import baselines, evaluate, limit, simulate, solve
+from sdsp_baselines.solver import why_too_large
 from sdsp_gym import InputError, Problem
 
 RULES = {
@@ -166,6 +167,14 @@ def test_the_obvious_baselines():
 def test_the_size_limits(parts, message):
     with pytest.raises(InputError, match=message):
         solve(Problem(**parts))
+
+
+def test_the_largest_problems_with_no_warning():
+    assert why_too_large(Problem(n=49, warning=False, review=0.001)) is None  # the example of theory.md
+    with pytest.raises(InputError, match="fewer hires"):
+        limit(warning=False, review=0.001, hires=10**6)
+    run = simulate(Problem(n=10**9, warning=False, review=0.001, hires=10**6), lambda t, k: True, 16)
+    assert (run.value, run.reference) == (1, "none")
 
 
 def test_bad_states():

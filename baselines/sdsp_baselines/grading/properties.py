@@ -176,15 +176,21 @@ def _swap_histories(grid: Plane, player: Player, idle: list[str], tolerance: flo
     if problem.hires > 1:
         choices = np.minimum(earlier_candidates(sample)[held] + 1, problem.hires)
         states["left"] = problem.hires - np.repeat(np.arange(ANCHORS), DONORS) % choices
-    chance = player.chance(states).reshape(ANCHORS, DONORS)
+    chance, is_judged = player.chance(states).reshape(ANCHORS, DONORS), np.ones((ANCHORS, DONORS), dtype=bool)
 
+    if extra_states(problem) and (best := reference(problem)):
+        # Either choice is right where the optimum ties, and it may tie after one wait and not after another.
+        edge = advantage(best, states if "waited" in idle else pick(states, slice(None, None, DONORS)))
+        edge = np.broadcast_to(edge.reshape(ANCHORS, -1), chance.shape)
+        leading = np.abs(edge).argmax(axis=1)[:, None]
+        is_judged = edge * np.sign(np.take_along_axis(edge, leading, axis=1)) > CLEAR
+        chance = np.where(is_judged, chance, np.take_along_axis(chance, leading, axis=1))
     minority = np.abs(chance - np.median(chance, axis=1, keepdims=True)).mean(axis=1)
-    if extra_states(problem) and (best := reference(problem)):  # where the optimum itself ties, either choice is right
-        minority *= np.abs(advantage(best, pick(states, slice(None, None, DONORS)))) > CLEAR
     example = None
     if minority.any():
         row = int(minority.argmax())
-        at = row * DONORS + np.array([chance[row].argmax(), chance[row].argmin()])
+        judged = np.flatnonzero(is_judged[row])
+        at = row * DONORS + judged[[chance[row, judged].argmax(), chance[row, judged].argmin()]]
         example = _pair(player, pick(states, at), chance.ravel()[at])
     share = float(minority.mean())
     note = "the same decision " + ("however long he has waited" if idle == ["waited"] else "for every history")

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from sdsp_baselines.policies.snapshot import Snapshot
+from sdsp_baselines.policies.snapshot import reachable
 from sdsp_baselines.policies.torch_modules import as_array, check_forward, evaluating, is_torch, torch
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import Array, InputError, brief, one_of, truth
@@ -27,7 +27,7 @@ class ObservationPolicy:
     def __init__(self, agent: Callable[[Any], Any], observation: str, sample: bool) -> None:
         self.sdsp_observation, self.agent = None if observation is UNSAID else observation, agent
         self._sample, self._coin = sample, np.random.default_rng(0)
-        self._modules = list(filter(is_torch, Snapshot(agent).held))
+        self._modules = list(filter(is_torch, reachable(agent)))
         self._form = 2 if is_torch(agent) else 0  # it takes an array, a float32 tensor, or one like its weights
 
     def __repr__(self) -> str:

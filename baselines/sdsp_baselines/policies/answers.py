@@ -18,7 +18,8 @@ from sdsp_baselines.policies.torch_modules import is_torch
 from sdsp_gym.episodes import Episodes, block_size, draw, facts
 from sdsp_gym.problem import Array, InputError, Problem, brief, review_ages
 
-DECISIONS, WITH_COIN = 300, 4000  # how many are played
+DECISIONS = 200
+WITH_COIN = 4000  # decisions, for an agent that tosses a coin which has made no difference so far
 SECONDS = 0.05  # an agent that stores data is played for this long too, since its memory may seldom matter
 STATES = 1024
 NOISE = 1e-4  # float32 sums differ a little with the size of a batch
@@ -34,9 +35,12 @@ class Answers:
     def audit(self) -> None:
         player, snapshot, stores = self.player, self.snapshot, False
         try:
-            visits = self._play()
-            stores = snapshot.changed()
-            player.played = self._compare(visits, stores)
+            for decisions in (DECISIONS, WITH_COIN):
+                visits, self._steady = self._play(decisions), None
+                stores = snapshot.changed()
+                player.played = self._compare(visits, stores)
+                if not (self._steady and snapshot.tossed()):
+                    break
         except Exception as error:
             stores = stores or (player.env is not None and snapshot.changed())
             if not stores or isinstance(error, BatchError):
@@ -65,20 +69,19 @@ class Answers:
             )
         return bool(self._steady)
 
-    def _play(self) -> Visits:
+    def _play(self, decisions: int) -> Visits:
         player, snapshot, (episodes, anywhere) = self.player, self.snapshot, _examples(self.player.problem)
-        end, signs = time.process_time() + SECONDS, cache(lambda: (snapshot.tossed(), snapshot.changed()))
+        end, stores = time.process_time() + SECONDS, cache(snapshot.changed)
 
         def stop(count: int) -> bool:
-            tossed, stores = signs() if count >= DECISIONS else (True, True)
-            return count >= (WITH_COIN if tossed else DECISIONS) and not (stores and time.process_time() < end)
+            return count >= decisions and (time.process_time() > end or not stores())
 
-        with suppress(Exception):  # so that a function is known to take arrays, or not to
+        with suppress(Exception):  # a real fault is raised again below
             if not hasattr(player.policy, "predict"):
-                player.chance(pick(anywhere, slice(2)))
+                player.chance(pick(anywhere, slice(2)))  # so that a function is known to take arrays, or not to
             return player.play_in_order(episodes, np.random.default_rng(0), stop)
         snapshot.restore_data()
-        self.ask.copies += hasattr(player.policy, "predict")
+        self.ask.copies = 1 + hasattr(player.policy, "predict")
         return player.play_in_order(episodes, np.random.default_rng(0), stop)
 
     def _compare(self, visits: Visits, stores: bool) -> str:
@@ -90,8 +93,10 @@ class Answers:
         states = pick(facts(episodes, player.mode), visits.row) | {"left": visits.left, "previous": visits.previous}
         shown, played = player.shown(states), visits.chance
         both = player.shown({name: np.r_[states[name][:STATES], anywhere[name]] for name in states})
-        order = np.random.default_rng(0).permutation(played.size)
-        changed = np.count_nonzero(_differ(played[order], np.array([ask.one(shown, row) for row in order])))
+        order, changed = np.random.default_rng(0).permutation(played.size), 0
+        if stores or _differ(played, ask(shown)).any():
+            # Each alone again, so that rounding is the same, but out of order.
+            changed = int(_differ(played[order], np.array([ask.one(shown, row) for row in order])).sum())
         if not (changed or ask.returns_state) and (answers := self._batch(both, played[:STATES])) is not None:
             self._steady = both, answers
             return ""
@@ -123,7 +128,8 @@ class Answers:
         # Batches with other first rows, other means and other sizes.
         keys = [*shown.values()][:2] if isinstance(shown, Mapping) else shown.reshape(size, -1).T[:2]
         groups = [part for key in keys if key.ndim == 1 for part in np.array_split(np.argsort(-key, kind="stable"), 4)]
-        groups += [order, np.argsort(answers % 1 == 0, kind="stable"), *order[:16, None].repeat(2, axis=1)]
+        groups += [order, np.argsort(answers % 1 == 0, kind="stable")]
+        groups += [] if alone.size else list(order[:32, None].repeat(2, axis=1))
         found = [(group, ask(pick(shown, group))) for group in groups] + [(np.arange(alone.size), alone)]
         if _differ(answers, ask(shown)).any():
             return None

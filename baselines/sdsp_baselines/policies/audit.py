@@ -11,18 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from sdsp_baselines.policies.adapters import ObservationPolicy
 from sdsp_baselines.policies.answers import Answers, rounded
 from sdsp_baselines.policies.models import PLAY_IT, check_fit, env_of, mode_of
 from sdsp_baselines.policies.player import Player
 from sdsp_baselines.policies.predictors import as_policy
-from sdsp_baselines.policies.snapshot import Snapshot
+from sdsp_baselines.policies.snapshot import Snapshot, reachable
 from sdsp_baselines.policies.torch_modules import evaluating
 from sdsp_baselines.policies.wrapped_envs import Driver, bases, normalisers, setting_of
 from sdsp_baselines.solver import Rule
 from sdsp_gym.episodes import FEATURES, decisions_bound
 from sdsp_gym.problem import InputError, Problem, brief, check_problem, one_of
 
-DECISIONS = 600
+DECISIONS = 500
 
 
 @contextmanager
@@ -44,21 +45,22 @@ def audited(problem: Problem, policy: Any, mode: str | None = None, env: Any = N
         )
     if mode in ("time", "count") and not hasattr(policy, "predict"):
         raise InputError(f"A function is always given both t and k. Leave out observation={mode!r}.")
-    snapshot, is_steady = Snapshot(policy), False
-    try:
-        with evaluating(snapshot.held):
+    held = reachable(policy.agent if isinstance(policy, ObservationPolicy) else policy)
+    with evaluating(held):
+        snapshot, is_steady = Snapshot(held), False
+        try:
             if hasattr(policy, "predict"):
                 player, shown = _in_its_env(problem, policy, mode, env, why)
             else:
-                player, shown = Player(problem, policy, held=snapshot.held), None
+                player, shown = Player(problem, policy, held=held), None
             answers = Answers(player, snapshot)
             answers.audit_batches(shown) if player.played else answers.audit()
             yield player
             is_steady = answers.check_steady()
-    finally:
-        snapshot.restore_coins()
-        if not is_steady or snapshot.changed(arrays_only=True):
-            snapshot.restore_data()
+        finally:
+            snapshot.restore_coins()
+            if not is_steady or snapshot.changed(arrays_only=True):
+                snapshot.restore_data()
 
 
 def _in_its_env(problem: Problem, policy: Any, mode: str | None, given: Any, why: str) -> tuple[Player, Any]:

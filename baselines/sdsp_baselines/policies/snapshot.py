@@ -3,51 +3,58 @@
 from __future__ import annotations
 
 import gc
+import math
 import pickle
 import random
+import sysconfig
 from collections import deque
 from contextlib import suppress
-from types import CellType, FunctionType, ModuleType
+from functools import partial
+from logging import Logger
+from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
+from gymnasium import Env, Space
 
 from sdsp_baselines.policies.torch_modules import is_torch, torch
 
 MOST_OBJECTS, MOST_ITEMS, MOST_NUMBERS = 3000, 10_000, 2**20
 HOLDERS = (dict, list, deque, set, CellType, FunctionType)
 COINS = (random.Random, np.random.RandomState, np.random.BitGenerator)
-PLAIN = (int, float, str, np.generic, type(None))
+INNER = ("__self__", "bit_generator")
+LIBRARIES = tuple(map(sysconfig.get_path, ("stdlib", "purelib")))
+PLAIN, SHARED = (int, float, str, np.generic, type(None)), (type, ModuleType, Logger, Env, Space)
+
+
+def reachable(agent: Any) -> list[Any]:
+    """What it holds, nearest first, through attributes, containers, closures and globals; and the global generators."""
+    queue: deque[Any] = deque([agent, getattr(agent, "predict", None), random.random, np.random.random])
+    queue += [torch().default_generator] if torch() else []
+    found: dict[int, Any] = {}
+    while queue and len(found) < MOST_OBJECTS:
+        if id(thing := queue.popleft()) not in found and not issubclass(type(thing), (*PLAIN, *SHARED)):
+            with suppress(Exception):  # what cannot be read is not watched
+                if len(parts := _parts(thing)) <= MOST_ITEMS:
+                    found[id(thing)] = thing
+                    queue += parts
+    return list(found.values())
 
 
 class Snapshot:
-    """`held` is what the agent can reach, nearest first, through attributes, containers, closures and globals."""
+    """The state of the random generators, arrays and containers among `held`."""
 
-    def __init__(self, agent: Any) -> None:
-        # The last two are methods of Python's and NumPy's global generators.
-        queue: deque[Any] = deque([agent, getattr(agent, "predict", None), random.random, np.random.random])
-        queue += [torch().default_generator] if torch() else []
-        found: dict[int, Any] = {}
+    def __init__(self, held: list[Any]) -> None:
+        self.held, self._holders = held, [(thing, _items(thing)) for thing in held if isinstance(thing, HOLDERS)]
         self._coins: list[tuple[Any, bytes]] = []
         self._arrays: list[tuple[Any, Any]] = []
-        self._holders: list[tuple[Any, list[Any]]] = []
-        while queue and len(found) < MOST_OBJECTS:
-            if issubclass(type(thing := queue.popleft()), (*PLAIN, type, ModuleType)) or id(thing) in found:
-                continue
-            found[id(thing)] = thing
-            with suppress(Exception):  # what cannot be read is not watched
+        for thing in held:
+            with suppress(Exception):
                 if isinstance(thing, COINS) or is_torch(thing, "Generator"):
                     self._coins.append((thing, _coin_state(thing)))
-                elif _is_array(thing):
-                    if (array := thing.detach().numpy() if is_torch(thing, "Tensor") else thing).size <= MOST_NUMBERS:
-                        self._arrays.append((array, array.copy()))
-                elif isinstance(thing, FunctionType):
-                    queue += [thing.__closure__, thing.__defaults__, thing.__kwdefaults__, vars(thing), *_items(thing)]
-                    self._holders.append((thing, _items(thing)))
-                elif len(parts := gc.get_referents(thing)) <= MOST_ITEMS:
-                    queue += [getattr(thing, "__dict__", None), *parts, *(thing.buffers() if is_torch(thing) else ())]
-                    self._holders += [(thing, _items(thing))] if isinstance(thing, HOLDERS) else []
-        self.held = list(found.values())
+                elif _is_array(thing) and math.prod(thing.shape) <= MOST_NUMBERS:
+                    array = thing if isinstance(thing, np.ndarray) else thing.detach().numpy()
+                    self._arrays.append((array, array.copy()))
 
     def tossed(self) -> bool:
         """Whether a random generator has moved."""
@@ -83,9 +90,21 @@ class Snapshot:
                 refill(dict(zip(old[::2], old[1::2], strict=True)) if isinstance(thing, dict) else old)
 
 
-def _items(thing: Any) -> list[Any]:
+def _parts(thing: Any) -> list[Any]:
+    """Never the insides of a compiled object, such as an iterator, which could not be put back whole."""
     if isinstance(thing, FunctionType):
-        return [thing.__globals__.get(name) for name in thing.__code__.co_names]
+        return [thing.__closure__, thing.__defaults__, thing.__kwdefaults__, vars(thing), *_items(thing)]
+    if isinstance(thing, CellType):
+        return _items(thing)
+    is_open = isinstance(thing, (*HOLDERS, tuple, MethodType, partial)) or hasattr(type(thing), "__slots__")
+    named = [getattr(thing, "__dict__", None), *(getattr(thing, x) for x in INNER if hasattr(type(thing), x))]
+    return [*named, *(gc.get_referents(thing) if is_open else ()), *(thing.buffers() if is_torch(thing) else ())]
+
+
+def _items(thing: Any) -> list[Any]:
+    if isinstance(thing, FunctionType):  # the globals that it names, unless they are an installed library's
+        is_own = not thing.__code__.co_filename.startswith(LIBRARIES)
+        return [thing.__globals__.get(name) for name in thing.__code__.co_names if is_own]
     if isinstance(thing, dict):
         return [x for pair in list(dict.items(thing)) for x in pair]
     return [thing.cell_contents] if isinstance(thing, CellType) else list(thing)

@@ -12,14 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.solver.counts import Shares
+from sdsp_baselines.solver.counts import MOST_THRESHOLDS, Shares
 from sdsp_baselines.solver.grid import Grid, grids_for
 from sdsp_baselines.solver.recursion import BackwardPass, Recursion
 from sdsp_baselines.solver.refinement import check_tolerance, refine
-from sdsp_baselines.solver.reviews import Advantages
+from sdsp_baselines.solver.reviews import Advantages, stay_chances
 from sdsp_baselines.solver.rule import Rule, States, full_states
 from sdsp_baselines.solver.size_limits import MAX_KNOTS, MAX_REVIEW_CELLS, TooLargeError
 from sdsp_gym.problem import REVIEW, Array, InputError, Problem, brief, extra_states
+
+MAX_STATES = 10**8
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,19 @@ def after(threshold: float, time: Array, count: Array) -> Array:
 
 
 def has_limit(problem: Problem) -> bool:
-    """Whether `limit` takes these arrivals."""
+    """Whether `limit` takes these arrivals and rules."""
     if problem.arrival.atoms.size or problem.arrival.knots.size > MAX_KNOTS:
         return False
-    return problem.warning or grids_for(problem, 1).base.cells <= MAX_REVIEW_CELLS
+    if problem.warning:
+        return True
+    states = grids_for(problem, _scale(problem)).base.cells * stay_chances(problem).size
+    states *= min(problem.hires, MOST_THRESHOLDS)
+    return grids_for(problem, 1).base.cells <= MAX_REVIEW_CELLS and states <= MAX_STATES
+
+
+def _scale(problem: Problem) -> float:
+    """The size for which to grade the grid. Each hire brings the threshold some e times nearer to 0."""
+    return 1 if problem.hires == 1 else 16 * math.e ** min(problem.hires, MOST_THRESHOLDS)
 
 
 def limit(
@@ -113,8 +124,8 @@ def limit(
         raise TooLargeError(f"limit takes arrivals with up to {MAX_KNOTS:,} edges. Use fewer, or simulate.")
     if not has_limit(problem):
         raise TooLargeError(
-            f"With no warning, limit takes up to {MAX_REVIEW_CELLS:,} arrival edges times reviews. Choose a longer "
-            "review, or edges that are multiples of it."
+            f"With no warning, limit takes up to {MAX_REVIEW_CELLS:,} arrival edges times reviews, and "
+            f"{MAX_STATES:,} states. Choose a longer review, fewer hires, or edges that are multiples of review."
         )
     solver = _Solver(problem)
     (value, *crossings), error, solver.parts = refine(solver.measure, solver.grids, tolerance, 1)
@@ -157,8 +168,7 @@ class _Solver:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.recursion, self.parts = problem, Recursion(Shares(problem)), 1
-        # Each hire brings the threshold some e times nearer to 0.
-        size = 1 if problem.hires == 1 else 16 * math.e**self.recursion.counts.layers
+        size = _scale(problem)
         # The gain has a kink at each threshold. A first pass finds them, so that the real grids have nodes there.
         rough = grids_for(problem, size)
         parts = 8 if rough.base.cells < 200 else 1

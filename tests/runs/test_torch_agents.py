@@ -1,0 +1,93 @@
+"""However an agent holds a torch module, it is asked in eval mode and left as it was. Each accepts from k = 10."""
+
+import copy
+import sys
+from types import SimpleNamespace
+
+import pytest
+import torch
+from torch import nn
+
+from sdsp_baselines import evaluate, from_observations, simulate
+from sdsp_gym import InputError, Problem
+
+PROBLEM, VALUE = Problem(n=20), 0.5394498
+pytestmark = pytest.mark.filterwarnings("ignore:.*torch.jit:DeprecationWarning")
+
+
+def network():
+    net = nn.Sequential(nn.Dropout(0.5), nn.BatchNorm1d(2), nn.Linear(2, 2))
+    net[2].load_state_dict({"weight": torch.tensor([[0, 0], [0, 20]]), "bias": torch.tensor([0, -9.5])})
+    return net
+
+
+class Acting(nn.Module):
+    def __init__(self, net):
+        super().__init__()
+        self.net = net
+
+    def predict(self, observations):
+        inputs = nn.functional.dropout(torch.as_tensor(observations), 0.5, self.training)
+        return self.net(inputs).argmax(dim=1)
+
+
+def as_attribute(net):
+    agent = SimpleNamespace(parts={"net": net})
+    return from_observations(lambda x: agent.parts["net"](x))
+
+
+def out_of_sight(net):
+    sys.modules[__name__].hidden = net
+    return from_observations(lambda x: getattr(sys.modules[__name__], "hid" + "den")(x))
+
+
+def scripted(net):
+    script = torch.jit.script(net)
+    return from_observations(lambda x: script(x))
+
+
+def in_bfloat16(net):
+    return from_observations(net.to(torch.bfloat16))
+
+
+@pytest.mark.parametrize("hold", [as_attribute, out_of_sight, scripted, in_bfloat16, Acting])
+def test_a_network_is_asked_in_eval_mode_and_left_alone(hold):
+    net = network()
+    agent = hold(net)
+    net[2].eval()
+    before, coin = copy.deepcopy(net.state_dict()), torch.get_rng_state()
+    assert evaluate(PROBLEM, agent, tolerance=1e-3).value == pytest.approx(VALUE, abs=1e-5)
+    torch.testing.assert_close(net.state_dict(), before, rtol=0, atol=0)
+    assert [part.training for part in net] == [True, True, False]
+    assert torch.equal(torch.get_rng_state(), coin)
+    assert not nn.modules.module._global_forward_pre_hooks
+
+
+def test_an_agent_that_learns_as_it_acts_gets_its_weights_back():
+    net = network()
+    optimiser = torch.optim.SGD(net.parameters(), lr=1e-2)
+
+    class Learning:
+        def predict(self, observations):
+            logits = net(torch.as_tensor(observations))
+            optimiser.zero_grad()
+            logits[:, 1].mean().backward()
+            optimiser.step()
+            return logits.argmax(dim=1)
+
+    before = copy.deepcopy(net.state_dict())
+    assert "earlier calls" in simulate(PROBLEM, Learning(), 20).played
+    torch.testing.assert_close(net.state_dict(), before, rtol=0, atol=0)
+
+
+def test_a_network_whose_outputs_tie_everywhere_is_not_refused():
+    torch.manual_seed(0)
+    body, head = nn.Linear(2, 64), nn.Linear(64, 1)
+    agent = from_observations(lambda x: torch.cat([head(body(x)), (body(x) * head.weight).sum(1, True) + head.bias], 1))
+    assert simulate(PROBLEM, agent, 100).played == ""
+
+
+@pytest.mark.parametrize("grader", [from_observations, lambda agent: evaluate(PROBLEM, agent)])
+def test_a_module_with_no_forward(grader):
+    with pytest.raises(InputError, match=r"ModuleDict has no forward\(\). Say what acts"):
+        grader(nn.ModuleDict({"actor": network()}))
