@@ -6,10 +6,13 @@ from functools import partial
 
 import gymnasium as gym
 import numpy as np
+from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import make_vec_env
 
 from common import compare, draw_every_candidate, heading, in_new_process, machine, seconds
-from sdsp_baselines import evaluate, from_observations, solve
-from sdsp_baselines.policies import Player
+from sdsp_agents import grade
+from sdsp_baselines import from_observations, solve
+from sdsp_baselines.policies import audited
 from sdsp_gym import Problem
 
 SCALING = """
@@ -22,6 +25,12 @@ solved = time.perf_counter()
 solution.policy(0.5, 1)
 print(f"{{solved - start:.2g}} | {{time.perf_counter() - solved:.2g}} | {{solution.error:.0e}}", end="")
 """
+
+
+def audit(problem: Problem, policy: object) -> None:
+    with audited(problem, policy):
+        pass
+
 
 if __name__ == "__main__":
     print(machine())
@@ -53,10 +62,11 @@ if __name__ == "__main__":
     network = np.random.default_rng(0).normal(size=(2, 32)), np.random.default_rng(1).normal(size=(32, 2))
     for name, policy in (
         ("a function", lambda t, k: k >= 10),
-        ("a network", from_observations(lambda x: np.tanh(x @ network[0]) @ network[1])),
+        ("a NumPy network", from_observations(lambda x: np.tanh(x @ network[0]) @ network[1])),
+        ("PPO in 25 environments", PPO("MlpPolicy", make_vec_env("SDSP-v0", 25), seed=0, device="cpu")),
     ):
-        checks, whole = (partial(seconds, partial(work, Problem(n=20), policy)) for work in (Player, evaluate))
-        compare(f"seconds to check {name}, against all of `evaluate`", checks, whole, "under 0.1")
+        checks, whole = (partial(seconds, partial(work, Problem(n=20), policy)) for work in (audit, grade))
+        compare(f"seconds to audit {name}, against all of `grade`", checks, whole, "under 0.2 s, or 0.1")
     heading("n", "wait", "value, s", "table of all states, s", "error", "peak MB")
     for wait in ("exponential(rate=5)", "fixed(0.1)"):
         for n in (20, 200, 2000, 10_000):

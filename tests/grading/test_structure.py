@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cases import IDS, problem_of
+from sdsp_agents import grade
 from sdsp_baselines import baselines, check_structure, limit, solve
 from sdsp_baselines.grading.properties import flips
 from sdsp_gym import Problem
@@ -133,3 +134,11 @@ def test_flips_is_the_least_change_that_gives_a_monotone_rule(row):
     accepts, weight = np.array(row, dtype=float).T
     rules = (rule for rule in product((0, 1), repeat=len(row)) if sorted(rule) == list(rule))
     assert flips(accepts[None], weight[None]) == pytest.approx(min(weight @ (accepts != rule) for rule in rules))
+
+
+def test_a_property_that_holds_is_printed_with_no_counterexample():
+    graded = grade(PROBLEM, lambda t, k: OPTIMAL(t, k) & ~((abs(t - 0.5025) < 0.0015) & (k == 15)))
+    found, text = graded.structure.monotone_in_t, " ".join(str(graded).split())
+    assert (found.verdict, found.states, bool(found.example)) == ("holds", 0, True)
+    assert "of decisions must flip. That is within the limit." in text
+    assert "It accepts at" not in text

@@ -57,7 +57,7 @@ def test_a_function_that_counts_reviews():
     # The decision at t = 1 counts as a review, however soon it comes.
     same = evaluate(PATIENCE, lambda k, waited: (waited > 0.05) & (waited <= 0.1) & (k >= 9), tolerance=1e-4)
     assert_same_regret(run, same)
-    assert (same.value, reviews) == (pytest.approx(0.433, abs=0.005), 0)
+    assert (same.value, reviews) == (pytest.approx(0.44, abs=1e-4), 0)
 
 
 def test_a_function_that_counts_its_own_hires():
@@ -90,6 +90,17 @@ def test_memory_that_fits_one_row():
     first = agent.frames[0]
     assert simulate(PROBLEM, agent, 500).regret == simulate(PROBLEM, lambda t, k: k >= 10, 500).regret
     assert list(map(id, agent.frames)) == [id(first)]
+
+
+def test_a_returned_state_that_fits_one_row():
+    class ByFirst:
+        def predict(self, observations, state=None, episode_start=None):
+            first = observations[0, 1] if state is None else state
+            return observations[:, 1] > 0.475 + (first > 0.3), first
+
+    run = simulate(PROBLEM, ByFirst(), 1000)
+    assert run.played
+    assert run.regret > 0.05  # it hires no one in an episode whose first decision is late
 
 
 def test_memory_behind_a_coin():
@@ -195,7 +206,7 @@ def test_an_environment_that_changes_nothing_leaves_the_grade_exact():
     env = gym.wrappers.RecordEpisodeStatistics(gym.make("SDSP-v0", observation="count"))
     found = grade(PROBLEM, from_observations(lambda x: x[:, 0] > 0.475), env=env).structure
     assert (found.method, found.value, env.episode_count) == ("exact", pytest.approx(VALUE, abs=1e-5), 0)
-    with pytest.raises(InputError, match="environment must have that, but has n = 20"):
+    with pytest.raises(InputError, match=r"environment with n = 5.*its own has n = 20"):
         grade(Problem(n=5), from_observations(lambda x: x[:, 0] > 0.475), env=env)
 
 

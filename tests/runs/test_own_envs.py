@@ -67,6 +67,14 @@ def test_a_trainers_model_gets_its_grade_and_is_charged_nothing(name):
     assert found.regret == pytest.approx(REGRET, abs=4 * found.error)
 
 
+def test_closed_worker_processes_cannot_be_checked():
+    model = TRAINERS["plain, remote"](Task())
+    model.get_env().close()
+    with pytest.warns(UserWarning, match="worker processes are closed"):
+        result, _ = assess(PROBLEM, model)
+    assert (result.structure.value, "before env.close()" in result.remarks[0]) == (pytest.approx(VALUE, abs=1e-5), True)
+
+
 def test_playing_in_a_tasks_vector_environment_is_free():
     task, agent = Task(), from_observations(lambda x: x[:, 1] < -0.475)
     env = gym.wrappers.vector.TransformObservation(task.make_vec(64), np.negative)

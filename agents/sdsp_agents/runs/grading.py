@@ -72,7 +72,7 @@ def assess(
     with audited(problem, policy, observation, env) as player:
         value, seen = value_of(player, episodes=episodes, seed=seed), survey(player)
         structure = judge(player, value, seen)
-    best, remarks = reference(problem), list(getattr(player.policy, "sdsp_remarks", ()))
+    best, remarks = reference(problem), [*getattr(player.policy, "sdsp_remarks", ()), *player.remarks]
     if player.played:
         where = "one decision at a time" if player.env is None else "in a copy of its environment"
         remarks.append(f"The agent was played {where}, since {player.played}. Its error is a standard error.")

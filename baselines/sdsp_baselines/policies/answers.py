@@ -42,10 +42,10 @@ class Answers:
                 if not (self._steady and snapshot.tossed()):
                     break
         except Exception as error:
-            stores = stores or (player.env is not None and snapshot.changed())
+            stores = stores or self.ask.returns_state or (player.env is not None and snapshot.changed())
             if not stores or isinstance(error, BatchError):
                 raise
-            player.played = "it stores data between calls, and fails on batches of other sizes"
+            player.played = "it keeps data between calls, and fails on batches of other sizes"
         if player.played and self.ask.copies > 1 and player.env is None:
             raise InputError(f"The agent must be played, since {player.played}. Make it take a batch of one row.")
         if player.played or player.has_memory:
@@ -87,14 +87,11 @@ class Answers:
     def _compare(self, visits: Visits, stores: bool) -> str:
         """Why it must be played, if it must."""
         player, ask, (episodes, anywhere) = self.player, self.ask, _examples(self.player.problem)
-        if ask.returns_state and not stores:
-            player.has_memory = True
-            return ""
         states = pick(facts(episodes, player.mode), visits.row) | {"left": visits.left, "previous": visits.previous}
         shown, played = player.shown(states), visits.chance
         both = player.shown({name: np.r_[states[name][:STATES], anywhere[name]] for name in states})
         order, changed = np.random.default_rng(0).permutation(played.size), 0
-        if stores or _differ(played, ask(shown)).any():
+        if stores or _differ(played[order], ask(pick(shown, order))).any():
             # Each alone again, so that rounding is the same, but out of order.
             changed = int(_differ(played[order], np.array([ask.one(shown, row) for row in order])).sum())
         if not (changed or ask.returns_state) and (answers := self._batch(both, played[:STATES])) is not None:
@@ -109,7 +106,9 @@ class Answers:
             ask.one_by_one |= sum(_differ(*pair).any() for pair in twins) <= 4  # a batch may share one coin
             # With a coin and no memory, two gaps between play and a shuffled batch have a product of mean 0.
             one, other = (x[order] - ask(pick(shown, order)) for x in (played, again))
-            player.is_random = not stores and bool(one @ other <= 3 * np.linalg.norm(one * other))
+            if not (stores or self.snapshot.changed()):
+                player.has_memory = ask.returns_state
+                player.is_random = bool(one @ other <= 3 * np.linalg.norm(one * other))
         elif hasattr(player.policy, "predict"):  # its memory may keep the rows of a batch apart
             self.snapshot.restore_data()
             ask(both)

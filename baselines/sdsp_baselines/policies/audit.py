@@ -13,17 +13,21 @@ import numpy as np
 
 from sdsp_baselines.policies.adapters import ObservationPolicy
 from sdsp_baselines.policies.answers import Answers, rounded
-from sdsp_baselines.policies.models import PLAY_IT, check_fit, env_of, mode_of
+from sdsp_baselines.policies.models import check_fit, env_of, mode_of
 from sdsp_baselines.policies.player import Player
 from sdsp_baselines.policies.predictors import as_policy
 from sdsp_baselines.policies.snapshot import Snapshot, reachable
 from sdsp_baselines.policies.torch_modules import evaluating
-from sdsp_baselines.policies.wrapped_envs import Driver, bases, normalisers, setting_of
+from sdsp_baselines.policies.wrapped_envs import Driver, bases, is_closed_remotely, normalisers, setting_of
 from sdsp_baselines.solver import Rule
 from sdsp_gym.episodes import FEATURES, decisions_bound
-from sdsp_gym.problem import InputError, Problem, brief, check_problem, one_of
+from sdsp_gym.problem import InputError, Problem, brief, check_problem, one_of, warn
 
 DECISIONS = 500
+CLOSED = (
+    "The agent's worker processes are closed, so this grade assumes that no wrapper in them changed observations or "
+    "actions. To have that checked, grade it before env.close()."
+)
 
 
 @contextmanager
@@ -69,8 +73,11 @@ def _in_its_env(problem: Problem, policy: Any, mode: str | None, given: Any, why
     setting, (changes, shown) = setting_of(env), _wrappers_change(env, problem)
     if given is not None or changes:
         if not setting or setting[0] != problem:
-            has = f"{setting[0] if setting else 'no one open problem of ours'}{changes and f', and {changes}'}"
-            raise InputError(f"To grade on {problem}, the agent's environment must have that, but has {has}. {PLAY_IT}")
+            raise InputError(
+                f"The agent must be played in an open environment with {problem}, and its own has "
+                f"{setting[0] if setting else f'none: it is {brief(env)}'}. Give one, with the agent's wrappers: "
+                "grade(problem, agent, env=env), or simulate_in(env, agent)."
+            )
         check_fit(env, policy, *setting, is_changed=bool(changes))
         if isinstance(policy, Rule):
             policy.observing(setting[1])
@@ -80,6 +87,9 @@ def _in_its_env(problem: Problem, policy: Any, mode: str | None, given: Any, why
             mode, changes = setting[1], changes or why
     player = Player(problem, policy, mode if changes else mode_of(problem, policy, mode, env))
     player.played, player.normalisers = changes, normalisers(env)
+    if is_closed_remotely(env):
+        player.remarks = (CLOSED,)
+        warn(CLOSED)
     player.env = env if setting == (problem, player.mode) else None
     return player, shown
 

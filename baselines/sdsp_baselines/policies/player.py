@@ -36,12 +36,14 @@ class Player:
         played: if it can be graded only by playing it as its user would, what showed that.
         env: the user's environment to play it in, if there is one.
         normalisers: the `VecNormalize` layers that its observations pass through.
+        remarks: what the audit had to assume.
     """
 
     def __init__(self, problem: Problem, policy: Any, mode: str | None = None, held: Sequence[Any] = ()) -> None:
         self.problem, self.policy, self.is_random, self.has_memory, self.played = problem, policy, False, False, ""
         self.env: Any = None
         self.normalisers: list[Any] = []
+        self.remarks: tuple[str, ...] = ()
         self.ask: Function | Predictor = Predictor(policy) if mode else Function(problem, policy, held)
         self.mode = mode or "state"
         if not mode and problem.warning and "waited" in self.reads:

@@ -42,8 +42,8 @@ class Predictor:
         actions = self.actions(observations, starts)
         if actions.size != starts.size or not ((actions == 0) | (actions == 1)).all():
             raise InputError(
-                f"predict() must give 0 or 1 for each of {starts.size} rows; got {brief(actions)}. For logits, "
-                "Q-values or chances, grade sdsp_baselines.from_observations(lambda observations: ...)."
+                f"predict() must give 0 or 1 for each of its batch's {starts.size} rows; got {brief(actions)}. For "
+                "logits, Q-values or chances, grade sdsp_baselines.from_observations(lambda observations: ...)."
             )
         return actions.reshape(-1).astype(float)
 
@@ -51,10 +51,12 @@ class Predictor:
         given = {"state": self.state, "episode_start": starts, "deterministic": True}
         try:
             answer = self.policy.predict(observations, **{key: given[key] for key in self._keywords})
-        except IndexError as error:
+        except InputError:
+            raise
+        except (IndexError, TypeError, ValueError) as error:
             raise InputError(
-                f"predict() failed on a batch of shape {np.shape(observations)}, with an observation in each row: "
-                f"{error}. If it reads the history, pass observation='history'."
+                f"predict() failed on a batch of shape {np.shape(observations)}: {error}. It must take a batch, with "
+                "an observation in each row. If it reads the history, pass observation='history'."
             ) from error
         actions, self.state = answer if isinstance(answer, tuple) else (answer, None)
         self.returns_state |= self.state is not None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -44,8 +45,10 @@ def evaluating(held: Iterable[Any]) -> Iterator[None]:
                 modes.setdefault(part, part.training)
                 part.training = False
 
+    hook = torch().nn.modules.module.register_module_forward_pre_hook(switch) if torch() else nullcontext()
     try:
-        with torch().nn.modules.module.register_module_forward_pre_hook(switch) if torch() else nullcontext():
+        with hook, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Using `torch.compile.* global hooks")
             for module in filter(is_torch, held):
                 switch(module)
             yield

@@ -63,6 +63,10 @@ def setting_of(env: Any) -> tuple[Problem, str] | None:
     return found.pop() if len(found) == 1 else None
 
 
+def is_closed_remotely(env: Any) -> bool:
+    return any("processes" in getattr(layer, "__dict__", {}) and layer.closed for layer in layers(env))
+
+
 def frozen_copy(env: Any, duplicate: Callable[..., Any] = copy.deepcopy) -> Any:
     """A copy in this process, layer by layer, with `STILL` set and `Inert` for whatever cannot be copied."""
     memo: dict[int, Any] = {}
