@@ -12,7 +12,7 @@ from cases import problem_of
 from sdsp_agents import grade
 from sdsp_agents.runs import result_from_dict
 from sdsp_baselines import check_structure, evaluate, from_observations, simulate, simulate_in
-from sdsp_baselines.grading import simulation
+from sdsp_baselines.grading import own_env, simulation
 from sdsp_gym import InputError, Problem
 
 PROBLEM, PATIENCE, HIRES = map(problem_of, ("SDSP-v0", "SDSP-Patience-v0", "SDSP-Hires-v0"))
@@ -173,6 +173,17 @@ def test_play_stops_in_time_and_says_how_far_it_came(monkeypatch):
     holder = type("Holder", (), {"get_env": lambda _: shifted, "predict": lambda _, x: x[:, 1] < -0.475})
     for agent in (Remembering(), holder()):
         assert 2 <= simulate(PROBLEM, agent, 10**9).episodes < 10**6
+
+
+def test_an_environment_that_never_ends_is_refused(monkeypatch):
+    class Endless(gym.Wrapper):
+        def step(self, action):
+            observation, reward, ended, _, info = self.env.step(action)
+            return self.env.reset()[0] if ended else observation, reward, False, False, info
+
+    monkeypatch.setattr(own_env, "LONGEST", 100)
+    with pytest.raises(InputError, match="hides the ends of episodes"):
+        simulate_in(Endless(gym.make("SDSP-v0")), from_observations(lambda x: x[:, 1] > 0.475))
 
 
 def test_moods_that_last_widen_the_standard_error():

@@ -10,6 +10,8 @@ import numpy as np
 from sdsp_baselines.policies import Driver, Player, Predictor
 from sdsp_gym.problem import Array, InputError
 
+LONGEST = 20_000  # steps; no episode comes near it
+
 
 class Decisions(NamedTuple):
     """One entry for each: its episode, from 0; the chances of reaching it and of accepting; whether accepting wins."""
@@ -28,7 +30,11 @@ def play_in(player: Player, episodes: int, seed: int, deadline: float) -> Decisi
     """
     driver, agent, coin = Driver(player.env, seed), Predictor(player.policy), np.random.default_rng([seed, 1])
     each, finished = -(-episodes // driver.slots), np.zeros(driver.slots, dtype=int)
+    least = stalled = 0
     while finished.min() < each:
+        least, stalled = finished.min(), 0 if finished.min() > least else stalled + 1
+        if stalled > LONGEST:
+            raise InputError("A wrapper hides the ends of episodes. Give the environment with `terminated` passed on.")
         if getattr(driver.action_space, "n", None) == 2:
             chance = agent.step(driver.observations, driver.starts, keep_state=True)
             finished += driver.step((coin.random(chance.size) < chance).astype(np.int64))

@@ -9,12 +9,12 @@ from functools import lru_cache
 
 from sdsp_baselines.evaluation import Evaluator, NotBivariateError, baselines
 from sdsp_baselines.grading.simulation import MAX_EPISODES, drawn_share, play_out
-from sdsp_baselines.policies import Player
+from sdsp_baselines.policies import Player, Predictor
 from sdsp_baselines.solver import Rule, ToleranceWarning, TooLargeError, optimum, reference, showing_progress
 from sdsp_gym.problem import Problem, check_seed, whole
 
 EPISODES = 1_000_000
-PLAYED = 20_000  # an agent that must be played gets this many of them, and the same share of more
+PLAYED = 20_000  # one that is played, or asked row by row, gets this many of them, and the same share of more
 FINE = 5e-7  # the tolerance for a regret that is not well above its error; with no warning, 4 times this
 USELESS = 1e-4  # an exact grade that is no better than this gives way to simulation
 
@@ -48,7 +48,7 @@ def stake(problem: Problem) -> float:
 def value_of(player: Player, *, quick: bool = False, episodes: int = EPISODES, seed: int = 0) -> Value:
     """`quick` is for learning curves, which need only one or two digits of regret."""
     problem, episodes, seed = player.problem, whole("episodes", episodes, 2, MAX_EPISODES), check_seed(seed)
-    if player.played:
+    if player.played or (player.is_random and player.ask.one_by_one and isinstance(player.ask, Predictor)):
         return _simulated([player], min(episodes, max(PLAYED, episodes * PLAYED // EPISODES)), seed)[0]
     # Exact values with no warning cost as much as a whole grade.
     found = _exact(player, quick=quick, finer=not quick) if problem.warning or not quick else None

@@ -103,7 +103,7 @@ class Answers:
         again = np.array([ask.one(shown, row, start) for row, start in enumerate(starts)])
         if self.snapshot.tossed() or _differ(played, again).any():
             twins = [ask(pick(both, np.arange(2 * STATES) // 2)).reshape(-1, 2).T for _ in range(8)]
-            ask.one_by_one |= sum(_differ(*pair).any() for pair in twins) <= 4  # a batch may share one coin
+            ask.one_by_one |= sum(bool(_differ(*pair).any()) for pair in twins) <= 4  # a batch may share one coin
             # With a coin and no memory, two gaps between play and a shuffled batch have a product of mean 0.
             one, other = (x[order] - ask(pick(shown, order)) for x in (played, again))
             if not (stores or self.snapshot.changed()):

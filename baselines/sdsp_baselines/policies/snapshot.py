@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Env, Space
 
-from sdsp_baselines.policies.torch_modules import is_torch, torch
+from sdsp_baselines.policies.torch_modules import as_array, is_torch, torch
 
 MOST_OBJECTS, MOST_ITEMS, MOST_NUMBERS = 3000, 10_000, 2**20
 HOLDERS = (dict, list, deque, set, CellType, FunctionType)
@@ -47,14 +47,15 @@ class Snapshot:
     def __init__(self, held: list[Any]) -> None:
         self.held, self._holders = held, [(thing, _items(thing)) for thing in held if isinstance(thing, HOLDERS)]
         self._coins: list[tuple[Any, bytes]] = []
-        self._arrays: list[tuple[Any, Any]] = []
+        self._arrays: list[tuple[Any, Any, bytes]] = []
         for thing in held:
             with suppress(Exception):
                 if isinstance(thing, COINS) or is_torch(thing, "Generator"):
                     self._coins.append((thing, _coin_state(thing)))
                 elif _is_array(thing) and math.prod(thing.shape) <= MOST_NUMBERS:
-                    array = thing if isinstance(thing, np.ndarray) else thing.detach().numpy()
-                    self._arrays.append((array, array.copy()))
+                    array = thing if isinstance(thing, np.ndarray) else thing.detach()
+                    twin = array.copy() if array is thing else array.clone()
+                    self._arrays.append((array, twin, as_array(array).tobytes()))
 
     def tossed(self) -> bool:
         """Whether a random generator has moved."""
@@ -65,7 +66,7 @@ class Snapshot:
         holders = [pair for pair in self._holders if not (arrays_only and isinstance(pair[0], list))]
         new = (x for thing, old in holders for x in _new_items(thing, old))
         is_data = _is_array if arrays_only else lambda x: _is_array(x) or isinstance(x, (*PLAIN, tuple, list, dict))
-        return any(map(is_data, new)) or any(now.tobytes() != old.tobytes() for now, old in self._arrays)
+        return any(map(is_data, new)) or any(as_array(now).tobytes() != was for now, _, was in self._arrays)
 
     def restore_coins(self) -> None:
         for coin, state in self._coins:
@@ -75,8 +76,8 @@ class Snapshot:
                 coin.__setstate__(pickle.loads(state))
 
     def restore_data(self) -> None:
-        for now, old in self._arrays:
-            if now.tobytes() != old.tobytes():
+        for now, old, was in self._arrays:
+            if as_array(now).tobytes() != was:
                 now[...] = old
         for thing, old in (pair for pair in self._holders if _new_items(*pair)):
             if isinstance(thing, CellType):

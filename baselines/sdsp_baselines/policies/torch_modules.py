@@ -23,8 +23,8 @@ def is_torch(thing: Any, kind: str = "Module") -> bool:
 
 
 def as_array(answer: Any) -> Array:
-    if is_torch(answer, "Tensor"):  # NumPy has no bfloat16
-        answer = (answer.double() if answer.is_floating_point() else answer).detach().cpu()
+    if is_torch(answer, "Tensor"):  # NumPy has no bfloat16, and a tensor that it shares can never be resized
+        answer = answer.detach().to("cpu", torch().double if answer.is_floating_point() else answer.dtype, copy=True)
     return np.asarray(answer)
 
 
