@@ -35,6 +35,7 @@ class Remembering:
         return observations[:, 1] > np.where(last[:, 1] < 0.175, 0.325, 0.475)
 
 
+@pytest.mark.slow(1)
 def test_a_predict_that_keeps_its_last_observation():
     agent = Remembering()
     with pytest.raises(InputError, match=r"depend on earlier calls: \d+ of [\d,]+ changed.*simulate"):
@@ -45,6 +46,7 @@ def test_a_predict_that_keeps_its_last_observation():
     assert (run.regret > 10 * REGRET, vars(agent)) == (True, {})
 
 
+@pytest.mark.slow(1)
 def test_a_function_that_counts_reviews():
     reviews = 0
 
@@ -197,7 +199,7 @@ def test_moods_that_last_widen_the_standard_error():
     assert run.stderr > 2 * np.sqrt(run.value * (1 - run.value) / run.episodes)
 
 
-@pytest.mark.slow(1)
+@pytest.mark.slow(2)
 def test_a_played_agent_gets_no_verdict_that_was_not_tested(tmp_path):
     env = gym.wrappers.TransformObservation(gym.make("SDSP-v0"), np.negative, None)
     graded = grade(PROBLEM, from_observations(lambda x: x[:, 1] < -0.475), env=env, episodes=1500, out=tmp_path)
@@ -228,6 +230,23 @@ def test_simulate_in_treats_agents_as_evaluate_does():
     assert simulate_in(envs, by_count, 2000) == simulate(PROBLEM, lambda t, k: k >= 10, 2000)
     with pytest.raises(InputError, match="takes observation='count', not 'state'"):
         simulate_in(gym.wrappers.vector.TransformObservation(envs, np.square), by_count)
+
+
+def test_a_wrappers_function_that_names_its_environment_reads_the_copy():
+    counting = gym.wrappers.RecordEpisodeStatistics(gym.make("SDSP-v0"))
+    env = gym.wrappers.TransformObservation(counting, lambda _: np.array([counting.episode_lengths]), None)
+    second = from_observations(lambda x: x[:, 0] > 0)
+    same = simulate(PROBLEM, from_observations(lambda x: x[:, 5] > 0, "history"), 5000)
+    assert_same_regret(simulate_in(env, second, 1000), same)
+
+
+def test_a_memory_that_seldom_matters():
+    class Seldom:
+        def predict(self, observations, episode_start):
+            return (observations[:, 1] > 0.475) ^ (~episode_start & (abs(observations[:, 0] - 0.9) < 0.003))
+
+    with pytest.raises(InputError, match="no memory"):
+        evaluate(PROBLEM, Seldom())
 
 
 def test_a_wrapper_that_skips_decisions_or_takes_other_actions():

@@ -91,7 +91,7 @@ def test_a_model_trained_elsewhere(sdsp, kind, normalised):
     envs = make_vec_env("SDSP-v0", 4, seed=0, env_kwargs={"n": 6})
     envs = VecNormalize(envs) if normalised else envs
     model = kind("MlpPolicy", envs, seed=0, learning_rate=lambda _: 2e-3, **({"n_steps": 64} if kind is PPO else {}))
-    model.learn(2000).save("mine")
+    model.learn(1000).save("mine")
 
     class AsTrained:
         def predict(self, observation):

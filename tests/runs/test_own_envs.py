@@ -17,6 +17,7 @@ from sdsp_agents import Task
 from sdsp_agents.runs import assess
 from sdsp_baselines import evaluate, from_observations, simulate, simulate_in
 
+pytestmark = pytest.mark.slow(0.7)
 Forked = partial(SubprocVecEnv, start_method="fork")
 
 
@@ -53,7 +54,6 @@ TRAINERS = {
 }
 
 
-@pytest.mark.slow(0.7)
 @pytest.mark.parametrize("name", TRAINERS)
 def test_a_trainers_model_gets_its_grade_and_is_charged_nothing(name):
     task = Task()

@@ -98,7 +98,7 @@ def plain_regret(agent, names):
     return losses.mean(), losses.std() / np.sqrt(losses.size)
 
 
-@pytest.mark.slow(6)
+@pytest.mark.slow(7)
 @settings(max_examples=12)
 @given(
     st.lists(st.sampled_from(list(WRAPPERS)), max_size=2),

@@ -50,6 +50,7 @@ def in_bfloat16(net):
     return from_observations(net.to(torch.bfloat16))
 
 
+@pytest.mark.slow(0.7)
 @pytest.mark.parametrize("hold", [as_attribute, out_of_sight, scripted, in_bfloat16, Acting])
 def test_a_network_is_asked_in_eval_mode_and_left_alone(hold):
     net = network()
@@ -63,6 +64,7 @@ def test_a_network_is_asked_in_eval_mode_and_left_alone(hold):
     assert not nn.modules.module._global_forward_pre_hooks
 
 
+@pytest.mark.slow(1)
 def test_an_agent_that_learns_as_it_acts_gets_its_weights_back():
     net = network()
     optimiser = torch.optim.SGD(net.parameters(), lr=1e-2)

@@ -12,7 +12,7 @@ import numpy as np
 
 from sdsp_baselines.policies.adapters import BatchError
 from sdsp_baselines.policies.player import Player, Visits
-from sdsp_baselines.policies.predictors import pick, rows_of
+from sdsp_baselines.policies.predictors import Predictor, pick, rows_of
 from sdsp_baselines.policies.snapshot import Snapshot
 from sdsp_baselines.policies.torch_modules import is_torch
 from sdsp_gym.episodes import Episodes, block_size, draw, facts
@@ -77,11 +77,11 @@ class Answers:
             return count >= decisions and (time.process_time() > end or not stores())
 
         with suppress(Exception):  # a real fault is raised again below
-            if not hasattr(player.policy, "predict"):
+            if not isinstance(self.ask, Predictor):
                 player.chance(pick(anywhere, slice(2)))  # so that a function is known to take arrays, or not to
             return player.play_in_order(episodes, np.random.default_rng(0), stop)
         snapshot.restore_data()
-        self.ask.copies = 1 + hasattr(player.policy, "predict")
+        self.ask.copies = 1 + isinstance(self.ask, Predictor)
         return player.play_in_order(episodes, np.random.default_rng(0), stop)
 
     def _compare(self, visits: Visits, stores: bool) -> str:
@@ -109,16 +109,22 @@ class Answers:
             if not (stores or self.snapshot.changed()):
                 player.has_memory = ask.returns_state
                 player.is_random = bool(one @ other <= 3 * np.linalg.norm(one * other))
-        elif hasattr(player.policy, "predict"):  # its memory may keep the rows of a batch apart
+        elif isinstance(ask, Predictor):  # its memory may keep the rows of a batch apart
             self.snapshot.restore_data()
-            ask(both)
-            player.has_memory = True
+            player.has_memory = not self._remembers(both, ask(both), is_start=True)
             rows = player.play(episodes, np.random.default_rng(0))
-            player.has_memory = np.array_equal(rows.chance[np.argsort(rows.row)][: played.size], played)
+            player.has_memory &= np.array_equal(rows.chance[np.argsort(rows.row)][: played.size], played)
         if player.is_random or player.has_memory:
             return ""
         count = f"{changed:,} of {played.size:,}" if changed else "some"
         return f"its answers depend on earlier calls: {count} changed when it was asked out of order"
+
+    def _remembers(self, shown: Any, answers: Array, *, is_start: bool) -> bool:
+        """Whether its answers change after a batch of other rows, at the start of an episode or within one."""
+        ask = self.ask
+        ask(pick(shown, np.arange(answers.size)[::-1]))
+        again = ask.step(shown, np.full(answers.size, is_start)) if isinstance(ask, Predictor) else ask(shown)
+        return bool(_differ(answers, again).any())
 
     def _batch(self, shown: Any, alone: Array) -> Array | None:
         """Its answers for one batch, or None if they vary from call to call. `alone` has those for the first rows."""
@@ -130,7 +136,7 @@ class Answers:
         groups += [order, np.argsort(answers % 1 == 0, kind="stable")]
         groups += [] if alone.size else list(order[:32, None].repeat(2, axis=1))
         found = [(group, ask(pick(shown, group))) for group in groups] + [(np.arange(alone.size), alone)]
-        if _differ(answers, ask(shown)).any():
+        if any(self._remembers(shown, answers, is_start=is_start) for is_start in (True, False)):
             return None
         for group, other in (pair for pair in found if _differ(answers[pair[0]], pair[1]).any()):
             if snapshot.changed() or snapshot.tossed() or any(_differ(answers, ask(shown)).any() for _ in range(8)):
@@ -157,9 +163,8 @@ def _differ(one: Array, other: Array) -> Array:
 def _blurred(shown: Any, share: float, rng: np.random.Generator) -> Any:
     if isinstance(shown, Mapping):
         return {name: np.minimum(_blurred(x, share, rng), x.max()) for name, x in shown.items()}
-    return (
-        shown * rng.uniform(1 - share, 1 + share, shown.shape).astype(shown.dtype) if shown.dtype.kind == "f" else shown
-    )
+    factors = rng.uniform(1 - share, 1 + share, shown.shape) if shown.dtype.kind == "f" else 1
+    return (shown * factors).astype(shown.dtype)
 
 
 def rounded(shown: Any) -> str:

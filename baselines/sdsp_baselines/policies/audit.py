@@ -38,7 +38,8 @@ def audited(problem: Problem, policy: Any, mode: str | None = None, env: Any = N
         env: the environment that it acts in, in place of any that it holds.
         why: a reason to play it there, whatever the audit finds.
     """
-    problem, policy, mode = check_problem(problem), as_policy(policy), mode and one_of("observation", mode, FEATURES)
+    problem, policy = check_problem(problem), as_policy(policy)
+    mode = None if mode is None else one_of("observation", mode, FEATURES)
     if isinstance(policy, Rule) and env is None:  # ours, and a function of the state
         yield Player(problem, policy.observing(mode or "state"))
         return

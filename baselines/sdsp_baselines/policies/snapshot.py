@@ -53,9 +53,8 @@ class Snapshot:
                 if isinstance(thing, COINS) or is_torch(thing, "Generator"):
                     self._coins.append((thing, _coin_state(thing)))
                 elif _is_array(thing) and math.prod(thing.shape) <= MOST_NUMBERS:
-                    array = thing if isinstance(thing, np.ndarray) else thing.detach()
-                    twin = array.copy() if array is thing else array.clone()
-                    self._arrays.append((array, twin, as_array(array).tobytes()))
+                    now = thing.detach() if is_torch(thing, "Tensor") else thing
+                    self._arrays.append((now, now.copy() if now is thing else now.clone(), as_array(now).tobytes()))
 
     def tossed(self) -> bool:
         """Whether a random generator has moved."""
@@ -95,9 +94,9 @@ def _parts(thing: Any) -> list[Any]:
     """Never the insides of a compiled object, such as an iterator, which could not be put back whole."""
     if isinstance(thing, FunctionType):
         return [thing.__closure__, thing.__defaults__, thing.__kwdefaults__, vars(thing), *_items(thing)]
-    if isinstance(thing, CellType):
+    if isinstance(thing, HOLDERS):
         return _items(thing)
-    is_open = isinstance(thing, (*HOLDERS, tuple, MethodType, partial)) or hasattr(type(thing), "__slots__")
+    is_open = isinstance(thing, tuple | MethodType | partial) or hasattr(type(thing), "__slots__")
     named = [getattr(thing, "__dict__", None), *(getattr(thing, x) for x in INNER if hasattr(type(thing), x))]
     return [*named, *(gc.get_referents(thing) if is_open else ()), *(thing.buffers() if is_torch(thing) else ())]
 

@@ -6,6 +6,8 @@ import copy
 import pickle
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from types import CellType, FunctionType
 from typing import Any
 
 import cloudpickle
@@ -90,7 +92,24 @@ def frozen_copy(env: Any, duplicate: Callable[..., Any] = copy.deepcopy) -> Any:
             STILL | {"recorded_frames": []} | ({"training": False} if "norm_obs" in vars(layer) else {})
         )
         vars(twin).update({name: x for name, x in still.items() if name in vars(layer) or hasattr(type(layer), name)})
-    return memo[id(env)]
+    twins = {id(layer): memo[id(layer)] for layer in layers(env)}
+    for twin in twins.values():
+        vars(twin).update({name: _rebound(x, twins) for name, x in vars(twin).items() if isinstance(x, FunctionType)})
+    return twins[id(env)]
+
+
+def _rebound(function: FunctionType, twins: dict[int, Any]) -> FunctionType:
+    """A wrapper's function may name an environment, and in a copy that must be the copy."""
+    named = {name: twins[id(x)] for name, x in function.__globals__.items() if id(x) in twins}
+    cells = list(function.__closure__ or ())
+    for i, cell in enumerate(cells):
+        with suppress(KeyError, ValueError):
+            cells[i] = CellType(twins[id(cell.cell_contents)])
+    scope = function.__globals__ | named if named.keys() & function.__code__.co_names else function.__globals__
+    defaults = tuple(twins.get(id(x), x) for x in function.__defaults__ or ())
+    twin = FunctionType(function.__code__, scope, None, defaults, tuple(cells))
+    twin.__kwdefaults__ = function.__kwdefaults__
+    return twin
 
 
 def _remote_members(layer: Any) -> list[Any]:
