@@ -13,14 +13,6 @@ TIMES = np.linspace(0, 1, 101)[:, None]
 few = settings(max_examples=25)
 
 
-@pytest.mark.slow(8)
-@few
-@given(problems)
-def test_accepting_is_monotone_in_k(problem):
-    accepts = solve(problem).policy(TIMES, np.arange(1, (problem.n or 40) + 1))
-    assert (accepts[:, 1:] >= accepts[:, :-1]).all()
-
-
 @pytest.mark.slow(4)
 @few
 @given(st.integers(1, 30), waits)
@@ -32,11 +24,15 @@ def test_under_uniform_arrivals_accepting_is_monotone_in_t(n, wait):
 @pytest.mark.slow(12)
 @few
 @given(problems, decimals(0, 1), decimals(-1, 1), st.sampled_from([1, 0.6]))
-def test_no_policy_beats_the_optimum_and_simulation_agrees(problem, level, slope, chance):
+def test_the_optimum_is_monotone_in_k_and_unbeaten_and_simulation_agrees(problem, level, slope, chance):
+    """One test, since both halves need the table of all states, which takes most of the time."""
+
     def policy(t, k):
         return chance * (k / problem.size > level + slope * (t - 0.5) + 1e-3)
 
     graded, solution, sampled = evaluate(problem, policy), solve(problem), simulate(problem, policy, 30_000)
+    accepts = solution.policy(TIMES, np.arange(1, (problem.n or 40) + 1))
+    assert (accepts[:, 1:] >= accepts[:, :-1]).all()
     assert graded.value <= solution.value + graded.error + solution.error
     assert abs(sampled.value - graded.value) <= 4.5 * sampled.stderr + 1e-4
     assert abs(sampled.regret - graded.regret) <= 4.5 * sampled.regret_stderr + 1e-4
