@@ -39,6 +39,7 @@ def test_beating_the_optimum_warns(monkeypatch, grader):
         grader(Problem(n=3, wait="fixed(0.0123)"), lambda t, k: k >= 2)
 
 
+@pytest.mark.slow(1)
 def test_the_optimums_row_shows_what_its_policy_earns(monkeypatch):
     assert value_row("optimal", baseline_values(Problem(n=3, wait="fixed(0.1)"))["optimal"])[2] == "0"
     shift_the_optimum(monkeypatch, 0.01)

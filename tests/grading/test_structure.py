@@ -136,6 +136,7 @@ def test_flips_is_the_least_change_that_gives_a_monotone_rule(row):
     assert flips(accepts[None], weight[None]) == pytest.approx(min(weight @ (accepts != rule) for rule in rules))
 
 
+@pytest.mark.slow(1)
 def test_a_property_that_holds_is_printed_with_no_counterexample():
     graded = grade(PROBLEM, lambda t, k: OPTIMAL(t, k) & ~((abs(t - 0.5025) < 0.0015) & (k == 15)))
     found, text = graded.structure.monotone_in_t, " ".join(str(graded).split())

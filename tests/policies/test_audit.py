@@ -62,6 +62,7 @@ def test_a_function_that_counts_reviews():
     assert (same.value, reviews) == (pytest.approx(0.44, abs=1e-4), 0)
 
 
+@pytest.mark.slow(1)
 def test_a_function_that_counts_its_own_hires():
     memory = {"hired": 0}
 
@@ -215,6 +216,7 @@ def test_a_played_agent_gets_no_verdict_that_was_not_tested(tmp_path):
     assert check_structure(PROBLEM, Remembering(), episodes=500).reasons[0].startswith("regret")
 
 
+@pytest.mark.slow(1)
 def test_an_environment_that_changes_nothing_leaves_the_grade_exact():
     env = gym.wrappers.RecordEpisodeStatistics(gym.make("SDSP-v0", observation="count"))
     found = grade(PROBLEM, from_observations(lambda x: x[:, 0] > 0.475), env=env).structure

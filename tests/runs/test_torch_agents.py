@@ -64,6 +64,14 @@ def test_a_network_is_asked_in_eval_mode_and_left_alone(hold):
     assert not nn.modules.module._global_forward_pre_hooks
 
 
+def test_batch_norm_behind_a_lambda_with_several_hires():
+    agent = SimpleNamespace(net=nn.Sequential(nn.BatchNorm1d(3), nn.Linear(3, 2)))
+    agent.net[1].load_state_dict({"weight": torch.tensor([[0, 0, 0], [0, 20, 9]]), "bias": torch.tensor([0, -12.5])})
+    for policy in (agent.net, lambda x: agent.net(x), agent.net):  # the last shows that its statistics stood
+        graded = evaluate(Problem(n=20, hires=3), from_observations(policy), tolerance=1e-4)
+        assert graded.value == pytest.approx(0.92754, abs=2e-5)
+
+
 @pytest.mark.slow(1)
 def test_an_agent_that_learns_as_it_acts_gets_its_weights_back():
     net = network()

@@ -56,6 +56,7 @@ def test_a_live_model_uses_its_statistics_and_a_loaded_one_asks_for_them(kind, t
 
 
 @pytest.mark.parametrize("kind", [PPO, DQN])
+@pytest.mark.slow(1)
 def test_scaling_only_rewards_needs_no_statistics(kind, tmp_path):
     trained(kind, VecNormalize(SDSPVecEnv(), norm_obs=False)).save(tmp_path / "m")
     for env in (None, VecNormalize(SDSPVecEnv(), norm_obs=False)):
@@ -84,6 +85,7 @@ def test_statistics_are_found_beside_the_model(sdsp, kind, layout):
     assert "vecnormalize.pkl" in Path("out/report.html").read_text()
 
 
+@pytest.mark.slow(1)
 def test_a_model_that_scaled_only_rewards_and_was_saved_again(sdsp):
     envs = VecNormalize(SDSPVecEnv(), norm_obs=False)
     trained(PPO, envs).save("m"), envs.save("vecnormalize.pkl")
