@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from sdsp_agents.learners.budgets import fit_budget, reuse_decisions
-from sdsp_agents.learners.job import Job, Learner
+from sdsp_agents.learners.job import Job, Learner, Setup
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import (
     A2C_CHECKS,
@@ -21,7 +21,7 @@ from sdsp_agents.learners.overrides import (
     check_rollout,
 )
 from sdsp_agents.learners.settings import SB3_DEFAULTS, TUNED
-from sdsp_agents.task import Task
+from sdsp_agents.task import MAX_STEPS, Task
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import InputError, Problem, check_problem, check_seed, one_of
 
@@ -35,7 +35,7 @@ class Algorithm:
     Attributes:
         label: its name in reports.
         saved_as: the Stable-Baselines3 class whose `load` opens its model.zip.
-        build: makes a learner from a job, the name `saved_as` and a folder for TensorBoard logs, or None.
+        build: makes its learner.
         checks: for each setting that can be overridden, the check of its value.
         fit_budget: changes the tuned settings to suit a number of steps.
         check_together: refuses settings that clash.
@@ -44,23 +44,23 @@ class Algorithm:
 
     label: str
     saved_as: str
-    build: Callable[[Job, str, str | None], Learner]
+    build: Callable[[Task, Setup], Learner]
     checks: dict[str, Check]
     fit_budget: Callable[[Settings, int], None]
     check_together: Callable[[Settings], None] = lambda settings: None
     uses_paths: bool = False
 
 
-def _sb3(job: Job, saved_as: str, log: str | None) -> Learner:
+def _sb3(task: Task, setup: Setup) -> Learner:
     from sdsp_agents.learners.sb3.learner import SB3Learner
 
-    return SB3Learner(job, saved_as, log)
+    return SB3Learner(task, setup)
 
 
-def _fitted(job: Job, saved_as: str, log: str | None) -> Learner:
+def _fitted(task: Task, setup: Setup) -> Learner:
     from sdsp_agents.learners.fitted.learner import FittedLearner
 
-    return FittedLearner(job, log)
+    return FittedLearner(task, setup)
 
 
 ALGORITHMS = {
@@ -105,19 +105,22 @@ def new_job(
 
 
 def new_learner(job: Job, log: str | None = None) -> Learner:
+    """For a run that is watched and saved. Its task has no limit, since `steps` is rounded up to whole rollouts."""
     kind = ALGORITHMS[one_of("algorithm", job.algo, ALGORITHMS)]
-    return kind.build(job, kind.saved_as, log)
+    task = Task(job.problem, steps=MAX_STEPS, seed=job.seed, observation=job.observation)
+    return kind.build(task, Setup(kind.saved_as, job.sb3_defaults, job.settings, log, label=job.problem))
 
 
 def as_trainer(job: Job) -> Callable[[Task], Network]:
-    """The job's algorithm and settings as a function of a task, which is how the benchmark takes any algorithm."""
-    return partial(_train, job)
+    """The job's algorithm and settings as a function of a task, which is how the benchmark takes any algorithm.
+
+    On the job's own problem, budget and seed, it learns the same weights as `new_learner` does.
+    """
+    return partial(_train, one_of("algorithm", job.algo, ALGORITHMS), job.sb3_defaults, job.settings)
 
 
-def _train(job: Job, task: Task) -> Network:
-    learner = new_learner(job)
+def _train(algo: str, sb3_defaults: bool, settings: Settings, task: Task) -> Network:
+    kind = ALGORITHMS[algo]
+    learner = kind.build(task, Setup(kind.saved_as, sb3_defaults, settings | {"steps": task.steps}))
     learner.learn(lambda steps: True)
-    if ALGORITHMS[job.algo].uses_paths:
-        task._meter.note_paths()
-    task._meter.spend(learner.steps_done)
     return learner.network()

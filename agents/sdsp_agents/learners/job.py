@@ -38,8 +38,29 @@ class Job:
         return ", ".join(["SB3 defaults" if self.sb3_defaults else "tuned", *changes])
 
 
+@dataclass(frozen=True)
+class Setup:
+    """All that a learner is given besides its task.
+
+    Attributes:
+        saved_as: the Stable-Baselines3 class whose `load` opens its model.zip.
+        sb3_defaults, settings: as in the job. It draws about `settings["steps"]` decisions.
+        log: a folder for TensorBoard logs.
+        label: the problem, to be written into model.zip and to name the columns. Learning never reads it.
+    """
+
+    saved_as: str
+    sb3_defaults: bool
+    settings: dict[str, Any]
+    log: str | None = None
+    label: Problem | None = None
+
+
 class Learner(Protocol):
-    """One agent in training. The solver is out of its reach: a watcher gets copies and can only stop it."""
+    """One agent in training, which learns from a `Task` as a user's trainer does.
+
+    The solver is out of its reach: a watcher gets copies and can only stop it.
+    """
 
     @property
     def steps_done(self) -> int: ...

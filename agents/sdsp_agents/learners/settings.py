@@ -15,10 +15,10 @@ _SHARED: dict[str, Any] = {
     "decay": True,  # the learning rate falls linearly to 0, which averages out the noise of 0/1 rewards
     "net_arch": [32, 32],
     "activation": "silu",
-    # Inputs are centred and multiplied by these gains. The best action changes much faster in k than in t.
+    # An input's observed range is centred and made this wide. The best action changes much faster in k than in t.
     "time_gain": 3.0,
     "count_gain": 6.0,
-    "history_gain": 2.0,
+    "history_gain": 2.0,  # for every other column
     "focus": 1.6,  # how much steeper in t the first layer starts where arrivals are dense; 0 for not at all
     "input_penalty": 0.0,  # a group lasso on the inputs, which drives the weights of useless ones to zero
 }

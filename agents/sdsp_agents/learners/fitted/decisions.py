@@ -16,7 +16,8 @@ import numpy as np
 from sdsp_gym.problem import Array
 
 OVERDRAFT = 1.1  # episodes are drawn whole, so the last may pass the budget
-MOST_EPISODES = 10**6
+LONG_EPISODE = 32  # decisions; no shorter one is counted on, however short the first few are
+MOST_EPISODES = 2**16  # in one draw; `sample_paths` allows so many however frequent the reviews
 
 
 class Paths(Protocol):
@@ -108,16 +109,20 @@ def as_decisions(paths: Paths) -> Decisions:
 
 
 class Supply:
-    """Draws paths until `budget` decisions are spent. `draw` takes a number of episodes, up to `most`."""
+    """Draws paths until `budget` decisions are spent. `draw` takes a number of episodes."""
 
-    def __init__(self, draw: Callable[[int], Paths], budget: int, most: int = MOST_EPISODES) -> None:
-        self.draw, self.budget, self.most = draw, budget, most
+    def __init__(self, draw: Callable[[int], Paths], budget: int) -> None:
+        self.draw, self.budget = draw, budget
         self.drawn = self.episodes = self.longest = 0
 
     @property
+    def room(self) -> int:
+        """How many more episodes would fit in the overdraft, even if all were long."""
+        return int((OVERDRAFT * self.budget - self.drawn) / max(2 * self.longest, LONG_EPISODE))
+
+    @property
     def spent(self) -> bool:
-        """The budget is used, or one more long episode could overdraw it."""
-        return self.drawn >= self.budget or self.drawn + 2 * self.longest > OVERDRAFT * self.budget
+        return self.drawn >= self.budget or (self.drawn > 0 and self.room < 1)
 
     def take(self, decisions: int) -> Decisions:
         """About so many, or what is left. The budget must not be spent yet."""
@@ -127,7 +132,8 @@ class Supply:
         while self.drawn < goal and not self.spent:
             # The length of an episode is learned on the way, so neither the first draw nor the last can be bold.
             wanted = min(goal - self.drawn, (self.budget - self.drawn) // 2)
-            episodes = 1 + min(wanted * self.episodes // max(self.drawn, 1), 3 * self.episodes, self.most - 1)
+            episodes = 1 + min(wanted * self.episodes // max(self.drawn, 1), 3 * self.episodes)
+            episodes = min(episodes, max(self.room, 1), MOST_EPISODES)
             paths = self.draw(episodes)
             self.drawn, self.episodes = self.drawn + paths.last.size, self.episodes + episodes
             self.longest = max(self.longest, int(np.diff(paths.last.nonzero()[0], prepend=-1).max()))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,32 +11,31 @@ from threadpoolctl import threadpool_limits
 from sdsp_agents.learners.fitted.decisions import Supply
 from sdsp_agents.learners.fitted.fitting import FEWEST_TO_CHOOSE, Fitting
 from sdsp_agents.learners.input_choice import Choice, Evidence
-from sdsp_agents.learners.job import Job
+from sdsp_agents.learners.job import Setup
 from sdsp_agents.learners.network import DIVERGED, Network
-from sdsp_gym.episodes import MAX_DECISIONS, decisions_bound, features, sample_paths
+from sdsp_agents.task import Task
+from sdsp_gym.episodes import features
 from sdsp_gym.problem import InputError
 
 
 class FittedLearner:
     """Only `export` and TensorBoard logs need torch."""
 
-    def __init__(self, job: Job, log: str | None) -> None:
-        self.job, self.log, self.position = job, log, 0
+    def __init__(self, task: Task, setup: Setup) -> None:
+        self.task, self.setup, self.position = task, setup, 0
         self.logger: Any = None
-        paths, own = (np.random.Generator(np.random.SFC64([job.seed, part])) for part in range(2))
-        draw = partial(sample_paths, job.problem, observation=job.observation, seed=paths)
-        supply = Supply(draw, job.settings["steps"], int(MAX_DECISIONS / decisions_bound(job.problem)))
-        self.fitting = Fitting(supply, job.settings, own)
+        supply = Supply(task.paths, setup.settings["steps"])
+        self.fitting = Fitting(supply, setup.settings, np.random.default_rng(task.seed))
 
     @property
     def steps_done(self) -> int:
         return self.fitting.supply.drawn
 
     def learn(self, watch: Callable[[int], bool]) -> None:
-        if self.log:
+        if self.setup.log:
             from stable_baselines3.common.logger import configure
 
-            self.logger = configure(self.log, ["tensorboard"])
+            self.logger = configure(self.setup.log, ["tensorboard"])
         try:
             # One thread is quickest at this size, and gives the same numbers whatever the core count.
             with threadpool_limits(1), np.errstate(over="ignore", invalid="ignore"):
@@ -64,15 +62,16 @@ class FittedLearner:
         }
         if not all(np.isfinite(array).all() for array in weights.values()):
             raise InputError(DIVERGED)
-        return Network(weights, self.job.settings["activation"], self.job.observation, self.job.problem)
+        return Network(weights, self.setup.settings["activation"], self.task.observation, self.setup.label)
 
     def export(self) -> bytes:
         from sdsp_agents.learners.sb3.export import as_dqn
 
-        return as_dqn(self.job, self.network(), self.steps_done)
+        return as_dqn(self.task, self.setup.settings, self.network(), self.steps_done)
 
     def chosen_inputs(self) -> tuple[list[str], Choice]:
-        names, settings = features(self.job.problem, self.job.observation), self.job.settings
+        assert self.setup.label, "only the label knows the columns' names"
+        names, settings = features(self.setup.label, self.task.observation), self.setup.settings
         evidence = [
             Evidence(
                 [names[column] for column in found.given],

@@ -1,26 +1,36 @@
-"""Save a Q-network that was trained elsewhere as a stock Stable-Baselines3 DQN."""
+"""Save a network as a stock Stable-Baselines3 model, which opens without this package."""
 
 from __future__ import annotations
 
 import io
+from typing import Any
 
 import torch
 from stable_baselines3 import DQN
+from stable_baselines3.common.base_class import BaseAlgorithm
 
-from sdsp_agents.learners.job import Job
 from sdsp_agents.learners.network import Network
-from sdsp_agents.learners.sb3.learner import LAYERS
-from sdsp_agents.task.sb3_env import SDSPVecEnv
+from sdsp_agents.task import Task
+
+LAYERS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
 
 
-def as_dqn(job: Job, network: Network, steps: int) -> bytes:
-    """The contents of model.zip. Its exploration rate is 0, so `predict` is the graded policy by default."""
-    env = SDSPVecEnv(num_envs=1, observation=job.observation, **vars(job.problem))
-    policy = {"net_arch": job.settings["net_arch"], "activation_fn": LAYERS[network.activation]}
-    model = DQN("MlpPolicy", env, gamma=1.0, policy_kwargs=policy, seed=job.seed, device="cpu")
+def policy_arguments(settings: dict[str, Any]) -> dict[str, Any]:
+    return {"net_arch": settings["net_arch"], "activation_fn": LAYERS[settings["activation"]]}
+
+
+def zipped(model: BaseAlgorithm, network: Network, steps: int) -> bytes:
+    """The contents of model.zip, for an untrained `model` that is given the weights and the labels of `network`."""
     model.policy.load_state_dict({name: torch.from_numpy(array) for name, array in network.weights.items()})
-    model.num_timesteps, model.exploration_rate = steps, 0.0
-    vars(model).update(sdsp_observation=job.observation, sdsp_problem=job.problem.to_dict())
+    model.num_timesteps = steps
+    vars(model).update(sdsp_observation=network.sdsp_observation, sdsp_problem=network.sdsp_problem)
     buffer = io.BytesIO()
     model.save(buffer)
     return buffer.getvalue()
+
+
+def as_dqn(task: Task, settings: dict[str, Any], network: Network, steps: int) -> bytes:
+    """For a Q-network that was trained elsewhere. Its exploration rate is 0, so `predict` is the graded policy."""
+    policy = policy_arguments(settings)
+    model = DQN("MlpPolicy", task.make_sb3(), gamma=1.0, policy_kwargs=policy, seed=task.seed, device="cpu")
+    return zipped(model, network, steps)

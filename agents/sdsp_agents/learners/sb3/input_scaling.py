@@ -1,21 +1,28 @@
-"""What the tuned learners do to their inputs and first layer. It uses the arrival distribution, never the solver."""
+"""What the tuned learners do to their inputs and first layer. It all follows from a few decisions that they watch."""
 
 from __future__ import annotations
 
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import torch
+from scipy.optimize import isotonic_regression
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 
-from sdsp_gym.episodes import features
-from sdsp_gym.problem import Array, Problem
+from sdsp_agents.task import Task
+from sdsp_gym.episodes import FEATURES
+from sdsp_gym.problem import Array
 
 FIRST_LAYERS = ("mlp_extractor.policy_net.0", "mlp_extractor.value_net.0", "q_net.q_net.0")
 TARGET_LAYER = "q_net_target.q_net.0"
+PREVIEW = 0.03  # the share of the budget that is watched before learning
+FEWEST, MOST = 100, 10_000  # decisions in a preview: fewer would mislead, and more add nothing
+TAIL = 0.01  # the share of a column's values that its range leaves out at each end
+LEAST_SPAN = 0.01
 WINDOW = 0.1  # the share of arrivals over which their density is measured
-MOST_STRETCH = 30.0
+LEAST_STRETCH, MOST_STRETCH = 4.0, 30.0  # a density under the first can be noise in the preview
 
 
 class Scaled(BaseFeaturesExtractor):
@@ -27,21 +34,34 @@ class Scaled(BaseFeaturesExtractor):
         return (observations - self.centre) * self.gain
 
 
-class Inputs:
-    """The network sees (observation - centre) * gain. An input with no gain in the settings is left as it is."""
+def preview(task: Task, steps: int) -> Array:
+    """(decisions, columns): what an agent observes as it rejects everyone, for a share of `steps` or not at all."""
+    size = min(int(PREVIEW * steps), MOST)
+    seen = np.empty((size if size >= FEWEST else 0, task.observation_space.low.size))
+    env, ended = task.make(), True
+    for row in seen:
+        if ended:
+            observation, _ = env.reset()
+        row[:] = observation
+        observation, _, ended, _, _ = env.step(0)
+    return seen
 
-    def __init__(self, problem: Problem, observation: str, settings: dict[str, Any]) -> None:
-        self.arrival, self.names = problem.arrival, features(problem, observation)
-        early, late = self.arrival.ppf(np.array([0.01, 0.99]))
-        self.span = max(late - early, 0.01)
-        pairs = []
-        for name in self.names:
-            gain = settings.get(f"{name}_gain" if name in ("time", "count") else "history_gain")
-            if gain is None:
-                pairs.append((0.0, 1.0))
-            else:
-                pairs.append(((early + late) / 2, gain / self.span) if name == "time" else (0.5, gain))
-        self.centre, self.gain = np.array(pairs, dtype=np.float32).T.copy()
+
+class Inputs:
+    """The network sees (observation - centre) * gain, which puts the range of each column in `seen` around 0.
+
+    The range becomes as wide as the column's setting, such as `time_gain`. One that was not seen to vary is taken to
+    be 0 to 1. A column with no setting is left as it is.
+    """
+
+    def __init__(self, seen: Array, observation: str, settings: dict[str, Any]) -> None:
+        self.seen, self.names = seen, FEATURES[observation]
+        self.centre, self.gain = np.zeros(seen.shape[1], np.float32), np.ones(seen.shape[1], np.float32)
+        for column, name in zip_longest(range(seen.shape[1]), self.names):
+            width = settings.get(f"{name}_gain" if name in ("time", "count") else "history_gain")
+            if width is not None:
+                self.centre[column], span = _middle_and_span(seen[:, column])
+                self.gain[column] = width / span
 
     def folded(self, policy: BasePolicy) -> dict[str, Array]:
         """The weights of an equal network that takes raw observations."""
@@ -55,22 +75,46 @@ class Inputs:
     def focus(self, policy: BasePolicy, power: float, seed: int) -> None:
         """Give each first-layer unit a quantile of the arrivals, and steepen it there as far as they are dense.
 
-        From the usual gentle start a narrow burst of arrivals is never resolved. Uniform arrivals change nothing.
+        From the usual gentle start a narrow burst of arrivals is never resolved. Even arrivals change nothing.
         """
-        if self.names[0] != "time":
+        if self.names[0] != "time" or not self.seen.size:
             return
+        shares, times = arrival_curve(self.seen)
+        even = WINDOW * _middle_and_span(self.seen[:, 0])[1]  # the length of a window if arrivals were uniform
         weights, rng = policy.state_dict(), np.random.default_rng([seed, 1])
         for layer in (name for name in FIRST_LAYERS if f"{name}.weight" in weights):
             weight, bias = weights[f"{layer}.weight"].numpy(), weights[f"{layer}.bias"].numpy()
             opens = (1 - WINDOW) * (np.arange(bias.size) + 0.5) / bias.size
-            start, middle, end = (self.arrival.ppf(opens + share * WINDOW) for share in (0, 0.5, 1))
-            stretch = np.clip(WINDOW * self.span / np.maximum(end - start, 1e-9), 1, MOST_STRETCH)
+            start, middle, end = (np.interp(opens + share * WINDOW, shares, times) for share in (0, 0.5, 1))
+            density = even / np.maximum(end - start, 1e-9)
+            stretch = np.where(density < LEAST_STRETCH, 1, np.minimum(density, MOST_STRETCH))
             extra = weight[:, 0] * (stretch ** (power * rng.uniform(0.5, 1, bias.size)) - 1)
             weight[:, 0] += extra
             bias -= extra * (middle - self.centre[0]) * self.gain[0]
         if f"{TARGET_LAYER}.weight" in weights:
             for part in ("weight", "bias"):
                 weights[f"{TARGET_LAYER}.{part}"].copy_(weights[f"{FIRST_LAYERS[-1]}.{part}"])
+
+
+def arrival_curve(seen: Array) -> tuple[Array, Array]:
+    """(shares, times), both rising: by each time, that share of the candidates has arrived. Time is column 0.
+
+    The count grows as they arrive, so this is the isotonic regression of the count on time, with a point at the centre
+    of each of its steps. Where time is the only column, the decisions stand in for the arrivals.
+    """
+    times, group, sizes = np.unique(seen[:, 0], return_inverse=True, return_counts=True)
+    counts = np.bincount(group, seen[:, 1]) / sizes if seen.shape[1] > 1 else np.cumsum(sizes)
+    fit = isotonic_regression(counts, weights=sizes)
+    starts = fit.blocks[:-1]
+    low, high = np.quantile(fit.x[group], [0.05, 0.99])  # the fit is wild at its very ends
+    if high - low < 1e-6:
+        return np.array([0.0, 1.0]), np.array([0.0, 1.0])
+    return (fit.x[starts] - low) / (high - low), np.add.reduceat(times * sizes, starts) / fit.weights
+
+
+def _middle_and_span(values: Array) -> tuple[float, float]:
+    low, high = np.quantile(values, [TAIL, 1 - TAIL]) if values.size else (0, 0)
+    return ((low + high) / 2, max(high - low, LEAST_SPAN)) if high - low > 1e-6 else (0.5, 1.0)
 
 
 def penalise_inputs(policy: BasePolicy, strength: float) -> None:

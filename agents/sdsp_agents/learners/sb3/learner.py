@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import inspect
-import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,14 +16,14 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.utils import LinearSchedule
 
-from sdsp_agents.learners.job import Job
+from sdsp_agents.learners.job import Setup
 from sdsp_agents.learners.network import DIVERGED, Network
-from sdsp_agents.learners.sb3.input_scaling import Inputs, Scaled, penalise_inputs
+from sdsp_agents.learners.sb3.export import policy_arguments, zipped
+from sdsp_agents.learners.sb3.input_scaling import Inputs, Scaled, penalise_inputs, preview
+from sdsp_agents.learners.sb3.quiet_env import QuietVecEnv
 from sdsp_agents.learners.settings import OWN
-from sdsp_agents.task.sb3_env import QuietVecEnv, SDSPVecEnv
+from sdsp_agents.task import Task
 from sdsp_gym.problem import Array, InputError
-
-LAYERS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
 
 
 class _BatchDQN(DQN):
@@ -51,44 +50,48 @@ class _NoStatistics:
 
 
 class _Watch(BaseCallback):
-    def __init__(self, watch: Callable[[int], bool]) -> None:
+    def __init__(self, watch: Callable[[], bool]) -> None:
         super().__init__()
         self.watch = watch
 
     def _on_step(self) -> bool:
-        return self.watch(self.num_timesteps)
+        return self.watch()
 
 
 class SB3Learner:
-    """Inputs are centred and scaled while learning. The scaling is then folded into the first layer, so what is saved
-    is a stock `MlpPolicy` that takes the environment's own observations and loads without this package.
+    """It spends the first few steps on a preview, by which inputs are centred and scaled while it learns.
+
+    The scaling is then folded into the first layer, so what is saved is a stock `MlpPolicy` that takes the
+    environment's own observations and loads without this package.
 
     SB3 draws from the global generators of NumPy and torch, so only one learner may work at a time in a process.
     """
 
-    def __init__(self, job: Job, kind: str, log: str | None) -> None:
-        self.job, self.kind, self.log = job, getattr(stable_baselines3, kind), log
-        self.inputs = Inputs(job.problem, job.observation, job.settings)
-        adapter = SDSPVecEnv if job.sb3_defaults or log else QuietVecEnv
-        self.env = adapter(num_envs=job.settings["n_envs"], observation=job.observation, **vars(job.problem))
+    def __init__(self, task: Task, setup: Setup) -> None:
+        self.task, self.setup, self.kind = task, setup, getattr(stable_baselines3, setup.saved_as)
+        self.preview = preview(task, 0 if setup.sb3_defaults else setup.settings["steps"])
+        self.inputs = Inputs(self.preview, task.observation, setup.settings)
+        self.settings = setup.settings | {"steps": setup.settings["steps"] - len(self.preview)}
+        copies = setup.settings["n_envs"]
+        self.env = task.make_sb3(copies) if setup.sb3_defaults or setup.log else QuietVecEnv(task, copies)
         with _quick_torch():
             self.model = self._build(learning=True)
 
     @property
     def steps_done(self) -> int:
-        return self.model.num_timesteps
+        return len(self.preview) + self.model.num_timesteps
 
     def log_value(self, name: str, value: float | None) -> None:
         self.model.logger.record(name, value)
 
     def learn(self, watch: Callable[[int], bool]) -> None:
-        steps = self.job.settings["steps"]
-        self.model.set_logger(configure(self.log, ["tensorboard"]) if self.log else Logger(None, []))
+        steps, log = self.settings["steps"], self.setup.log
+        self.model.set_logger(configure(log, ["tensorboard"]) if log else Logger(None, []))
         # DQN counts its interval in episodes, the others in rollouts.
-        interval: Any = None if not self.log else max(steps // 400, 1) if self.kind is DQN else 1
+        interval: Any = None if not log else max(steps // 400, 1) if self.kind is DQN else 1
         try:
             with _quick_torch():
-                self.model.learn(steps, _Watch(watch), log_interval=interval)
+                self.model.learn(steps, _Watch(lambda: watch(self.steps_done)), log_interval=interval)
         except RuntimeError:
             self.network()  # names the cause, if it is divergence
             raise
@@ -98,39 +101,33 @@ class SB3Learner:
     def network(self) -> Network:
         if not all(weight.isfinite().all() for weight in self.model.policy.parameters()):
             raise InputError(DIVERGED)
-        job = self.job
-        return Network(self.inputs.folded(self.model.policy), job.settings["activation"], job.observation, job.problem)
+        weights = self.inputs.folded(self.model.policy)
+        return Network(weights, self.settings["activation"], self.task.observation, self.setup.label)
 
     def export(self) -> bytes:
-        weights = {name: torch.from_numpy(array) for name, array in self.network().weights.items()}
         model = self._build(learning=False)
-        model.policy.load_state_dict(weights)
-        model.num_timesteps = self.model.num_timesteps
-        vars(model).update(sdsp_observation=self.job.observation, sdsp_problem=self.job.problem.to_dict())
         if isinstance(model, DQN):
             model.exploration_rate = model.exploration_final_eps
-        buffer = io.BytesIO()
-        model.save(buffer)
-        return buffer.getvalue()
+        return zipped(model, self.network(), self.steps_done)
 
     def _build(self, *, learning: bool) -> BaseAlgorithm:
-        job, settings, kind = self.job, self.job.settings, self.kind
+        settings, kind, seed = self.settings, self.kind, self.task.seed
         arguments = {name: value for name, value in settings.items() if name not in OWN}
-        policy = {"net_arch": settings["net_arch"], "activation_fn": LAYERS[settings["activation"]]}
+        policy = policy_arguments(settings)
         if settings.get("decay"):
             arguments["learning_rate"] = _falling_rate(kind, settings)
         if learning:
             policy["features_extractor_class"] = Scaled
             policy["features_extractor_kwargs"] = {"centre": self.inputs.centre, "gain": self.inputs.gain}
-        if learning and not job.sb3_defaults:
+        if learning and not self.setup.sb3_defaults:
             policy["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
             if kind is DQN:
                 kind, arguments["replay_buffer_kwargs"] = _BatchDQN, {"handle_timeout_termination": False}
-            if not self.log:
+            if not self.setup.log:
                 kind = type(kind.__name__, (_NoStatistics, kind), {})
-        model = kind("MlpPolicy", self.env, policy_kwargs=policy, seed=job.seed, device="cpu", **arguments)
+        model = kind("MlpPolicy", self.env, policy_kwargs=policy, seed=seed, device="cpu", **arguments)
         if learning and settings.get("focus"):
-            self.inputs.focus(model.policy, settings["focus"], job.seed)
+            self.inputs.focus(model.policy, settings["focus"], seed)
         if learning and settings.get("input_penalty"):
             penalise_inputs(model.policy, settings["input_penalty"])
         return model
