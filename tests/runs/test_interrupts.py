@@ -2,7 +2,6 @@
 
 import os
 import signal
-import subprocess
 import time
 
 import pytest
@@ -19,12 +18,11 @@ PROBLEM = Problem(n=6)
 
 @pytest.mark.slow(7)
 @pytest.mark.parametrize("kind", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupted_run_is_graded_and_marked(kind, tmp_path):
+def test_an_interrupted_run_is_graded_and_marked(kind, tmp_path, sdsp):
     log = tmp_path / "log"
     with started([*SDSP, "train", "--n", 6, "--steps", "1e9", "--out", tmp_path / "run"], log) as process:
         wait_for(lambda: "exact regret" in log.read_text(errors="replace"))
-        rival = subprocess.run([*SDSP, "train", "--out", tmp_path / "run"], capture_output=True, text=True)
-        assert "Another process is writing" in rival.stderr
+        assert "Another process is writing" in sdsp("train", "--out", tmp_path / "run")[2]
         for _ in range(2):  # an impatient second press changes nothing
             os.killpg(process.pid, kind)
             time.sleep(0.3)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -11,6 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from sdsp_agents import load_run, train
 from sdsp_agents.learners import new_job, new_learner
+from sdsp_agents.runs import training
 from sdsp_baselines import evaluate
 from sdsp_gym import Problem
 
@@ -23,13 +25,13 @@ def weights(job):
     return learner.network().weights
 
 
-@pytest.mark.slow(10)
+@pytest.mark.slow(8)
 @pytest.mark.usefixtures("short_curve")
 def test_each_algorithm_learns_and_saves_a_stock_model(tmp_path):
     problem, algos = Problem(n=6, arrival="beta(2, 5)"), ["ppo", "dqn", "a2c"]
     observations, _ = gym.make_vec("SDSP-v0", 5000, **problem.to_dict()).reset(seed=0)
     for algo in algos:
-        run = train(problem, algo, steps=150_000, seed=100, out=tmp_path / algo, progress=False)
+        run = train(problem, algo, steps=20_000, seed=100, out=tmp_path / algo, progress=False)
         assert run.result["regret"] < 0.01, algo
         model = getattr(sb3, algo.upper()).load(run.folder / "model.zip")
         assert evaluate(problem, model).value == pytest.approx(run.result["value"], abs=1e-5), algo
@@ -70,7 +72,8 @@ def test_tensorboard_logs(sdsp):
         (["--poisson", 0.01, "--arrival", "fixed(0.5)", "--observation", "time"], "Monotone in k: holds"),
     ],
 )
-def test_unusual_runs_say_what_they_did(sdsp, tmp_path, flags, words):
+def test_unusual_runs_say_what_they_did(sdsp, tmp_path, monkeypatch, flags, words):
+    monkeypatch.setattr(training, "assess", partial(training.assess, episodes=20_000))
     status, output, _ = sdsp("train", "--steps", 2000, "--out", "run", *flags)
     assert status == 0
     assert words in " ".join(output.split())
