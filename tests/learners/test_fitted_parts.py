@@ -1,6 +1,8 @@
 """The fitted learner's parts, each against a plainer statement of what it should do."""
 
 from functools import partial
+from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -88,6 +90,16 @@ def test_a_budget_is_used_and_never_passed_by_a_tenth(env, budget, seed):
     while not supply.spent:
         supply.take(2000)
     assert min(budget, 1.1 * budget - 80) <= sum(rows) == supply.drawn <= 1.1 * budget
+
+
+def test_short_first_episodes_do_not_tempt_the_supply_past_a_small_budget():
+    lengths = iter([2] * 24 + [30] * 10)
+
+    def draw(episodes):
+        last = np.concatenate([np.arange(length) == length - 1 for length in islice(lengths, episodes)])
+        return SimpleNamespace(observations=np.zeros((last.size, 1)), payoff=last, last=last, hires=1)
+
+    assert 70 <= len(Supply(draw, 100).take(100)) <= 110
 
 
 def descend(seen, wanted, damping=1e-4, updates=200):

@@ -141,8 +141,9 @@ def test_frequent_reviews_and_short_episodes_stay_within_the_limit_of_a_draw():
 
 
 def test_countless_hires_cost_no_more_than_the_candidates_met():
-    learner = learned(Problem(n=6, hires=10**6), steps=2000)
-    seen = sample_paths(learner.job.problem, 500, seed=0).observations
+    problem = Problem(n=6, hires=10**6)
+    learner = learned(problem, steps=2000)
+    seen = sample_paths(problem, 500, seed=0).observations
     assert DQN.load(io.BytesIO(learner.export())).predict(seen)[0].mean() > 0.99  # hiring is free
 
 

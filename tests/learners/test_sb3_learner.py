@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 import stable_baselines3 as sb3
 
-from sdsp_agents import SDSPVecEnv
+from cases import problem_of
+from sdsp_agents import SDSPVecEnv, Task
 from sdsp_agents.learners import new_job, new_learner
 from sdsp_agents.learners.algorithms import ALGORITHMS
+from sdsp_agents.learners.sb3.quiet_env import QuietVecEnv
 from sdsp_agents.settings import SB3_DEFAULTS, TUNED
 from sdsp_gym import Problem
 
@@ -24,12 +26,49 @@ def weights(job):
 @pytest.mark.slow(1)
 @pytest.mark.parametrize("algo", ["ppo", "dqn", "a2c"])
 def test_folding_the_scaling_changes_no_action(algo):
-    learner = new_learner(new_job(Problem(n=9, arrival="beta(9, 9)"), algo, "history", overrides={"steps": 20_000}))
+    learner = new_learner(new_job(Problem(n=9, arrival="beta(9, 9)"), algo, "history", overrides={"steps": 5000}))
     learner.learn(lambda steps: True)
     observations = np.random.default_rng(0).random((5000, 6), dtype=np.float32)
     actions = learner.model.predict(observations, deterministic=True)[0]
     assert 0 < actions.mean() < 1
     assert (learner.network().predict(observations)[0] == actions).mean() > 0.999
+
+
+def untrained(problem, observation="state", **overrides):
+    return new_learner(new_job(problem, "ppo", observation, 100, overrides={"steps": 100_000, **overrides}))
+
+
+def test_each_column_is_scaled_by_the_range_that_was_observed():
+    problem = Problem(n=20, arrival="uniform(low=0.2, high=0.4)", wait="fixed(0.1)", warning=False, hires=2)
+    inputs = untrained(problem).inputs
+    # Time runs from 0.2 to nearly 0.5, the count from 1 / 20 to 1 and `waited` to 0.1. `left` is never seen to change.
+    assert inputs.centre == pytest.approx([0.34, 0.525, 0.05, 0.5], abs=0.015)
+    assert inputs.gain == pytest.approx([3 / 0.28, 6 / 0.95, 2 / 0.1, 2], rel=0.05)
+
+
+@pytest.mark.parametrize("observation", ["state", "time"])
+def test_the_first_layer_is_steep_in_a_burst_and_only_there(observation):
+    def first_layer(env, **overrides):
+        weights = untrained(problem_of(env), observation, **overrides).network().weights
+        return weights["mlp_extractor.policy_net.0.weight"][:, 0], weights["mlp_extractor.policy_net.0.bias"]
+
+    (slope, bias), (plain, plain_bias) = first_layer("SDSP-Burst-v0"), first_layer("SDSP-Burst-v0", focus=0)
+    steep = slope != plain
+    turned_at = (plain_bias - bias)[steep] / (slope - plain)[steep]
+    assert 4 <= steep.sum() <= 17  # of 32 units, for 40% of the arrivals
+    assert (slope / plain)[steep].min() > 3
+    assert np.median(turned_at) == pytest.approx(0.41 if observation == "state" else 0.43, abs=0.01)
+    assert (first_layer("SDSP-v0")[0] == first_layer("SDSP-v0", focus=0)[0]).all()
+
+
+def test_the_quiet_environment_plays_the_episodes_of_the_full_one():
+    task, rng = Task("SDSP-Hires-v0"), np.random.default_rng(0)
+    quiet, full = QuietVecEnv(task, 3), task.make_sb3(3)
+    assert quiet.seed(5) == full.seed(5)
+    assert (quiet.reset() == full.reset()).all()
+    for actions in rng.integers(2, size=(30, 3)):
+        np.testing.assert_equal(quiet.step(actions)[:3], full.step(actions)[:3])
+    assert task.used == 2 * 30 * 3
 
 
 @pytest.mark.slow(1)
@@ -52,7 +91,7 @@ def test_every_setting_can_be_overridden_and_reaches_sb3(algo):
 
 @pytest.mark.slow(1)
 def test_the_input_penalty_silences_inputs():
-    job = new_job(PROBLEM, "dqn", "history", overrides={"steps": 60_000, "input_penalty": 20})
+    job = new_job(PROBLEM, "dqn", "history", overrides={"steps": 10_000, "input_penalty": 20})
     assert not weights(job)["q_net.q_net.0.weight"][:, 2:].any()
 
 

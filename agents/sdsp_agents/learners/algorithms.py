@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sdsp_agents.learners.budgets import fit_budget, reuse_decisions
+from sdsp_agents.learners.budgets import OVERDRAFT, fit_budget, reuse_decisions
 from sdsp_agents.learners.job import Job, Learner, Setup
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import (
@@ -122,5 +122,6 @@ def as_trainer(job: Job) -> Callable[[Task], Network]:
 def _train(algo: str, sb3_defaults: bool, settings: Settings, task: Task) -> Network:
     kind = ALGORITHMS[algo]
     learner = kind.build(task, Setup(kind.saved_as, sb3_defaults, settings | {"steps": task.steps}))
-    learner.learn(lambda steps: True)
+    # A rollout of SB3's default PPO is longer than a small budget, and is then given up.
+    learner.learn(lambda steps: steps + 1 <= OVERDRAFT * task.steps)
     return learner.network()

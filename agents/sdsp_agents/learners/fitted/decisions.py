@@ -13,9 +13,9 @@ from typing import Protocol
 
 import numpy as np
 
+from sdsp_agents.learners.budgets import OVERDRAFT
 from sdsp_gym.problem import Array
 
-OVERDRAFT = 1.1  # episodes are drawn whole, so the last may pass the budget
 LONG_EPISODE = 32  # decisions; no shorter one is counted on, however short the first few are
 MOST_EPISODES = 2**16  # in one draw; `sample_paths` allows so many however frequent the reviews
 

@@ -34,9 +34,13 @@ class Scaled(BaseFeaturesExtractor):
         return (observations - self.centre) * self.gain
 
 
-def preview(task: Task, steps: int) -> Array:
-    """(decisions, columns): what an agent observes as it rejects everyone, for a share of `steps` or not at all."""
-    size = min(int(PREVIEW * steps), MOST)
+def preview(task: Task, settings: dict[str, Any]) -> Array:
+    """(decisions, columns): what an agent observes as it rejects everyone.
+
+    There are none if the budget is too small, or if no setting needs them, as with SB3's defaults.
+    """
+    is_needed = any(name == "focus" or name.endswith("_gain") for name in settings)
+    size = min(int(PREVIEW * settings["steps"]), MOST) if is_needed else 0
     seen = np.empty((size if size >= FEWEST else 0, task.observation_space.low.size))
     env, ended = task.make(), True
     for row in seen:

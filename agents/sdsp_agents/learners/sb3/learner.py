@@ -69,7 +69,7 @@ class SB3Learner:
 
     def __init__(self, task: Task, setup: Setup) -> None:
         self.task, self.setup, self.kind = task, setup, getattr(stable_baselines3, setup.saved_as)
-        self.preview = preview(task, 0 if setup.sb3_defaults else setup.settings["steps"])
+        self.preview = preview(task, setup.settings)
         self.inputs = Inputs(self.preview, task.observation, setup.settings)
         self.settings = setup.settings | {"steps": setup.settings["steps"] - len(self.preview)}
         copies = setup.settings["n_envs"]
