@@ -1,17 +1,20 @@
 """The examples run, and their agents learn."""
 
+import csv
 import re
 import runpy
 import sys
+from functools import partial
 
 import pytest
 from PIL import Image
 
+import sdsp_agents
 from cases import ROOT
 
 
 def example(name, capsys):
-    runpy.run_path(str(ROOT / "examples" / name))
+    runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
     return capsys.readouterr().out
 
 
@@ -38,3 +41,13 @@ def test_the_animation_example(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["animation.py", str(tmp_path / "episode.gif")])
     example("animation.py", capsys)
     assert Image.open(tmp_path / "episode.gif").n_frames >= 6
+
+
+@pytest.mark.slow(2)
+def test_the_ppo_example_scores_in_its_own_loop(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sdsp_agents, "tasks", partial(sdsp_agents.tasks, env="SDSP-v0", steps=4000, seeds=100))
+    assert "torch-ppo" in example("torch_ppo.py", capsys)
+    (run,) = csv.DictReader((tmp_path / "scores" / "runs.csv").read_text().splitlines())
+    assert float(run["regret"]) < 0.02  # a coin's is 0.2
+    assert 3600 <= int(run["decisions"]) <= 4000
