@@ -28,6 +28,7 @@ def sealed(task):
     return public
 
 
+@pytest.mark.slow(1)
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_a_trainer_learns_from_its_task_alone_what_sdsp_train_learns(algo):
     quick = {"ppo": {"n_envs": 128}, "dqn": {"n_envs": 128, "target_update_interval": 128}, "a2c": {"n_envs": 128}}

@@ -44,6 +44,7 @@ def test_each_column_is_scaled_by_the_range_that_was_observed():
     # Time runs from 0.2 to nearly 0.5, the count from 1 / 20 to 1 and `waited` to 0.1. `left` is never seen to change.
     assert inputs.centre == pytest.approx([0.34, 0.525, 0.05, 0.5], abs=0.015)
     assert inputs.gain == pytest.approx([3 / 0.28, 6 / 0.95, 2 / 0.1, 2], rel=0.05)
+    assert untrained(Problem(poisson=10)).inputs.centre[1] == pytest.approx(0.55)  # its tail past 1 is left out
 
 
 @pytest.mark.parametrize("observation", ["state", "time"])

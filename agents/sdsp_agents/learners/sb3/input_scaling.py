@@ -117,7 +117,8 @@ def arrival_curve(seen: Array) -> tuple[Array, Array]:
 
 
 def _middle_and_span(values: Array) -> tuple[float, float]:
-    low, high = np.quantile(values, [TAIL, 1 - TAIL]) if values.size else (0, 0)
+    """A range ends at 1 at most. A count can pass that, but its long tail would push the boundary off centre."""
+    low, high = np.quantile(values, [TAIL, 1 - TAIL]).clip(max=1) if values.size else (0, 0)
     return ((low + high) / 2, max(high - low, LEAST_SPAN)) if high - low > 1e-6 else (0.5, 1.0)
 
 
