@@ -145,9 +145,7 @@ class _Loop:
                 warn(f"The run {name} scores 0. {meter.excess}.")
             else:
                 with np.errstate(all="ignore"):  # as in a worker, whatever the trainer has made of it
-                    result, _ = assess(
-                        job.problem, policy, observation=job.observation, **({"env": env} if env else {})
-                    )
+                    result, _ = assess(job.problem, policy, observation=job.observation, env=env)
                 write_files(home, {RESULT: trial_json(job, result, effort)})
             is_submitted = True
 

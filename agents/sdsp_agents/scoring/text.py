@@ -59,8 +59,14 @@ def notes(field: Field) -> list[str]:
         found.append("One seed gives no interval. Give more, as in --seeds 0-4.")
     for one in own:
         name, runs = printable(one.entrant.name), [run for rows in one.entrant.runs.values() for run in rows]
-        if simulated := sum(run["method"] not in (None, "exact") for run in runs):
+        played = sum(run["method"] == "played" for run in runs)
+        if simulated := sum(run["method"] not in (None, "exact") for run in runs) - played:
             found.append(f"{name} was graded by simulation, with some noise, in {_counted(simulated, 'run')}.")
+        if played:
+            found.append(
+                f"{name} was graded by play in {_counted(played, 'run')}, with some noise and no test of its "
+                "structure. The remarks in each result.json say why."
+            )
         if idle := sum(run["decisions"] == 0 and run["failure"] is None for run in runs):
             found.append(f"{name} used no decision in {_counted(idle, 'run')}. Only what the task hands out counts.")
     return found
