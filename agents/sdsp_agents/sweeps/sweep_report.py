@@ -95,8 +95,9 @@ def summary_files(folder: Path, summary: dict[str, Any], plan: Plan, outcomes: O
     results = results_of(outcomes)
     problems: dict[Any, list[dict[str, Any]]] = {}
     for group, row, names in zip(summary["cells"], group_rows(summary), groups_of(plan), strict=True):
-        finished = [results[name] for name in names if name in results]
-        picture = _group_picture(finished) if finished else None
+        # An agent that was played has no boundary.
+        drawn = [results[name] for name in names if name in results and results[name].structure.times.size]
+        picture = _group_picture(drawn) if drawn else None
         links = [(plan[name].seed, name) for name in names if name in results]
         problems.setdefault(plan[names[0]].problem, []).append(group | {"row": row, "picture": picture, "links": links})
     return with_page(
