@@ -12,6 +12,7 @@ from sdsp_agents import Task
 from sdsp_agents.learners import ALGORITHMS, Job, as_trainer, new_job, new_learner
 from sdsp_gym import Problem
 
+pytestmark = pytest.mark.slow(0.5)  # the first optimiser that torch makes takes two seconds of imports
 BURST = problem_of("SDSP-Burst-v0")
 OF_ENVS = ("reset", "step", "render_mode", "single_observation_space", "single_action_space")
 
@@ -28,7 +29,6 @@ def sealed(task):
     return public
 
 
-@pytest.mark.slow(1)
 @pytest.mark.parametrize("algo", ALGORITHMS)
 def test_a_trainer_learns_from_its_task_alone_what_sdsp_train_learns(algo):
     quick = {"ppo": {"n_envs": 128}, "dqn": {"n_envs": 128, "target_update_interval": 128}, "a2c": {"n_envs": 128}}

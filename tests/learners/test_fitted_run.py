@@ -78,7 +78,7 @@ def test_the_model_is_a_stock_dqn_with_true_values(run):
 @pytest.mark.parametrize("env", ["SDSP-Poisson-v0", "SDSP-Hires-v0", "SDSP-Patience-v0"])
 def test_a_small_budget_learns(env):
     problem = problem_of(env)
-    assert evaluate(problem, learned(problem, steps=20_000, passes=10).network(), tolerance=1e-3).regret < 5e-3
+    assert evaluate(problem, learned(problem, steps=20_000, passes=10).network(), tolerance=1e-4).regret < 5e-3
 
 
 def test_the_seed_and_every_setting_decide_the_weights():
