@@ -12,7 +12,9 @@ from typing import Any
 
 import numpy as np
 
-OVERDRAFT = 1.1  # times the budget: the most that the benchmark allows, since rollouts and episodes come whole
+from sdsp_agents.task import SLACK
+
+OVERDRAFT = 1 + SLACK  # times the budget: the most that the benchmark allows, since rollouts and episodes come whole
 # The values at these budgets were tuned on seeds 100 and up. From `LONG` on, the settings are left as they are.
 BUDGETS, LONG = (10**4, 10**5, 10**6), 4 * 10**6
 SHORT: dict[str, dict[str, tuple[float, float, float]]] = {

@@ -124,13 +124,3 @@ class SDSPVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         # SB3 asks about Monitor to learn whether infos carry "episode". They do.
         return [wrapper_class is Monitor for _ in self._get_indices(indices)]
-
-
-class QuietVecEnv(SDSPVecEnv):
-    """For `sdsp train`, whose learners read no info: a dict for each decision would cost more than the episodes."""
-
-    def _describe(self, won: Array, ended: Array) -> list[Info]:
-        return [{}] * self.num_envs
-
-    def _note_resets(self, ended: Array, state: dict[str, Array]) -> None:
-        pass
