@@ -15,6 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 from known_models import PROBLEM, REGRET, VALUE, flipped, reverse, trained
 from sdsp_agents import SDSPVecEnv, grade
 from sdsp_baselines import check_structure, evaluate, from_observations, simulate, simulate_in
+from sdsp_baselines.policies.wrapped_envs import frozen_copy
 from sdsp_gym import InputError, Problem
 
 GRADERS = [evaluate, simulate, check_structure, grade]
@@ -166,6 +167,14 @@ def test_a_column_that_could_mean_two_things(sdsp, own, other):
     model.save("m")
     assert "could be `waited` (no warning) or `left`" in sdsp("grade", "m.zip")[2]
     assert "cannot be time, count, " in sdsp("grade", "m.zip", "--env", f"SDSP-{other}-v0")[2]
+
+
+def test_a_part_that_cannot_be_copied_spoils_no_other():
+    env = gym.Wrapper(gym.make("SDSP-v0"))
+    for i in range(20):
+        vars(env).update({f"stream_{i}": (x for x in ()), f"space_{i}": gym.spaces.Discrete(i + 1)})
+    twin = frozen_copy(env)
+    assert [getattr(twin, f"space_{i}") for i in range(20)] == [gym.spaces.Discrete(i + 1) for i in range(20)]
 
 
 AGENT = from_observations(lambda x: x[:, 1] > 0.5)

@@ -86,7 +86,8 @@ def frozen_copy(env: Any, duplicate: Callable[..., Any] = copy.deepcopy) -> Any:
             try:
                 vars(twin)[name] = duplicate(part, memo)
             except Exception:
-                memo = dict(list(memo.items())[:known])  # without what was half copied
+                while len(memo) > known:  # drop what was half copied, in place: deepcopy keeps id(memo) as a key
+                    memo.popitem()
                 vars(twin)[name] = Inert()
         still: dict[str, Any] = (
             STILL | {"recorded_frames": []} | ({"training": False} if "norm_obs" in vars(layer) else {})
