@@ -7,7 +7,7 @@ BIN := .venv/bin
 test quick libraries: export PYTHONDONTWRITEBYTECODE =
 
 run: .venv/.train
-	$(BIN)/python train.py --compare $(ARGS)
+	$(BIN)/python train.py --compare fqi $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(ARGS)
@@ -25,7 +25,7 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 benchmarks: .venv/.train
-	for name in environment solver training scoring; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in environment solver training learning scoring; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 study: .venv/.train
 	$(BIN)/sdsp sweep --study --out sweeps/study $(ARGS)

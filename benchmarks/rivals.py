@@ -16,6 +16,7 @@ from sdsp_agents.scoring.text import with_interval
 PAGE = Path(__file__).parents[1] / "docs" / "benchmark.md"
 # The cheap first, so that stopping early loses least. SB3's own settings would need hours for the larger budgets.
 RUNS = [
+    ("fqi", DEFAULT.steps),
     ("fitted", DEFAULT.steps),
     *((algo, [10**4]) for algo in ("ppo", "dqn", "a2c", "sb3-ppo")),
     *((algo, [steps]) for steps in (10**5, 10**6) for algo in ("ppo", "dqn", "a2c")),

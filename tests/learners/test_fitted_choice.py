@@ -1,14 +1,18 @@
 """The choice of inputs is earned: it follows the data, wherever the columns stand and whatever they are."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from cases import problem_of
+from sdsp_agents import Task
 from sdsp_agents.learners import new_job
-from sdsp_agents.learners.fitted.decisions import Supply
 from sdsp_agents.learners.fitted.fitting import Fitting
+from sdsp_agents.learners.fitted.play import Play
+from sdsp_agents.learners.fitted.whole_paths import WholePaths
 from sdsp_gym import Problem, sample_paths
 from sdsp_gym.episodes import features
 
@@ -17,28 +21,60 @@ PROBLEM = problem_of("SDSP-Window-v0")
 NAMES = features(PROBLEM, "history")
 
 
-def chosen(problem, alter=lambda paths, rng: paths, steps=60_000, observation="history"):
-    """A fitting that has chosen its inputs from altered paths, at the default threshold."""
-    rng = np.random.default_rng(100)
-    settings = new_job(problem, "fitted", overrides={"steps": steps, "least_z": 5}).settings
-    supply = Supply(lambda episodes: alter(sample_paths(problem, episodes, observation, rng), rng), steps)
-    fitting = Fitting(supply, settings, rng)
-    next(position for position in fitting.run() if position)
-    return fitting
+def altered_paths(problem, observation, show, pay, rng):
+    def draw(episodes):
+        paths = sample_paths(problem, episodes, observation, rng)
+        return replace(paths, observations=show(paths.observations, rng), payoff=pay(paths.observations) * paths.payoff)
+
+    return WholePaths(draw, 60_000)
 
 
-def test_shuffled_columns_are_found_again():
+def altered_play(problem, observation, show, pay, rng):
+    def make(copies):
+        envs, seen = Task(problem, steps=10**6, observation=observation).make_vec(copies), []
+
+        def reset(seed):
+            seen.append(envs.reset(seed=seed)[0])
+            return show(seen[0], rng), None
+
+        def step(actions):
+            after, rewards, *ends, _ = envs.step(actions)
+            seen.append(after)
+            return show(after, rng), pay(seen.pop(0)) * rewards, *ends, None
+
+        return SimpleNamespace(reset=reset, step=step)
+
+    return Play(make, 200_000, rng)  # play shows one payoff an episode at most, so it needs more decisions
+
+
+@pytest.fixture(params=[("fitted", altered_paths), ("fqi", altered_play)], ids=lambda pair: pair[0])
+def chosen(request):
+    """A fitting that has chosen its inputs at the default threshold. `show` alters columns, and `pay` scales payoffs."""
+    algo, altered = request.param
+
+    def fitting_of(problem, show=lambda seen, rng: seen, pay=lambda seen: 1, observation="history"):
+        rng = np.random.default_rng(100)
+        source = altered(problem, observation, show, pay, rng)
+        settings = new_job(problem, algo, overrides={"steps": source.budget, "least_z": 5}).settings
+        fitting = Fitting(source, settings, rng)
+        with threadpool_limits(1):
+            next(position for position in fitting.run() if position)
+        return fitting
+
+    return fitting_of
+
+
+def test_shuffled_columns_are_found_again(chosen):
     order = [4, 3, 5, 1, 2, 0]
-    fitting = chosen(PROBLEM, lambda paths, rng: replace(paths, observations=paths.observations[:, order]))
+    fitting = chosen(PROBLEM, lambda seen, rng: seen[:, order])
     assert [NAMES[order[column]] for column in fitting.columns] == ["count", "time"]
 
 
-def test_noise_is_left_out_with_exactly_zero_weight():
-    def noisy(paths, rng):
-        time, count = paths.observations.T
+def test_noise_is_left_out_with_exactly_zero_weight(chosen):
+    def noisy(seen, rng):
+        time, count = seen.T
         noise = rng.normal(size=(3, time.size))
-        columns = [noise[0], count + 0.05 * noise[1], time, np.ones_like(time), count, noise[2] > 2]
-        return replace(paths, observations=np.column_stack(columns).astype(np.float32))
+        return np.column_stack([noise[0], count + 0.05 * noise[1], time, np.ones_like(time), count, noise[2] > 2])
 
     fitting = chosen(PROBLEM, noisy, observation="state")
     assert sorted(fitting.columns) == [2, 4]
@@ -46,18 +82,16 @@ def test_noise_is_left_out_with_exactly_zero_weight():
 
 
 @pytest.mark.parametrize("name", ["records", "previous"])
-def test_a_history_column_is_chosen_once_payoffs_depend_on_it(name):
-    def taxed(paths, rng):
-        return replace(paths, payoff=paths.payoff * (1 - 0.3 * np.tanh(paths.observations[:, NAMES.index(name)])))
-
-    assert {NAMES[column] for column in chosen(problem_of("SDSP-Poisson-v0"), taxed).columns} == {"time", "count", name}
+def test_a_history_column_is_chosen_once_payoffs_depend_on_it(chosen, name):
+    fitting = chosen(problem_of("SDSP-Poisson-v0"), pay=lambda seen: 1 - 0.3 * np.tanh(seen[:, NAMES.index(name)]))
+    assert {NAMES[column] for column in fitting.columns} == {"time", "count", name}
 
 
-def test_a_stand_in_is_dropped_when_what_it_stood_for_is_chosen():
-    def with_blend(paths, rng):
-        time, count = paths.observations.T
+def test_a_stand_in_is_dropped_when_what_it_stood_for_is_chosen(chosen):
+    def with_blend(seen, rng):
+        time, count = seen.T
         blend = count / (count + 1 - time + 1e-3) + rng.normal(0, 0.02, time.size)  # nearly the chance of winning
-        return replace(paths, observations=np.column_stack([blend, time, count]).astype(np.float32))
+        return np.column_stack([blend, time, count])
 
     fitting = chosen(problem_of("SDSP-Poisson-v0"), with_blend, observation="state")
     assert [found.verdict for found in fitting.rounds if found.column == 0] == ["added", "dropped"]
@@ -65,10 +99,10 @@ def test_a_stand_in_is_dropped_when_what_it_stood_for_is_chosen():
 
 
 @pytest.mark.parametrize(("env", "matters"), [("SDSP-NoWarning-v0", False), ("SDSP-Patience-v0", True)])
-def test_time_waited_is_chosen_only_where_waits_have_memory(env, matters):
+def test_time_waited_is_chosen_only_where_waits_have_memory(chosen, env, matters):
     columns = chosen(problem_of(env), observation="state").columns
     assert (features(problem_of(env), "state").index("waited") in columns) == matters
 
 
-def test_nothing_is_chosen_for_one_candidate():
+def test_nothing_is_chosen_for_one_candidate(chosen):
     assert chosen(Problem(n=1)).columns == []

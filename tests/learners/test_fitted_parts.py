@@ -11,13 +11,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from cases import problem_of
-from sdsp_agents.learners.fitted.decisions import Decisions, Supply, as_decisions
+from sdsp_agents.learners.fitted.decisions import ACCEPTING, Decisions
 from sdsp_agents.learners.fitted.input_selection import Tester as ResidualTester
-from sdsp_agents.learners.fitted.linear_payoff import LinearPayoff
-from sdsp_agents.learners.fitted.optimiser import Optimiser
+from sdsp_agents.learners.fitted.linear_model import LinearModel
+from sdsp_agents.learners.fitted.optimiser import Optimiser, optimisers
 from sdsp_agents.learners.fitted.perceptron import UNITS, backward, forward
-from sdsp_agents.learners.fitted.regression import ControlVariates, targets
 from sdsp_agents.learners.fitted.significance import z_statistic
+from sdsp_agents.learners.fitted.targets import ControlVariates, path_surprises, path_targets
+from sdsp_agents.learners.fitted.whole_paths import WholePaths, as_decisions
 from sdsp_agents.learners.network import ACTIVATIONS
 from sdsp_gym import Problem, sample_paths
 
@@ -69,7 +70,9 @@ def test_targets_follow_the_paths_through_every_hire(n, hires, warning, seed):
     for row in np.flatnonzero(np.append(True, paths.last[:-1])):
         value(row, 0)
     batches = as_decisions(paths).batches(5)
-    found = np.hstack([np.vstack([one.inputs, targets(one, one.payoff, difference(one.inputs))]) for one in batches])
+    found = np.hstack(
+        [np.vstack([one.inputs, path_targets(one, one.payoff, difference(one.inputs))]) for one in batches]
+    )
     assert pytest.approx(np.array([expected[key] for key in sorted(expected)]), abs=1e-5) == found.T
 
 
@@ -86,7 +89,7 @@ def test_a_budget_is_used_and_never_passed_by_a_tenth(env, budget, seed):
         rows.append(paths.payoff.size)
         return paths
 
-    supply = Supply(draw, budget)
+    supply = WholePaths(draw, budget)
     while not supply.spent:
         supply.take(2000)
     assert min(budget, 1.1 * budget - 80) <= sum(rows) == supply.drawn <= 1.1 * budget
@@ -99,16 +102,32 @@ def test_short_first_episodes_do_not_tempt_the_supply_past_a_small_budget():
         last = np.concatenate([np.arange(length) == length - 1 for length in islice(lengths, episodes)])
         return SimpleNamespace(observations=np.zeros((last.size, 1)), payoff=last, last=last, hires=1)
 
-    assert 70 <= len(Supply(draw, 100).take(100)) <= 110
+    assert 70 <= len(WholePaths(draw, 100).take(100)) <= 110
 
 
 def descend(seen, wanted, damping=1e-4, updates=200):
     """A linear layer, fitted by least squares from zero with a rate that falls to zero."""
-    layer = np.zeros((len(wanted), len(seen)), np.float32)
-    optimiser = Optimiser(layer, damping)
+    layers = [np.zeros((len(wanted), len(seen)), np.float32)]
+    optimiser = Optimiser(layers, [0], damping)
     for update in range(updates):
-        optimiser.step(layer @ seen - wanted, seen, 0.1 * (1 - update / updates))
-    return layer
+        optimiser.step([layers[0] @ seen - wanted], [seen], 0.1 * (1 - update / updates))
+    return layers[0]
+
+
+def test_layers_that_share_an_optimiser_move_as_they_would_alone():
+    rng, shapes = np.random.default_rng(0), [(5, 3), (60, 6), (2, 7)]
+    together, alone = ([np.zeros(shape, np.float32) for shape in shapes] for _ in range(2))
+    shared = optimisers(together, 1e-3)
+    every = [*shared, *(Optimiser(alone, [index], 1e-3) for index in range(3))]
+    for _ in range(6):
+        errors = [rng.normal(size=(rows, 99)) for rows, _ in shapes]
+        inputs = [rng.normal(0, 9.0**columns, (columns, 99)) for _, columns in shapes]
+        for optimiser in every:
+            optimiser.step(errors, inputs, 0.1)
+    assert len(shared) == 2
+    for one, other in zip(together, alone, strict=True):
+        assert one.any()
+        np.testing.assert_allclose(one, other, atol=1e-4)
 
 
 def test_the_optimiser_separates_collinear_inputs_unless_it_is_damped():
@@ -129,11 +148,11 @@ def test_the_optimiser_is_blind_to_the_basis_and_the_units_of_the_data():
 
 
 def test_no_step_of_the_optimiser_passes_its_rate_when_gradients_collapse():
-    layer, seen = np.zeros((1, 1), np.float32), np.ones((1, 8), np.float32)
-    optimiser = Optimiser(layer, 1e-4)
+    layers, seen = [np.zeros((1, 1), np.float32)], np.ones((1, 8), np.float32)
+    optimiser, (layer,) = Optimiser(layers, [0], 1e-4), layers
     for size in [1e3] * 4 + [1e-3] * 4:
         before = layer.item()
-        optimiser.step(size * seen, seen, 0.01)
+        optimiser.step([size * seen], [seen], 0.01)
         assert 0 < before - layer.item() <= 0.010001
 
 
@@ -141,8 +160,8 @@ def test_no_step_of_the_optimiser_passes_its_rate_when_gradients_collapse():
 def test_control_variates_take_out_noise_and_no_signal(hires, share):
     batch = as_decisions(sample_paths(Problem(n=20, hires=hires), 20_000, seed=100))
     chance = batch.inputs[1]  # k / n
-    error = targets(batch, chance, np.zeros_like(chance))[1]
-    left = error - ControlVariates().explain(batch, chance, error, np.ones_like(chance))
+    error = path_targets(batch, chance, np.zeros_like(chance))[1]
+    left = error - ControlVariates().explain(path_surprises(batch, chance), error, np.ones_like(chance))
     for low in (0.2, 0.4, 0.6):
         near = (low < chance) & (chance <= low + 0.2)
         assert left[near].var() < share * error[near].var()
@@ -156,14 +175,17 @@ def test_control_variates_find_each_surprise_where_the_weight_is():
     after_accepting = np.where(batch.accept, surprise[nodes + batch.accept], 0)
     after_rejecting = np.where(batch.reject, (surprise + after_accepting)[nodes + batch.reject], 0)
     luck = 0.5 * surprise * chance - 0.3 * after_rejecting + 0.2 * after_accepting
-    found = ControlVariates().explain(batch, chance, np.where(weight, luck, surprise), weight)
+    found = ControlVariates().explain(path_surprises(batch, chance), np.where(weight, luck, surprise), weight)
     assert found == pytest.approx(luck, abs=0.01)
 
 
 def line_of(problem):
-    decisions, model = as_decisions(sample_paths(problem, 20_000, seed=100)), LinearPayoff()
+    decisions, model = (
+        as_decisions(sample_paths(problem, 20_000, seed=100)),
+        LinearModel(ACCEPTING, lambda seen: seen.payoff),
+    )
     model.add(Decisions(np.vstack([decisions.inputs, np.ones(len(decisions))]), *list(vars(decisions).values())[1:]))
-    return model.coefficients
+    return model.line if model.stands else None
 
 
 def test_the_linear_payoff_is_used_only_where_it_is_true():
@@ -184,7 +206,7 @@ def z_of(residual, repeats=1):
     first, own, noise = rng.random(20_000), rng.normal(size=20_000), rng.normal(0, 0.3, 20_000)
     repeat = partial(np.repeat, repeats=repeats, axis=-1)
     inputs = repeat(np.stack([first, first + 0.05 * own]))
-    decisions = Decisions(inputs, None, None, None, np.arange(inputs.shape[1]) % repeats == 0)
+    decisions = Decisions(inputs, None, None, None, np.arange(inputs.shape[1]) % repeats == 0, None)
     return ResidualTester(decisions).z(repeat(residual(first, own) + noise)[None], [0], [1])[1]
 
 

@@ -19,10 +19,11 @@ from sdsp_baselines import evaluate, solve
 from sdsp_gym import Problem, sample_paths
 
 SMALL = Problem(n=6)
+both = pytest.mark.parametrize("algo", ["fitted", "fqi"])
 
 
-def learned(problem, seed=100, **overrides):
-    learner = new_learner(new_job(problem, "fitted", seed=seed, overrides=overrides))
+def learned(problem, algo="fitted", seed=100, **overrides):
+    learner = new_learner(new_job(problem, algo, seed=seed, overrides=overrides))
     learner.learn(lambda steps: True)
     return learner
 
@@ -76,9 +77,29 @@ def test_the_model_is_a_stock_dqn_with_true_values(run):
 
 @pytest.mark.slow(1)
 @pytest.mark.parametrize("env", ["SDSP-Poisson-v0", "SDSP-Hires-v0", "SDSP-Patience-v0"])
-def test_a_small_budget_learns(env):
+@both
+def test_a_small_budget_learns(env, algo):
     problem = problem_of(env)
-    assert evaluate(problem, learned(problem, steps=20_000, passes=10).network(), tolerance=1e-4).regret < 5e-3
+    assert evaluate(problem, learned(problem, algo, steps=20_000, passes=10).network(), tolerance=1e-4).regret < 5e-3
+
+
+@pytest.mark.slow(2)
+def test_from_play_alone_it_recovers_the_whole_structure(tmp_path):
+    options = {"seed": 100, "steps": 300_000, "out": tmp_path, "progress": False}
+    run = train(problem_of("SDSP-Window-v0"), "fqi", observation="history", **options)
+    assert (sorted(run.result["inputs"]), run.result["structure"]["recovered"]) == (["count", "time"], True)
+    assert run.result["regret"] < 3e-5
+    assert "did not take" not in grade_text(result_of(run))
+    seen = sample_paths(run.problem, 500, "history", 0).observations
+    assert (DQN.load(tmp_path / "model.zip").predict(seen)[0] == run.predict(seen)[0]).all()
+
+
+@pytest.mark.slow(2)
+@both
+def test_frequent_reviews_do_not_blur_the_boundary(algo):
+    problem = Problem(n=20, warning=False, review=0.005)
+    network = learned(problem, algo, steps=400_000, passes=1, choice_steps=0).network()
+    assert evaluate(problem, network, tolerance=1e-3).regret < 3e-3
 
 
 def test_the_seed_and_every_setting_decide_the_weights():
@@ -118,8 +139,8 @@ def test_the_choice_can_be_switched_off():
 
 
 @pytest.mark.slow(1)
-@pytest.mark.parametrize(("after", "skipped"), [(0, True), (5000, False)])
-def test_ctrl_c_leaves_a_graded_run(after, skipped, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("algo", "after", "skipped"), [("fitted", 0, True), ("fqi", 5000, False)])
+def test_ctrl_c_leaves_a_graded_run(algo, after, skipped, tmp_path, monkeypatch):
     pressed = []
 
     def note(self, steps):
@@ -127,7 +148,7 @@ def test_ctrl_c_leaves_a_graded_run(after, skipped, tmp_path, monkeypatch):
             pressed.append(os.kill(os.getpid(), signal.SIGINT))
 
     monkeypatch.setattr(curve.Curve, "note", note)
-    run = train(SMALL, "fitted", steps=10**9, settings={"choice_steps": 50_000}, out=tmp_path, progress=False)
+    run = train(SMALL, algo, steps=10**9, settings={"choice_steps": 50_000}, out=tmp_path, progress=False)
     assert run.result["cut_short"]
     assert ("stopped before" in (run.result["choice"]["skipped"] or "")) == skipped
     assert evaluate(SMALL, DQN.load(tmp_path / "model.zip")).value == pytest.approx(run.result["value"], abs=2e-5)
@@ -164,11 +185,17 @@ def test_bad_settings_are_named(flags, words, sdsp):
 
 @pytest.mark.slow(2)
 @pytest.mark.usefixtures("short_curve")
-def test_compare_ends_with_both_verdicts(sdsp, tmp_path):
-    status, output, _ = sdsp("train", "--n", 2, "--steps", 300, "--compare", "--out", "both")
-    runs = [load_run(tmp_path / name).result for name in ("both", "both/fitted")]
-    assert [(one["algo"], one["observation"]) for one in runs] == [("ppo", "state"), ("fitted", "history")]
+@pytest.mark.parametrize(("given", "algo", "label"), [([], "fitted", "Fitted"), (["FQI"], "fqi", "FQI")])
+def test_compare_ends_with_both_verdicts(given, algo, label, sdsp, tmp_path):
+    status, output, _ = sdsp("train", "--n", 2, "--steps", 300, "--compare", *given, "--out", "both")
+    runs = [load_run(tmp_path / name).result for name in ("both", f"both/{algo}")]
+    assert [(one["algo"], one["observation"]) for one in runs] == [("ppo", "state"), (algo, "history")]
     assert "inputs" not in runs[0]
     table = [line.split() for line in output.split("\n\n")[-1].splitlines()]
-    assert (status, table[0]) == (0, ["PPO", "Fitted"])
+    assert (status, table[0]) == (0, ["PPO", label])
     assert table[-1][-2:] == ["yes" if one["structure"]["recovered"] else "no" for one in runs]
+
+
+def test_an_unknown_algorithm_to_compare_is_refused_before_any_training(sdsp, tmp_path):
+    status, _, errors = sdsp("train", "--compare", "fqj", "--out", "both")
+    assert (status, "fqi" in errors, (tmp_path / "both").exists()) == (2, True, False)

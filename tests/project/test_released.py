@@ -37,7 +37,9 @@ def test_every_name_and_signature_stands(tmp_path):
 
 
 def test_every_flag_stands():
-    assert RELEASED["flags"].items() <= surface.flags(_parsers()[1]).items()
+    now = surface.flags(_parsers()[1])
+    for flag, values in RELEASED["flags"].items():
+        assert now[flag] in ({"0", "'?'"} if values == "0" else {values}), flag  # a switch may gain an optional value
 
 
 @pytest.mark.parametrize("env_id", RELEASED["specs"])

@@ -85,7 +85,7 @@ def test_the_suite():
 def test_the_shipped_scores_are_whole_groups_made_with_todays_settings():
     settings = json.loads(rivals.FILE.read_text())["settings"]
     shipped = entrants(rivals.shipped_runs(), is_shipped=True)
-    assert {"ppo", "dqn", "a2c", "fitted"} <= {one.name for one in shipped}
+    assert {"ppo", "dqn", "a2c", "fqi", "fitted"} <= {one.name for one in shipped}
     for one in shipped:
         for group, rows in one.runs.items():
             (job,) = DEFAULT.changed(env=group.env, steps=group.steps, seeds=0).plan([one.name]).values()

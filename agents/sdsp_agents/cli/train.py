@@ -6,7 +6,8 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from sdsp_agents.cli.flags import INTERRUPTED, add_agent, add_problem, as_number, as_path, problem_from
-from sdsp_agents.learners import parse_assignments
+from sdsp_agents.learners import ALGORITHMS, parse_assignments
+from sdsp_gym.problem import one_of
 
 SUMMARY = "Train an agent, grade it exactly and write a run folder."
 
@@ -19,8 +20,10 @@ def add_flags(parser: ArgumentParser) -> None:
     parser.add_argument("--tensorboard", action="store_true", help="write TensorBoard logs to the run folder")
     parser.add_argument(
         "--compare",
-        action="store_true",
-        help="then train the fitted learner on the history, and show both verdicts side by side",
+        nargs="?",
+        const="fitted",
+        metavar="ALGO",
+        help="then train this algorithm on the history, and show both verdicts side by side (alone: fitted)",
     )
 
 
@@ -39,11 +42,10 @@ def run(flags: Namespace) -> int:
             "out": flags.out,
         }
     ]
-    if flags.compare:
+    if flags.compare is not None:
+        algo = one_of("algorithm for --compare", flags.compare.lower(), ALGORITHMS)
         steps = plans[0]["settings"].get("steps", flags.steps)
-        plans.append(
-            {"algo": "fitted", "observation": "history", "steps": steps, "out": flags.out and flags.out / "fitted"}
-        )
+        plans.append({"algo": algo, "observation": "history", "steps": steps, "out": flags.out and flags.out / algo})
     results = []
     for plan in plans:
         done = train(problem, seed=flags.seed, tensorboard=flags.tensorboard, **plan)
@@ -51,6 +53,6 @@ def run(flags: Namespace) -> int:
         print(f"\n{grade_text(results[-1])}\n\nReport: {done.folder / 'report.html'}", flush=True)
         if done.result["cut_short"]:
             return INTERRUPTED
-    if flags.compare:
+    if len(results) > 1:
         print(f"\n{comparison_text(results)}")
     return 0

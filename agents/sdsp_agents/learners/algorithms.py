@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sdsp_agents.learners.budgets import OVERDRAFT, fit_budget, reuse_decisions
+from sdsp_agents.learners.budgets import OVERDRAFT, fit_budget, reuse_decisions, reuse_play
 from sdsp_agents.learners.job import Job, Learner, Setup
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import (
@@ -57,10 +57,10 @@ def _sb3(task: Task, setup: Setup) -> Learner:
     return SB3Learner(task, setup)
 
 
-def _fitted(task: Task, setup: Setup) -> Learner:
+def _fitted(task: Task, setup: Setup, *, plays: bool = False) -> Learner:
     from sdsp_agents.learners.fitted.learner import FittedLearner
 
-    return FittedLearner(task, setup)
+    return FittedLearner(task, setup, plays=plays)
 
 
 ALGORITHMS = {
@@ -68,6 +68,7 @@ ALGORITHMS = {
     "dqn": Algorithm("DQN", "DQN", _sb3, DQN_CHECKS, partial(fit_budget, "dqn")),
     "a2c": Algorithm("A2C", "A2C", _sb3, A2C_CHECKS, partial(fit_budget, "a2c"), partial(check_rollout, 5)),
     "fitted": Algorithm("Fitted", "DQN", _fitted, FITTED_CHECKS, reuse_decisions, check_kept, uses_paths=True),
+    "fqi": Algorithm("FQI", "DQN", partial(_fitted, plays=True), FITTED_CHECKS, reuse_play, check_kept),
 }
 
 

@@ -6,6 +6,7 @@ The values were tuned on seeds 100 and up.
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 _SHARED: dict[str, Any] = {
@@ -21,6 +22,20 @@ _SHARED: dict[str, Any] = {
     "history_gain": 2.0,  # for every other column
     "focus": 1.6,  # how much steeper in t the first layer starts where arrivals are dense; 0 for not at all
     "input_penalty": 0.0,  # a group lasso on the inputs, which drives the weights of useless ones to zero
+}
+
+_FITTED: dict[str, Any] = {
+    "steps": 8_000_000,
+    "passes": 1,  # over the decisions drawn; a small budget gets more
+    "batch_size": 2048,
+    "learning_rate": 1.4e-2,
+    "damping": 1e-4,  # more gives a smoother fit, which a small budget needs
+    "net_arch": [32, 16, 16],  # with 16 units in the first layer, a jump between two counts is often missed
+    "activation": "silu",
+    "boundary_width": 0.08,  # states count most where the two actions are this close in value
+    "linear_payoff": True,  # take the luck out of targets by linear models, unless the data refute them
+    "choice_steps": 600_000,  # how many of the steps also serve to choose the inputs; 0 uses every input
+    "least_z": 5.0,  # the evidence that an input needs
 }
 
 TUNED: dict[str, dict[str, Any]] = {
@@ -58,19 +73,8 @@ TUNED: dict[str, dict[str, Any]] = {
         "use_rms_prop": False,
         "normalize_advantage": True,
     },
-    "fitted": {
-        "steps": 8_000_000,
-        "passes": 1,  # over the decisions drawn; a small budget gets more
-        "batch_size": 1024,
-        "learning_rate": 8e-3,
-        "damping": 1e-4,  # more gives a smoother fit, which a small budget needs
-        "net_arch": [16, 16, 16],
-        "activation": "silu",
-        "boundary_width": 0.08,  # states count most where the two actions are this close in value
-        "linear_payoff": True,  # take the luck out of payoffs by a linear model, unless the data refute it
-        "choice_steps": 600_000,  # how many of the steps also serve to choose the inputs; 0 uses every input
-        "least_z": 5.0,  # the evidence that an input needs
-    },
+    "fitted": copy.deepcopy(_FITTED),
+    "fqi": copy.deepcopy(_FITTED),
 }
 
 # `--sb3-defaults` passes nothing to the algorithm. These only describe the network that it then builds.

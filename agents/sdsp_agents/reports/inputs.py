@@ -28,7 +28,7 @@ def inputs_shown(result: Result) -> InputsShown | None:
     if inputs and unused:
         summary += f" Left out, with zero weight: {', '.join(unused)}."
     summary += (
-        " Each row tests what a fit on the given inputs leaves unexplained, on fresh paths."
+        " Each row tests what a fit on the given inputs leaves unexplained, on fresh episodes."
         f" To stay, an input needs a z above {choice.least_z:g}."
     )
     return InputsShown(summary, ["given", "verdict", *names], [_row(found, names) for found in choice.evidence])

@@ -44,7 +44,7 @@ def train(
     """What `sdsp train` does. Ctrl-C ends training early, and the run is still graded and marked as cut short.
 
     Args:
-        algo: "ppo", "dqn", "a2c" or "fitted".
+        algo: "ppo", "dqn", "a2c", "fqi" or "fitted".
         settings: overrides of the tuned settings, or of SB3's own with `sb3_defaults`.
         out: the run folder; by default a new one under runs/. One that holds results is refused.
         tensorboard: also write TensorBoard logs to the folder.

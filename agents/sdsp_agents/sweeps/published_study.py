@@ -7,7 +7,7 @@ from sdsp_gym.problem import PRESETS, Problem, preset_problem
 
 SEEDS = [5, 6, 7, 8, 9]  # no setting was chosen with these in view
 INPUT_PENALTY = 0.45
-WITH_HISTORY = ("", "Window-", "Poisson-", "Burst-", "NoWarning-", "Patience-")
+WITH_HISTORY = ("", "Window-", "Poisson-", "Burst-", "NoWarning-", "Patience-", "Geometric-")
 
 
 def study(seeds: list[int]) -> Plan:
@@ -23,12 +23,13 @@ def study(seeds: list[int]) -> Plan:
         Problem(n=13, wait="fixed(0.2)"),
     ]
     shown_history = [preset_problem(f"SDSP-{name}v0") for name in WITH_HISTORY]
-    main = ["ppo", "dqn"]
+    main, fitted = ["ppo", "dqn"], ["fqi", "fitted"]
     return (
-        grid(every, [*main, "fitted"], ["state"], seeds)
+        grid(every, [*main, *fitted], ["state"], seeds)
         | grid(two, ["a2c"], ["state"], seeds)
-        | grid(nearby, [*main, "fitted"], ["state"], seeds)
-        | grid(shown_history, ["fitted"], ["history"], seeds)
+        | grid(nearby, [*main, *fitted], ["state"], seeds)
+        | grid(shown_history, fitted, ["history"], seeds)
+        | grid([preset_problem("SDSP-NoWarning-v0", review=0.005)], fitted, ["state"], seeds)
         | grid(two, main, ["history"], seeds)
         | grid(two, main, ["history"], seeds, overrides={"input_penalty": INPUT_PENALTY})
         | grid(two[:1], main, ["history"], seeds, overrides={"input_penalty": INPUT_PENALTY, "steps": 24_000_000})

@@ -1,4 +1,4 @@
-"""The whole method: choose the inputs, then fit the values. It is given a supply of paths and nothing else."""
+"""The whole method: choose the inputs, then fit the values. It is given a source of decisions and nothing else."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_agents.learners.fitted.decisions import Decisions, Supply, joined
+from sdsp_agents.learners.fitted.decisions import Decisions, Source, joined
 from sdsp_agents.learners.fitted.input_selection import Round, Tester, choose
 from sdsp_agents.learners.fitted.regression import Method, Regression
 from sdsp_gym.problem import Array
 
 FEWEST_TO_CHOOSE = 50_000  # with fewer decisions, inputs that matter are often missed
-BLOCK = 50_000  # decisions drawn at a time
+BLOCK, BLOCKS = 50_000, 8  # decisions are drawn so many at a time, and in at least so many turns
+LEAST_OPENING = 3000
 TRIAL_UPDATES, TRIAL_BATCH = 160, 384  # of each short fit that serves to choose inputs
 
 
@@ -28,11 +29,12 @@ class Fitting:
         rounds: the evidence for them; None if no choice was made, and then `columns` has them all.
     """
 
-    def __init__(self, supply: Supply, settings: dict[str, Any], rng: np.random.Generator) -> None:
+    def __init__(self, source: Source, settings: dict[str, Any], rng: np.random.Generator) -> None:
         self.settings, self.method, self.rng = settings, Method.of(settings), rng
-        self.supply = supply
-        self.opening = self.supply.take(settings["choice_steps"] or BLOCK)
-        self.opening_steps = self.supply.drawn
+        self.source = source
+        self.block = max(min(BLOCK, settings["steps"] // BLOCKS), settings["batch_size"])
+        self.opening = self.source.take(settings["choice_steps"] or max(self.block, LEAST_OPENING))
+        self.opening_steps = self.source.drawn
         self.rounds: list[Round] | None = None
         self.regression = Regression(self.opening, range(len(self.opening.inputs)), self.method, rng)
 
@@ -46,8 +48,8 @@ class Fitting:
             batches = self.opening.batches(TRIAL_BATCH)
             split = min(len(batches) // 4, TRIAL_UPDATES)
             old, fresh = joined(batches[: split + 1]), joined(batches[split + 1 :] or batches)
-            trial = partial(self._trial, old, fresh)
-            columns, self.rounds = yield from choose(Tester(fresh), trial, self.settings["least_z"])
+            tester, trial = Tester(fresh, self.regression.link.pace), partial(self._trial, old, fresh)
+            columns, self.rounds = yield from choose(tester, trial, self.settings["least_z"])
             self.regression = Regression(self.opening, columns, self.method, self.rng)
         done, total = 0.0, self.settings["steps"] * self.settings["passes"]
         for batch, steps in self._batches():
@@ -59,8 +61,9 @@ class Fitting:
         """A short fit on `old`, and its residuals on `fresh`."""
         trial = Regression(old, columns, replace(self.method, linear_payoff=False, boundary_width=1.0), self.rng)
         batches = trial.prepare(old).batches(TRIAL_BATCH)
-        for update in range(TRIAL_UPDATES):
-            trial.update(batches[update % len(batches)], update / TRIAL_UPDATES)
+        updates = TRIAL_UPDATES if columns else TRIAL_UPDATES // 4  # two constants are soon found
+        for update in range(updates):
+            trial.update(batches[update % len(batches)], update / updates)
             yield 0
         return np.hstack([trial.residuals(batch) for batch in trial.prepare(fresh).batches(2048)])
 
@@ -75,10 +78,10 @@ class Fitting:
             pairs = [(batch, len(batch) * share) for batch in batches]
             yield from pairs
             kept += pairs if self.settings["passes"] > 1 else []
-            if self.supply.spent:
+            if self.source.spent:
                 break
-            before = self.supply.drawn
-            block = self.supply.take(max(BLOCK, self.settings["batch_size"]))
-            steps = self.supply.drawn - before
+            before = self.source.drawn
+            block = self.source.take(self.block, self.regression.advice)
+            steps = self.source.drawn - before
         for _ in range(self.settings["passes"] - 1):
             yield from (kept[index] for index in self.rng.permutation(len(kept)))

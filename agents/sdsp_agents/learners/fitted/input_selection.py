@@ -36,11 +36,11 @@ class Tester:
     A network's misfit is a function of the given columns, and would pass for the effect of anything correlated with
     them. So nodes that nearly agree in the given columns form a group, and in each group a plane is partialled out of
     both the residuals and the column. The test is of the covariance of what is left. Nodes of one episode share their
-    luck, so its variance is cluster-robust: it is taken between episodes.
+    luck, so its variance is cluster-robust: it is taken between episodes. `pace` is as in `link.py`.
     """
 
-    def __init__(self, decisions: Decisions) -> None:
-        self.inputs, self.starts = decisions.inputs, decisions.first.nonzero()[0]
+    def __init__(self, decisions: Decisions, pace: float = 1.0) -> None:
+        self.inputs, self.starts, self.noise = decisions.inputs, decisions.clusters(), LEAST_NOISE * pace**0.5
         self.ranks = [_ranks(values) for values in self.inputs]
 
     def z(self, residuals: Array, given: Sequence[int], columns: Sequence[int]) -> dict[int, float]:
@@ -48,10 +48,13 @@ class Tester:
         groups = _Groups(self.inputs[list(given)], [self.ranks[column] for column in given])
         left, found = [groups.beyond(one) for one in residuals], {}
         for column in columns:
-            u = self.ranks[column] * (2 / RANKS) - 1
-            shapes = np.stack([groups.beyond(shape) for shape in (u, u * u, u * u * u)])
+            u, top = self.ranks[column] * (2 / RANKS) - 1, self.inputs[column] == self.inputs[column].max()
+            # Values can jump at a point mass on the end of a range, such as a deadline.
+            jumps = [top] if np.count_nonzero(top) >= GROUP else []
+            shapes = np.stack([groups.beyond(shape) for shape in (u, u * u, u * u * u, *jumps)])
             sums = np.stack([np.add.reduceat(shape * one, self.starts) for shape in shapes for one in left])
-            covariance = sums @ sums.T + LEAST_NOISE**2 * np.kron(shapes @ shapes.T, np.eye(len(left)))
+            spread = sums - sums.mean(axis=1, keepdims=True)
+            covariance = spread @ spread.T + self.noise**2 * np.kron(shapes @ shapes.T, np.eye(len(left)))
             found[column] = z_statistic(sums.sum(axis=1), covariance, least=1e-9 * u.size)
         return found
 

@@ -1,4 +1,4 @@
-"""The fitted-value method as a `Learner`: it gets its paths here, and its columns get their names."""
+"""The fitted-value method as a `Learner`: it gets its source of decisions here, and its columns get their names."""
 
 from __future__ import annotations
 
@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sdsp_agents.learners.fitted.decisions import Supply
 from sdsp_agents.learners.fitted.fitting import FEWEST_TO_CHOOSE, Fitting
+from sdsp_agents.learners.fitted.play import Play
+from sdsp_agents.learners.fitted.whole_paths import WholePaths
 from sdsp_agents.learners.input_choice import Choice, Evidence
 from sdsp_agents.learners.job import Setup
 from sdsp_agents.learners.network import DIVERGED, Network
@@ -19,17 +20,18 @@ from sdsp_gym.problem import InputError
 
 
 class FittedLearner:
-    """Only `export` and TensorBoard logs need torch."""
+    """With `plays` it is `fqi`, and otherwise `fitted`. Only `export` and TensorBoard logs need torch."""
 
-    def __init__(self, task: Task, setup: Setup) -> None:
+    def __init__(self, task: Task, setup: Setup, *, plays: bool) -> None:
         self.task, self.setup, self.position = task, setup, 0
         self.logger: Any = None
-        supply = Supply(task.paths, setup.settings["steps"])
-        self.fitting = Fitting(supply, setup.settings, np.random.default_rng(task.seed))
+        steps, rng = setup.settings["steps"], np.random.default_rng(task.seed)
+        source = Play(task.make_vec, steps, rng) if plays else WholePaths(task.paths, steps)
+        self.fitting = Fitting(source, setup.settings, rng)
 
     @property
     def steps_done(self) -> int:
-        return self.fitting.supply.drawn
+        return self.fitting.source.drawn
 
     def learn(self, watch: Callable[[int], bool]) -> None:
         if self.setup.log:

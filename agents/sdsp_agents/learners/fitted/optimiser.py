@@ -8,47 +8,71 @@ and of the error that comes back to it.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sdsp_gym.problem import Array
 
 MOMENTUM, MEMORY = 0.9, 0.95  # Adam's two decay rates
 REFRESH = 40  # updates between new bases, once the first REFRESH are done
+EARLY = 4  # and until then
+SMALL = 40  # units
 
 
 class Optimiser:
-    """Changes one layer in place. `damping` slows the directions whose gradients are that much under the largest.
+    """Changes the layers at `indices`, which it moves into one padded stack so that a NumPy call serves them all.
+
+    `damping` slows the directions whose gradients are that much under a layer's largest.
 
     Attributes:
         errors, inputs: the running second moments, whose eigenvectors are `left` and `right`.
-        mean: the running mean of the gradient, in the layer's own basis.
+        mean: the running mean of the gradient, in the layers' own bases.
         square: the running mean of its square, in the eigenbases.
     """
 
-    def __init__(self, layer: Array, damping: float) -> None:
-        self.layer, self.damping, self.updates = layer, damping, 0
-        self.mean = np.zeros_like(layer)
-        self.errors, self.inputs = (np.zeros((size, size)) for size in layer.shape)
+    def __init__(self, layers: list[Array], indices: Sequence[int], damping: float) -> None:
+        self.damping, self.updates = damping, 0
+        rows, columns = np.max([layers[index].shape for index in indices], axis=0)
+        self.stack, self.gradient, self.mean, self.square = np.zeros((4, len(indices), rows, columns), np.float32)
+        self.errors, self.inputs = (np.zeros((len(indices), size, size), np.float32) for size in (rows, columns))
+        self.places = [(index, at, *map(slice, layers[index].shape)) for at, index in enumerate(indices)]
+        for index, at, down, across in self.places:
+            self.stack[at, down, across] = layers[index]
+            layers[index] = self.stack[at, down, across]
 
-    def step(self, error: Array, seen: Array, rate: float) -> None:
-        """`error` (outputs, batch) and `seen` (inputs, batch) are the two factors of the gradient."""
+    def step(self, errors: Sequence[Array], inputs: Sequence[Array], rate: float) -> None:
+        """For each layer, `errors` (outputs, batch) and `inputs` (inputs, batch) are the factors of its gradient."""
         early = self.updates < REFRESH
-        if self.updates % (4 if early else 10) == 0:
-            self.errors = 0.8 * self.errors + error @ error.T
-            self.inputs = 0.8 * self.inputs + seen @ seen.T
-        if self.updates % (4 if early else REFRESH) == 0:
-            self._rebase(error, seen)
+        for index, at, down, across in self.places:
+            error, seen = errors[index], inputs[index]
+            np.matmul(error, seen.T, out=self.gradient[at, down, across])
+            if self.updates % (EARLY if early else 10) == 0:
+                self.errors[at, down, down] = 0.8 * self.errors[at, down, down] + error @ error.T
+                self.inputs[at, across, across] = 0.8 * self.inputs[at, across, across] + seen @ seen.T
+        if self.updates % (EARLY if early else REFRESH) == 0:
+            self._rebase(errors, inputs)
         self.updates += 1
-        gradient = error @ seen.T
-        self.mean += (1 - MOMENTUM) * (gradient - self.mean)
-        self.square += (1 - MEMORY) * ((self.left.T @ gradient @ self.right) ** 2 - self.square)
-        move = (self.left.T @ self.mean @ self.right) / (np.sqrt(self.square) + self.least)
+        self.mean += (1 - MOMENTUM) * (self.gradient - self.mean)
+        self.square += (1 - MEMORY) * ((self.left.mT @ self.gradient @ self.right) ** 2 - self.square)
+        move = self.left.mT @ self.mean @ self.right
         # After a change of basis the old momentum can be far larger than the new scale.
-        self.layer -= rate * (self.left @ move.clip(-1, 1) @ self.right.T)
+        move /= np.maximum(np.sqrt(self.square) + self.least, np.abs(move))
+        self.stack -= rate * (self.left @ move @ self.right.mT)
 
-    def _rebase(self, error: Array, seen: Array) -> None:
+    def _rebase(self, errors: Sequence[Array], inputs: Sequence[Array]) -> None:
         """Find new bases. `square` means nothing in them, so it starts again from this batch."""
-        self.left, self.right = (np.linalg.eigh(part)[1].astype(np.float32) for part in (self.errors, self.inputs))
-        error, seen = self.left.T @ error, self.right.T @ seen
-        self.square = error**2 @ seen.T**2 + (error @ seen.T) ** 2
-        self.least = self.damping * np.sqrt(self.square.max()) + 1e-12
+        self.left, self.right = np.zeros_like(self.errors), np.zeros_like(self.inputs)
+        for index, at, down, across in self.places:
+            left = self.left[at, down, down] = np.linalg.eigh(self.errors[at, down, down])[1]
+            right = self.right[at, across, across] = np.linalg.eigh(self.inputs[at, across, across])[1]
+            error, seen = left.T @ errors[index], right.T @ inputs[index]
+            self.square[at, down, across] = error**2 @ seen.T**2 + (error @ seen.T) ** 2
+        self.least = self.damping * np.sqrt(self.square.max(axis=(1, 2), keepdims=True)) + 1e-12
+
+
+def optimisers(layers: list[Array], damping: float) -> list[Optimiser]:
+    """One for all the small layers, where a call costs more than its arithmetic, and one for each of the others."""
+    small = [index for index, layer in enumerate(layers) if max(layer.shape) <= SMALL]
+    groups = [small, *([index] for index in range(len(layers)) if index not in small)]
+    return [Optimiser(layers, group, damping) for group in groups if group]

@@ -15,9 +15,9 @@ import numpy as np
 from sdsp_gym.problem import Array
 
 STEEPNESS = 1.5  # of a first-layer unit, for each standard deviation of input
-WINDOW = 0.12  # the share of the data, to either side of a unit, over which its density is measured
+WINDOW = 0.05  # the share of the data, to either side of a unit, over which its density is measured
 MOST_STRETCH = 30.0  # how much steeper dense data can make a unit
-CLIFF = 300.0  # the steepness of a unit that sees only the end of a range
+CLIFFS = 1000.0, 30.0, 8.0  # the steepness of the units that see only the end of a range
 
 
 def _silu(z: Array, out: Array) -> Array:
@@ -93,12 +93,28 @@ def _first_layer(sample: Array, width: int, rng: np.random.Generator) -> Array:
         weight[own, column] = STEEPNESS * rng.choice([-1, 1], each)
         centre[own, column] = np.quantile(values, (np.arange(each) + 0.5) / max(each, 1))
     for column, values in enumerate(np.sort(sample)):
-        rank = sum(np.searchsorted(values, centre[:, column], side) for side in ("left", "right")) / (2 * points)
-        low, high = np.quantile(values, np.clip([rank - WINDOW, rank + WINDOW], 0, 1))
-        even = 2 * WINDOW * np.sqrt(12)  # what high - low would be for uniform data
-        weight[:, column] *= np.clip(even / np.where(high > low, high - low, even), 1, MOST_STRETCH)
-    for column, values in enumerate(sample if each else []):
-        # Values can jump at a point mass on the end of a range, such as a deadline. One unit sees only that point.
-        weight[-1 - column] = CLIFF * (np.arange(columns) == column)
-        centre[-1 - column, column] = values.max() - 1 / CLIFF
+        weight[:, column] *= np.clip(_stretch(values, centre[:, column]), 1, MOST_STRETCH)
+    # Values can jump at a point mass on the end of a range, such as a deadline, and change fast just before it.
+    cliffs = [(column, cliff) for cliff in CLIFFS for column, values in enumerate(sample) if _piles_up(values)]
+    for unit, (column, cliff) in enumerate(cliffs[: width // 4], 1):
+        weight[-unit] = cliff * (np.arange(columns) == column)
+        centre[-unit, column] = sample[column].max() - 1 / cliff
     return np.column_stack([weight, -(weight * centre).sum(axis=1)])
+
+
+def _stretch(values: Array, at: Array) -> Array:
+    """How much denser than uniform data the sorted, standardised `values` are at these points."""
+    rank = sum(np.searchsorted(values, at, side) for side in ("left", "right")) / (2 * values.size)
+    ends, even = np.clip([rank - WINDOW, rank + WINDOW], 0, 1), 2 * WINDOW * np.sqrt(12)
+    levels, ties = np.unique(values, return_counts=True)
+    if np.median(ties) > 1:  # a count, say. Values can jump from one common level to the next, so these get more
+        (low, high), power = np.interp(ends, (np.cumsum(ties) - ties / 2) / values.size, levels), 1.5
+    else:
+        (low, high), power = np.quantile(values, ends), 1
+    return (even / np.where(high > low, high - low, even)) ** power
+
+
+def _piles_up(values: Array) -> bool:
+    """Is the largest value clearly more common than the next? Past the end of a thin tail, a cliff would explode."""
+    *_, before, last = 0, *np.unique(values, return_counts=True)[1][-2:]
+    return bool(last > before + 4 * np.sqrt(before) + 1)

@@ -1,22 +1,8 @@
-"""Fit the values of accepting and rejecting to whole paths, by fitted Q-iteration with gradient steps.
+"""Fitted Q-iteration with gradient steps: one network, regressed on the targets of `targets.py`.
 
-The network has two outputs for a state s:
-
-    A(s)   the value of accepting
-    D(s)   the difference that rejecting makes: its value less A(s). The agent rejects where D >= 0.
-
-Let s' be the node that follows rejecting, and s'' the one that follows accepting while a hire is left. Past the end of
-an episode everything is 0. What accepting gave on this path, with the best choice valued at each later node, is
-
-    G(s) = payoff(s) + G(s'') + max(D(s''), 0)
-
-With one hire that is just the payoff. The outputs are regressed on these targets, which use the present D:
-
-    A(s)  on  G(s)
-    D(s)  on  G(s') + max(D(s'), 0) - G(s)
-
-D is fitted by itself since only its sign matters. Between two looks at one candidate his payoff cancels from it.
-The network that is handed out has the mean of the weights over the end of training (Polyak-Ruppert averaging).
+The network's outputs are A and a number Z with the sign of D (see `link.py`); D has an output of its own since only its
+sign matters. The network that is handed out values rejecting at A + Z, and has the mean of the weights over the end of
+training (Polyak-Ruppert averaging).
 """
 
 from __future__ import annotations
@@ -27,26 +13,27 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_agents.learners.fitted.decisions import Decisions, along_hires, following
-from sdsp_agents.learners.fitted.linear_payoff import LinearPayoff
-from sdsp_agents.learners.fitted.optimiser import Optimiser
+from sdsp_agents.learners.fitted.decisions import Advice, Decisions
+from sdsp_agents.learners.fitted.exploration import tabulated
+from sdsp_agents.learners.fitted.link import Link
+from sdsp_agents.learners.fitted.optimiser import optimisers
 from sdsp_agents.learners.fitted.perceptron import backward, forward, new_layers
+from sdsp_agents.learners.fitted.targets import Errors
 from sdsp_gym.problem import Array
 
-SAMPLE = 8192  # nodes from which the inputs' scale and the first layer are set
+SAMPLE = 16384  # nodes from which the inputs' scale and the first layer are set
 WARM_UP = 20  # updates over which the learning rate rises
 AVERAGED = 0.55  # the closing share of training over which the weights are averaged
 LAST_RATE = 0.1  # the share of the learning rate that is left by then
-# Far from the boundary D counts this much. Where it is positive it is part of other targets, and else only its sign is.
-FAR_REJECTING, FAR_ACCEPTING = 0.1, 0.02
-VALUE_WEIGHT = 0.01  # A decides nothing, so it counts this much beside D
-
-
-def targets(batch: Decisions, payoff: Array, difference: Array) -> Array:
-    """(2, nodes): the targets of A and D above, where `difference` is the present D at each node."""
-    option = np.maximum(difference, 0)
-    accepted = along_hires(payoff + following(option, batch.accept), batch.accept) if batch.accept.any() else payoff
-    return np.stack([accepted, following(accepted + option, batch.reject) - accepted])
+USUAL = 0.25  # the mean size of Z to which `boundary_width` refers
+# How much an error counts: on the boundary, far on the side of rejecting, and far on the side of accepting.
+D_WEIGHTS = 1.1, 0.1, 0.08
+A_WEIGHTS = 1.4, 0.2, 0.7
+CERTAIN = 0.4  # where Z is further below 0 than this, as at a deadline, D counts less still
+IDLE_WEIGHT = 0.01  # of A, where no target uses it and so it decides nothing
+# In the same three places, how keen play is on accepting. On the boundary it is needed only to learn A.
+KEENNESS = 1.2, 0.15, 1.4
+KEENNESS_IF_LINEAR = 0.5, 0.15, 1.4
 
 
 @dataclass(frozen=True)
@@ -70,7 +57,10 @@ class Regression:
 
     Attributes:
         columns: those that it takes, out of `width`.
+        low, high: their ranges on `sample`.
         centre, scale: it sees (column - centre) * scale, which on `sample` has mean 0 and variance 1.
+        unit: it sees rewards as shares of this, the largest in `sample`.
+        size: the running mean of |Z|.
         sums, summed: the total of each layer over the updates that are averaged, and their number.
     """
 
@@ -81,38 +71,39 @@ class Regression:
         self.centre = seen.mean(axis=1, keepdims=True).astype(np.float32)
         # Raw float32 inputs could not resolve what a larger scale would ask of them.
         self.scale = (1 / np.where(spread > 1e-4, spread, 1)).astype(np.float32)
+        self.low, self.high = seen.min(axis=1), seen.max(axis=1)
+        self.unit, self.link = float(np.abs(sample.payoff).max()) or 1.0, Link(sample.hazard)
         self.layers = new_layers((seen - self.centre) * self.scale, [*method.net_arch, 2], rng)
-        self.optimisers = [Optimiser(layer, method.damping) for layer in self.layers]
-        self.payoff, self.luck = LinearPayoff(), ControlVariates()
+        self.optimisers = optimisers(self.layers, method.damping)
+        self.size, self.errors = USUAL, Errors()
         self.sums, self.summed, self.updates = [np.zeros(layer.shape) for layer in self.layers], 0, 0
 
     def prepare(self, decisions: Decisions) -> Decisions:
-        """Standardise new decisions, and let the model of the payoff see them."""
-        x = np.ones((len(self.columns) + 1, len(decisions)), np.float32)
-        x[:-1] = (decisions.inputs[self.columns] - self.centre) * self.scale
-        decisions = replace(decisions, inputs=x)
+        """Standardise new decisions, and let the linear models see them."""
+        inputs = self._standardised(decisions.inputs[self.columns])
+        decisions = replace(decisions, inputs=inputs, payoff=decisions.payoff / self.unit)
         if self.method.linear_payoff:
-            self.payoff.add(decisions)
+            self.errors.add(decisions)
         return decisions
 
     def update(self, batch: Decisions, progress: float) -> None:
         """One step of gradient descent, with the share `progress` of training done."""
-        output, inputs, slopes = forward(self.layers, self.method.activation, batch.inputs)
-        difference, line = output[1], self.payoff.coefficients
-        near = 1 / (1 + (difference / self.method.boundary_width) ** 2)
-        weight = near + np.where(difference > 0, np.float32(FAR_REJECTING), np.float32(FAR_ACCEPTING))
-        payoff = batch.payoff if line is None else line @ batch.inputs
-        error = output - targets(batch, payoff, difference)
-        if line is not None:
-            error[1] -= self.luck.explain(batch, payoff, error[1], weight)
-        error[0] *= VALUE_WEIGHT
+        (accepting, z), inputs, slopes = forward(self.layers, self.method.activation, batch.inputs)
+        if self.updates % 8 == 0:
+            self.size += 0.1 * (float(np.abs(z).mean()) - self.size)
+            if self.updates > WARM_UP and progress < 1 - AVERAGED:
+                self.link.adapt(z)
+        weight = self._blend(z, *D_WEIGHTS) / (1 + (np.minimum(z, 0) / CERTAIN) ** 2)
+        error = self.errors(batch, accepting, self.link(z), weight)
+        error[0] *= IDLE_WEIGHT if batch.is_whole or self.errors.knows_accepting else self._blend(z, *A_WEIGHTS)
         error[1] *= weight
 
         self.updates += 1
         falling = LAST_RATE + (1 - LAST_RATE) * max(1 - progress / (1 - AVERAGED), 0)
         rate = self.method.learning_rate * min(self.updates / WARM_UP, 1) * falling
-        for optimiser, own, seen in zip(self.optimisers, backward(self.layers, slopes, error), inputs, strict=True):
-            optimiser.step(own, seen, rate)
+        errors = backward(self.layers, slopes, error)
+        for optimiser in self.optimisers:
+            optimiser.step(errors, inputs, rate)
         if progress > 1 - AVERAGED:
             self.summed += 1
             for total, layer in zip(self.sums, self.layers, strict=True):
@@ -120,8 +111,17 @@ class Regression:
 
     def residuals(self, batch: Decisions) -> Array:
         """(2, nodes): the targets, from the payoffs as they fell, less the outputs."""
-        output = forward(self._averaged(), self.method.activation, batch.inputs)[0]
-        return targets(batch, batch.payoff, output[1]) - output
+        accepting, z = forward(self._averaged(), self.method.activation, batch.inputs)[0]
+        return -self.errors(batch, accepting, self.link(z), np.ones(()))
+
+    def advice(self) -> Advice:
+        """Where play should accept: near the boundary, and beyond it, where there is little more to learn."""
+
+        def keenness(states: Array) -> Array:
+            z = forward(self.layers, self.method.activation, self._standardised(states))[0][1]
+            return self._blend(z / 1.5, *(KEENNESS_IF_LINEAR if self.errors.knows_accepting else KEENNESS))
+
+        return tabulated(keenness, self.columns, self.low, self.high)
 
     def q_network(self) -> list[tuple[Array, Array]]:
         """(weight, bias) of each layer of a network from all the raw columns to the values of (reject, accept)."""
@@ -129,35 +129,18 @@ class Regression:
         wide = np.zeros((len(first), self.width + 1))
         wide[:, self.columns] = first[:, :-1] * self.scale.T
         wide[:, -1] = first[:, -1] - wide[:, self.columns] @ self.centre[:, 0]
-        layers = [wide, *middle, np.stack([last[0] + last[1], last[0]])]
+        layers = [wide, *middle, self.unit * np.stack([last[0] + last[1], last[0]])]
         return [(layer[:, :-1].astype(np.float32), layer[:, -1].astype(np.float32)) for layer in layers]
+
+    def _standardised(self, columns: Array) -> Array:
+        x = np.ones((len(columns) + 1, columns.shape[1]), np.float32)
+        x[:-1] = (columns - self.centre) * self.scale
+        return x
+
+    def _blend(self, z: Array, boundary: float, rejecting: float, accepting: float) -> Array:
+        """The first figure where Z is 0, passing into one of the others as Z leaves it."""
+        far = (z > 0) * np.float32(rejecting - accepting) + accepting
+        return far + (boundary - far) / (1 + (z / (self.method.boundary_width * self.size / USUAL + 1e-6)) ** 2)
 
     def _averaged(self) -> list[Array]:
         return [(total / self.summed).astype(np.float32) for total in self.sums] if self.summed else self.layers
-
-
-class ControlVariates:
-    """Takes noise out of the error of D, and leaves its mean in every state as it was.
-
-    A payoff's surprise is the payoff less its chance. It has mean 0, and says much about whether any decision follows.
-    So the error is regressed on the surprises, over the recent batches, and what they explain can be subtracted.
-    """
-
-    def __init__(self) -> None:
-        self.gram, self.moment, self.calls = np.zeros(()), np.zeros(()), 0
-
-    def explain(self, batch: Decisions, chance: Array, error: Array, weight: Array) -> Array:
-        """The part of `error` that is due to the surprises at a node and at those after either action.
-
-        All are (nodes,): `chance` is the mean payoff, and `weight` how much a node counts in the regression.
-        """
-        surprise = batch.payoff - chance
-        chain = along_hires(surprise, batch.accept)
-        surprises = np.stack([surprise, following(chain, batch.reject), chain - surprise])
-        terms = np.concatenate([surprises, surprises * chance])
-        if self.calls < WARM_UP or self.calls % 8 == 0:
-            weighted = terms * weight
-            self.gram, self.moment = 0.95 * self.gram + weighted @ terms.T, 0.95 * self.moment + weighted @ error
-            self.slopes = np.linalg.solve(self.gram + 0.01 * np.eye(len(terms)), self.moment).astype(np.float32)
-        self.calls += 1
-        return self.slopes @ terms
