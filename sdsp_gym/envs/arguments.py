@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from sdsp_gym.episodes import FEATURES, Step
-from sdsp_gym.problem import FIELDS, Distribution, InputError, Problem, brief, one_of, preset_problem, suggest, truth
+from sdsp_gym.problem import FIELDS, InputError, Problem, Written, brief, one_of, preset_problem, suggest, truth
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 2
@@ -57,7 +57,7 @@ class Configured:
 
     def _plain(self, key: str, value: Any) -> Any:
         law = getattr(self.problem, key) if key in FIELDS else None
-        if isinstance(law, Distribution) and value is not None and type(value) is not str:
+        if isinstance(law, Written) and value is not None and type(value) is not str:
             return str(law) if law.has_text else value
         if key == "autoreset_mode":
             return getattr(value, "value", value)

@@ -23,7 +23,7 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
 
     ## Observation
     float32 `[t, k / n]` each time the best candidate so far is about to leave: the time, and the number of
-    candidates seen. Under Poisson arrivals k is divided by the mean. `info` has the exact `time` and `count`.
+    candidates seen. Where their number is random, k is divided by its mean. `info` has the exact `time` and `count`.
     With no warning there is a decision when he arrives and at each review, and both gain `waited`. With several
     hires they gain `left`, which the observation divides by `hires`.
 
@@ -50,6 +50,7 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         *,
         n: int | None = None,
         poisson: float | None = None,
+        candidates: Any = None,
         arrival: Any = None,
         wait: Any = None,
         warning: bool | None = None,

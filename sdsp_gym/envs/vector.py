@@ -40,6 +40,7 @@ class SDSPVectorEnv(Configured, VectorEnv):
         *,
         n: int | None = None,
         poisson: float | None = None,
+        candidates: Any = None,
         arrival: Any = None,
         wait: Any = None,
         warning: bool | None = None,

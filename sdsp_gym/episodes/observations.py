@@ -29,13 +29,12 @@ def features(problem: Problem, mode: str) -> tuple[str, ...]:
 
 
 def most_candidates(problem: Problem) -> int:
-    """n, or a count that a Poisson number passes with probability under 1e-20."""
-    return problem.n or math.ceil(problem.size + 10 * math.sqrt(problem.size) + 20)
+    return problem.number.most
 
 
 def _scales(problem: Problem) -> dict[str, tuple[float, float]]:
     """For each feature, its divisor and its largest raw value."""
-    most = most_candidates(problem)
+    most = problem.number.most
     counts, times = (problem.size, float(most)), (1.0, 1.0)
     records = (1 + math.log(max(problem.size, 1)), float(min(most, MOST_RECORDS)))
     scales = {"time": times, "count": counts, "waited": times, "place": counts, "records": records, "previous": times}

@@ -1,5 +1,6 @@
 """Draw whole episodes in O(log n) each. These are the dynamics; every environment reads them off.
 
+An episode's number of candidates n is drawn first, and nothing after that depends on how.
 Only a record (the best so far on arrival) can lead to a decision, and n candidates hold about ln n records.
 
 1. The best of m candidates has a uniform place among them. The record before him is the best of those ahead.
@@ -122,10 +123,7 @@ def draw_firsts(
     problem: Problem, rng: np.random.Generator, episodes: int, *, someone: bool = False
 ) -> tuple[Episodes, Stays | None]:
     """Steps 1 to 4: each record's first decision, and with no warning what his reviews will need."""
-    if someone and not problem.n:  # the first of a Poisson process, given that there is one, and those after him
-        totals = 1 + rng.poisson(problem.size + np.log1p(rng.random(episodes) * math.expm1(-problem.size)))
-    else:
-        totals = np.full(episodes, problem.n) if problem.n else rng.poisson(problem.size, episodes)
+    totals = problem.number.sample(rng, episodes, someone)
     episode, before, gap, quantile, next_quantile = _records(rng, np.maximum(totals, 1))
     place = before.astype(np.int64) + 1
 
@@ -154,7 +152,7 @@ def draw_firsts(
 
     time, last = first.take(record), record >= quantile.size - episodes
     ends = last.nonzero()[0]
-    if not problem.n:  # An episode with no candidate was drawn with one. It shows t = 1, k = 0.
+    if problem.number.chance_of_none:  # An episode with no candidate was drawn with one. It shows t = 1, k = 0.
         time[ends[totals == 0]], count[ends[totals == 0]] = 1.0, 0
     starts = np.concatenate(([0], ends[:-1] + 1))
     records = Records(episode, place, arrival, leaves)

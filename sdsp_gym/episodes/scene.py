@@ -76,8 +76,7 @@ def timeline(problem: Problem, episodes: Episodes, scene: Scene) -> Timeline:
         is_best = scene.ended and i == members[-1]
         stays.append(Stay(int(records.place[i]), float(records.arrival[i]), until, fate, is_best, reviews))
 
-    total = f"{problem.n:,}" if problem.n else f"about {problem.size:,.6g}"
-    heading = f"t = {now:.3f}, seen {count:,} of {total}"
+    heading = f"t = {now:.3f}, seen {count:,} of {problem.number.in_picture}"
     if problem.hires > 1:
         heading += f", {problem.hires - len(hired):,} of {problem.hires:,} hires left"
     won = bool(stays and stays[-1].fate == "hired") if scene.ended else None

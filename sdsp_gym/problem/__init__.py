@@ -3,9 +3,9 @@
 from sdsp_gym.problem.checks import Array, InputError, brief, check_seed, number, one_of, suggest, truth, warn, whole
 from sdsp_gym.problem.definition import (
     FIELDS,
-    MAX_SIZE,
     PLAIN,
     REVIEW,
+    SIZES,
     Problem,
     as_decimal,
     check_problem,
@@ -16,5 +16,6 @@ from sdsp_gym.problem.definition import (
     review_time,
     with_parts,
 )
-from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, nearest, snap_to
+from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, Written, nearest, snap_to
 from sdsp_gym.problem.presets import PRESETS, env_id, preset_problem
+from sdsp_gym.problem.totals import MAX_SIZE, Number

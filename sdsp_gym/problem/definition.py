@@ -10,16 +10,18 @@ from typing import Any
 
 import numpy as np
 
+from sdsp_gym.problem.candidates import as_candidates
 from sdsp_gym.problem.checks import Array, InputError, brief, number, truth, whole
-from sdsp_gym.problem.distributions import SAME_TIME, Distribution, short
+from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Written, short
+from sdsp_gym.problem.observed import is_column
 from sdsp_gym.problem.parsing import as_distribution
+from sdsp_gym.problem.totals import MAX_SIZE, MIN_MEAN, Known, Number, Poisson, Tabulated
 
-MAX_SIZE = 10**9
-MIN_POISSON = 1e-6
+SIZES = ("n", "poisson", "candidates")  # a problem has exactly one of these
 MAX_HIRES = 10**6  # float32 still tells each `left / hires` from the next
 REVIEW, MIN_REVIEW = 0.05, 1e-3
 # The paper's problem. Fields that have these values are left out of text and stored files.
-PLAIN: dict[str, Any] = {"warning": True, "review": REVIEW, "hires": 1}
+PLAIN: dict[str, Any] = {"candidates": None, "warning": True, "review": REVIEW, "hires": 1}
 
 
 def _about(meaning: str, metavar: str | None) -> dict[str, str | None]:
@@ -31,8 +33,10 @@ class Problem:
     """How many candidates come, when they arrive and how long they wait.
 
     Args:
-        n: the number of candidates, 1 to 10^9. Give this or `poisson`.
+        n: the number of candidates, 1 to 10^9. Give this, `poisson` or `candidates`.
         poisson: the mean of an unknown, Poisson number of candidates, 1e-6 to 10^9.
+        candidates: any distribution of an unknown number of candidates, on 0 to 10^9: text such as "geom(p=0.1)" or
+            "discrete(values=[4, 24])", a frozen discrete SciPy distribution, or an array of observed counts.
         arrival: the distribution of arrival times, inside [0, 1].
         wait: the distribution of waiting times. A candidate leaves at min(arrival + wait, 1).
         warning: whether a candidate says that he is leaving. If not, there is a decision when the best so far
@@ -45,6 +49,11 @@ class Problem:
 
     n: int | None = field(metadata=_about("a known number of candidates", "N"))
     poisson: float | None = field(metadata=_about("a Poisson number of candidates", "MEAN"))
+    candidates: Tabulated | None = field(
+        default=None,
+        kw_only=True,
+        metadata=_about("a random number of them, such as 'geom(p=0.1)' or '[4, 24]'", "DIST"),
+    )
     arrival: Distribution = field(metadata=_about("arrival times, such as uniform or 'beta(2, 5)'", "DIST"))
     wait: Distribution = field(metadata=_about("waits, such as 'exponential(rate=5)' or 'fixed(0.1)'", "DIST"))
     warning: bool = field(metadata=_about("whether candidates say that they are leaving", None))
@@ -58,13 +67,12 @@ class Problem:
         arrival: Any = "uniform",
         wait: Any = "exponential(rate=5)",
         *,
+        candidates: Any = None,
         warning: bool = True,
         review: float = REVIEW,
         hires: int = 1,
     ) -> None:
-        if (n is None) == (poisson is None):
-            got = "neither" if n is None else "both"
-            raise InputError(f"Give either n (a known number of candidates) or poisson (a mean number); got {got}.")
+        _check_sizes(n=n, poisson=poisson, candidates=candidates)
         arrival, wait = as_distribution("arrival", arrival), as_distribution("wait", wait)
         if arrival.low < -SAME_TIME or arrival.high > 1 + SAME_TIME:
             raise InputError(
@@ -83,7 +91,8 @@ class Problem:
             )
         self.__dict__.update(
             n=None if n is None else whole("n", n, 1, MAX_SIZE),
-            poisson=None if poisson is None else number("poisson", poisson, MIN_POISSON, MAX_SIZE),
+            poisson=None if poisson is None else number("poisson", poisson, MIN_MEAN, MAX_SIZE),
+            candidates=None if candidates is None else as_candidates(candidates),
             arrival=arrival,
             wait=wait,
             warning=warning,
@@ -92,9 +101,14 @@ class Problem:
         )
 
     @property
+    def number(self) -> Number:
+        """The distribution of the number of candidates, whichever way it was given."""
+        return self.candidates or _number(self.n, self.poisson)
+
+    @property
     def size(self) -> float:
-        """n, or the Poisson mean: what counts are divided by in observations."""
-        return self.n or self.poisson or 0.0
+        """The mean number of candidates: what counts are divided by in observations."""
+        return self.number.mean
 
     def to_dict(self) -> dict[str, Any]:
         """JSON-ready arguments: `Problem(**problem.to_dict()) == problem`."""
@@ -107,11 +121,10 @@ class Problem:
         return described(self)
 
     def __str__(self) -> str:
-        size = f"n = {self.n}" if self.n else f"Poisson mean {short(self.size)}"
         arrival, wait = (shorten(str(law), 90, placeholder=" ...") for law in (self.arrival, self.wait))
         rules = [f", no warning, review {short(self.review)}"] * (not self.warning)
         rules += [f", {self.hires:,} hires"] * (self.hires > 1)
-        return f"{size}, arrival {arrival}, wait {wait}{''.join(rules)}"
+        return f"{self.number.in_problem}, arrival {arrival}, wait {wait}{''.join(rules)}"
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{name}={x!r}' for name, x in _stated(self).items())})"
@@ -119,6 +132,31 @@ class Problem:
 
 # The one list of a problem's fields. The environments' arguments, the flags and stored files all follow it.
 FIELDS = {part.name: part.metadata for part in dataclasses.fields(Problem)}
+
+
+def _check_sizes(**sizes: Any) -> None:
+    given = {name: size for name, size in sizes.items() if size is not None}
+    if len(given) != 1:
+        raise InputError(
+            "Give either n (a known number of candidates), poisson (a mean number) or candidates (a distribution of "
+            f"the number); got {'both ' * (len(given) == 2)}{' and '.join(given) or 'neither'}."
+        )
+    ((name, size),) = given.items()
+    if name != "candidates" and is_many(size):
+        shown = brief(size, 40) if isinstance(size, str | list | tuple) else "..."
+        raise InputError(f"{name} must be one number. For a random number of candidates, write candidates={shown}.")
+
+
+def is_many(size: Any) -> bool:
+    """Whether it looks like a distribution or a list, in place of one number."""
+    if isinstance(size, str):
+        return "(" in size or "[" in size
+    return isinstance(size, Written) or hasattr(size, "ppf") or (is_column(size) and getattr(size, "shape", 1) != ())
+
+
+@lru_cache(maxsize=64)
+def _number(n: int | None, poisson: float) -> Number:
+    return Known(n) if n else Poisson(poisson)
 
 
 def _stated(problem: Problem) -> dict[str, Any]:
@@ -134,13 +172,13 @@ def extra_states(problem: Problem) -> tuple[str, ...]:
 
 def described(problem: Problem) -> dict[str, Any]:
     """The fields as JSON can hold them, even where a distribution's text does not read back."""
-    return {name: str(x) if isinstance(x, Distribution) else x for name, x in _stated(problem).items()}
+    return {name: str(x) if isinstance(x, Written) else x for name, x in _stated(problem).items()}
 
 
 def with_parts(problem: Problem, **parts: Any) -> Problem:
-    """The problem with the parts that are not None replaced. Either size replaces its own."""
+    """The problem with the parts that are not None replaced. Any size replaces its own."""
     given = {name: part for name, part in parts.items() if part is not None}
-    dropped: dict[str, Any] = {"n": None, "poisson": None} if given.keys() & {"n", "poisson"} else {}
+    dropped: dict[str, Any] = dict.fromkeys(SIZES) if given.keys() & SIZES else {}
     if given.get("warning") is True:
         dropped["review"] = REVIEW
     return Problem(**vars(problem) | dropped | given) if given else problem

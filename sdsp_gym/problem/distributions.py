@@ -14,19 +14,40 @@ SAME_TIME = 1e-12
 LONGEST_REPR = 200
 
 
-class Distribution(ABC):
-    """A law on [low, high]. `str()` gives the text that parses back to it, and `repr()` sums up a long one.
-
-    `atoms` holds its point masses and `knots` the times where its density jumps, both sorted.
-    """
+class Written(ABC):
+    """A distribution known by its text. `str()` gives the text that parses back to it; `repr()` sums up a long one."""
 
     text: str
+    has_text = True
+
+    @abstractmethod
+    def _summary(self) -> str: ...
+
+    def __str__(self) -> str:
+        return self.text
+
+    def __repr__(self) -> str:
+        if len(self.text) <= LONGEST_REPR:
+            return repr(self.text)
+        return f"<{self.text.partition('(')[0]}: {self._summary()}>"
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, str):
+            return self.text == other
+        return self is other or (isinstance(other, Written) and self.has_text and self.text == other.text)
+
+    def __hash__(self) -> int:
+        return hash(self.text)
+
+
+class Distribution(Written):
+    """A law on [low, high]. `atoms` holds its point masses and `knots` the times where its density jumps, sorted."""
+
     low: float
     high: float
     atoms: Array = np.empty(0)
     knots: Array = np.empty(0)
     is_discrete = False
-    has_text = True
 
     @abstractmethod
     def cdf(self, x: Array) -> Array:
@@ -43,22 +64,9 @@ class Distribution(ABC):
         """Move times that miss a point mass only by rounding onto it."""
         return snap_to(x, self.atoms)
 
-    def __str__(self) -> str:
-        return self.text
-
-    def __repr__(self) -> str:
-        if len(self.text) <= LONGEST_REPR:
-            return repr(self.text)
+    def _summary(self) -> str:
         parts = f"{self.atoms.size:,} values" if self.is_discrete else f"{self.knots.size:,} edges"
-        return f"<{self.text.partition('(')[0]}: {parts} from {self.low:g} to {self.high:g}>"
-
-    def __eq__(self, other: object) -> bool:
-        if isinstance(other, str):
-            return self.text == other
-        return self is other or (isinstance(other, Distribution) and self.has_text and self.text == other.text)
-
-    def __hash__(self) -> int:
-        return hash(self.text)
+        return f"{parts} from {self.low:g} to {self.high:g}"
 
 
 def nearest(x: Array, points: Array) -> Array:

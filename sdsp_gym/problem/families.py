@@ -18,17 +18,19 @@ MAX_VALUES = 100_000
 
 
 def build(call: Call) -> Distribution:
-    if not is_ours(call):
-        return _named_scipy(call)
+    return _BUILDERS[call.name](**bound(call)) if is_ours(call) else _named_scipy(call)
+
+
+def bound(call: Call) -> dict[str, Any]:
+    """The arguments of one of our families, by name."""
     signature = inspect.signature(_BUILDERS[call.name])
     name, args, kwargs = call.name, call.args, _keywords(call, list(signature.parameters))
     if name == "exponential" and (args or len(kwargs) != 1):
         raise InputError(f"say which you mean, once: {hints.exponential_form(call)}.")
     try:
-        signature.bind(*args, **kwargs)
+        return signature.bind(*args, **kwargs).arguments
     except TypeError as error:
         raise InputError(f"{error}. Write {name}({', '.join(f'{p}=...' for p in signature.parameters)}).") from None
-    return _BUILDERS[name](*args, **kwargs)
 
 
 def is_ours(call: Call) -> bool:
@@ -89,13 +91,18 @@ def _piecewise(edges: Any, weights: Any) -> Distribution:
 
 
 def discrete(values: Any, weights: Any = None) -> Distribution:
-    values = as_numbers("values", values)
+    text, values, weights = weighted(as_numbers("values", values), weights)
+    return Piecewise(text, values, values, weights)
+
+
+def weighted(values: Array, weights: Any) -> tuple[str, Array, Array]:
+    """The text of `discrete`, the different values in order, and the weight of each."""
     weights = np.ones(values.size) if weights is None else _weights(weights, values.size, "value")
     values, index = np.unique(values, return_inverse=True)
     weights = np.bincount(index, weights)
     if (weights == weights[0]).all():
-        return Piecewise(f"discrete(values={_listed(values)})", values, values, np.ones(values.size))
-    return Piecewise(f"discrete(values={_listed(values)}, weights={_listed(weights)})", values, values, weights)
+        return f"discrete(values={_listed(values)})", values, np.ones(values.size)
+    return f"discrete(values={_listed(values)}, weights={_listed(weights)})", values, weights
 
 
 _BUILDERS: dict[str, Callable[..., Distribution]] = {
@@ -107,45 +114,68 @@ _BUILDERS: dict[str, Callable[..., Distribution]] = {
 }
 
 
-def scipy_families() -> dict[str, Any]:
+def scipy_families(kind: str = "rv_continuous") -> dict[str, Any]:
     from scipy import stats  # slow to import, and most problems never need it
 
-    return {key: value for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)}
+    return {key: value for key, value in vars(stats).items() if isinstance(value, getattr(stats, kind))}
 
 
 def _named_scipy(call: Call) -> Distribution:
-    name, args, families = call.name, call.args, scipy_families()
+    name, families = call.name, scipy_families()
     if name not in families:
         hint = hints.for_name(call, _BUILDERS, families)
         raise InputError(f"unknown name {name!r}.{hint} Use {', '.join(_BUILDERS)} or a continuous scipy.stats name.")
-    shapes = (families[name].shapes or "").replace(",", " ").split()
-    names = [*shapes, "loc", "scale"]
+    text, frozen = frozen_call(call, families[name])
+    return _uniform(*frozen.support()) if name == "uniform" else Continuous(text, frozen)
+
+
+def frozen_call(call: Call, family: Any) -> tuple[str, Any]:
+    """The call's text with every parameter named, and SciPy's distribution."""
+    name, args, is_discrete = call.name, call.args, hasattr(family, "pmf")
+    shapes = (family.shapes or "").replace(",", " ").split()
+    names = [*shapes, "loc"] if is_discrete else [*shapes, "loc", "scale"]
     kwargs = _keywords(call, names)
     given = dict(zip(names, args, strict=False)) | kwargs
     if len(given) != len(args) + len(kwargs) or not given.keys() >= set(shapes):
         raise InputError(f"give each parameter once: {name}({', '.join(f'{key}=...' for key in shapes or names)}).")
-    values = {key: number(key, given[key]) for key in names if key in given}
-    frozen = families[name](**values)
+    values: dict[str, Any] = {
+        key: as_numbers(key, given[key]) if (name, key) == ("poisson_binom", "p") else number(key, given[key])
+        for key in names
+        if key in given
+    }
     with np.errstate(all="ignore"):
+        frozen = family(**values)
         low, high = frozen.support()
-    if not low < high:
+    if not (low <= high if is_discrete else low < high):
         raise InputError(f"these parameters are outside the range that scipy.stats.{name} allows. See its page.")
-    if name == "uniform":
-        return _uniform(low, high)
-    return Continuous(f"{name}({', '.join(f'{key}={short(x)}' for key, x in values.items())})", frozen)
+    arguments = (f"{key}={_listed(x) if np.ndim(x) else short(x)}" for key, x in values.items())
+    return f"{name}({', '.join(arguments)})", frozen
 
 
-def from_scipy(frozen: Any) -> Distribution:
+def as_frozen(frozen: Any) -> Any:
     from scipy import stats
 
     if isinstance(frozen, stats.rv_continuous | stats.rv_discrete):
         if frozen.shapes:
             raise InputError(f"freeze it with its parameters first: {frozen.name}({frozen.shapes}).")
         frozen = frozen()
-    family: Any = getattr(frozen, "dist", None)
-    if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+    if not isinstance(getattr(frozen, "dist", None), stats.rv_continuous | stats.rv_discrete):
         raise InputError("only frozen scipy.stats distributions are understood, such as scipy.stats.beta(2, 2).")
-    if type(getattr(stats, family.name, None)) is type(family) and isinstance(family, stats.rv_continuous):
+    return frozen
+
+
+def is_named(family: Any) -> bool:
+    from scipy import stats
+
+    return type(getattr(stats, family.name, None)) is type(family)
+
+
+def from_scipy(frozen: Any) -> Distribution:
+    from scipy import stats
+
+    frozen = as_frozen(frozen)
+    family = frozen.dist
+    if is_named(family) and isinstance(family, stats.rv_continuous):
         return _named_scipy(Call(family.name, list(frozen.args), frozen.kwds))
     low, high = frozen.support()
     if np.ndim(low) or not low <= high:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from sdsp_gym.problem.checks import suggest
 from sdsp_gym.problem.distributions import short
-from sdsp_gym.problem.syntax import Call
+from sdsp_gym.problem.syntax import COUNT_EXAMPLES, Call
 
 _RATES = ("rate", "lambda", "lambda_", "lambd", "lam", "λ")
 _MEANS = ("mean", "scale", "average", "avg")
@@ -32,6 +32,21 @@ _FORMS = {
     ("geometric", "geom", "binomial", "binom", "bernoulli", "randint"): (
         "discrete(values=[...], weights=[...]), with times as fractions of the horizon"
     ),
+}
+
+_COUNT_FORMS = {
+    ("geometric",): "geom(p=...), whose mean is 1 / p",
+    ("binomial",): "binom(n=..., p=...)",
+    (
+        "negative_binomial",
+        "negativebinomial",
+        "negbin",
+        "negbinom",
+        "nb",
+    ): "nbinom(n=..., p=...), with p = n / (n + mean)",
+    ("uniform", "discrete_uniform", "integers", "range"): "randint(low=..., high=...), which leaves out high",
+    ("constant", "const", "deterministic", "known"): "n=... in place of candidates",
+    ("empirical", "choice", "categorical", "array", "list", "piecewise"): "discrete(values=[...], weights=[...])",
 }
 
 
@@ -75,12 +90,25 @@ def for_name(call: Call, ours: Iterable[str], scipys: Iterable[str]) -> str:
     return for_name(call._replace(name=alias), ours, scipys) if alias else hint
 
 
+def for_count_name(call: Call, discrete: Iterable[str], continuous: Iterable[str]) -> str:
+    """Why a name is no distribution of counts, and what to write."""
+    name = call.name
+    hint = next((f" Write {form}." for names, form in _COUNT_FORMS.items() if name in names), "")
+    if name in (*continuous, *_NORMALS, "exponential", "lognormal", "piecewise"):
+        cause = f"{name} is continuous, and counts are whole numbers.{hint}"
+    else:
+        cause = f"unknown name {name!r}.{hint or suggest(name, ['discrete', *discrete])}"
+    return f"{cause} Use a list of counts or a discrete scipy.stats name, such as {COUNT_EXAMPLES}."
+
+
 def for_argument(call: Call, key: str, known: list[str]) -> str:
     """A sentence on what an unknown argument means, or nothing."""
     value = call.kwargs[key]
     x = short(value) if isinstance(value, float) else "..."
     if call.name == "exponential" and key in (*_RATES, *_MEANS, "mu", "beta", "theta"):
         return f" Write {exponential_form(call)}."
+    if known == ["mu", "loc"] and key in (*_RATES, *_MEANS):
+        return f" Its mean is mu={x}."
     if "scale" in known and key in _RATES:
         return f" For a rate, write scale=1/{x}."
     if len(known) == 3 and "scale" in known and key in ("shape", "k", "alpha", "sigma"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -26,11 +27,17 @@ def positional_loc(family: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> 
         prefix = "stats." * (family.name == "uniform")  # ours has other parameters
         return f"{prefix}{family.name}({', '.join(f'{name}={x}' for name, x in parts.items())})"
 
-    cause = f"SciPy reads {shift} as loc, which shifts every time by that much."
+    cause = f"SciPy reads {shift} as loc, which shifts every value by that much."
     if "scale" in given or not hasattr(family, "pdf"):
         return f"{cause} If that is meant, name the parameters: {form(**given)}."
     scaled = {name: x for name, x in given.items() if name != "loc"} | {"scale": shift}
     return f"{cause} For a scale write {form(**scaled)}, for a rate scale=1/{shift}, and for the shift loc={shift}."
+
+
+def thousands_comma(text: str) -> str | None:
+    """[1,000] is the counts 1 and 0. In [4,100,200], with no space after any comma, the commas part the counts."""
+    found = re.search(r"(?<![\d.])(\d{1,3}),(%s)(?![\d.])" % (r"\d{3}" if ", " in text else "000"), text)
+    return found and f"{found[0]} is read as two numbers. If it is {found[1]}{found[2]}, leave the comma out."
 
 
 def past_the_horizon(law: Distribution) -> str | None:

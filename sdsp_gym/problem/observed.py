@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Sequence, ValuesView
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -13,6 +14,10 @@ import numpy as np
 from sdsp_gym.problem.checks import Array, InputError, brief
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+
+
+def is_column(value: Any) -> bool:
+    return hasattr(value, "__array__") or (isinstance(value, Sequence | ValuesView) and not isinstance(value, bytes))
 
 
 def as_numbers(what: str, values: Any) -> Array:
@@ -34,7 +39,7 @@ def as_numbers(what: str, values: Any) -> Array:
         item, others = items[bad[0]], f" (and {bad.size - 1:,} more)" if bad.size > 1 else ""
         shown = brief(str(item), 40) if isinstance(item, str) else str(item)[:40]
         cause = f"the one at index {places[bad[0]]:,} is {shown}{others}" if array.ndim else f"this is {shown}"
-        raise InputError(f"{what} must be finite numbers, but {cause}.{_remedy(item, is_alone=not array.ndim)}")
+        raise InputError(f"{what} must be finite numbers, but {cause}.{_remedy(what, item, is_alone=not array.ndim)}")
     return numbers
 
 
@@ -66,13 +71,15 @@ def _as_float(item: Any) -> float:
         return math.nan
 
 
-def _remedy(item: Any, is_alone: bool) -> str:
+def _remedy(what: str, item: Any, is_alone: bool) -> str:
+    if isinstance(item, _TIMES) and what == "counts":
+        return " Give how many candidates came in each round of hiring, not when they came."
     if isinstance(item, _TIMES):
         return " Give each time as a fraction of the horizon: subtract the start, and divide by the horizon's length."
     if isinstance(item, str):
         comma = ", with a point for the decimal comma" if "," in item else ""
         return f" That is text: convert the values to numbers{comma}, and leave out any heading."
-    if isinstance(item, float | np.floating) and item == math.inf:
+    if isinstance(item, float | np.floating) and item == math.inf and what != "counts":
         return " For a wait that never ends, write 1, the horizon."
     return "" if is_alone else " Leave out or mask such values, or fill them in."
 
@@ -82,6 +89,8 @@ def _widened(array: Array) -> Array:
     if array.dtype.kind != "f" or array.dtype.itemsize >= 8 or not np.isfinite(array).all():
         return array.astype(float)
     values, index = np.unique(array, return_inverse=True)
+    if (values % 1 == 0).all() and np.spacing(np.abs(values).max()) <= 1:  # whole numbers are held exactly
+        return array.astype(float)
     meant = as_short_decimals(values)
     if meant is None:
         meant = _as_ticks(values)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence, ValuesView
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import timedelta
 from numbers import Number
@@ -15,7 +15,7 @@ from sdsp_gym.problem.checks import InputError, brief, warn
 from sdsp_gym.problem.distributions import Distribution
 from sdsp_gym.problem.families import build, discrete, from_scipy, is_ours, scipy_families
 from sdsp_gym.problem.likely_mistakes import past_the_horizon, positional_loc, widened_floats
-from sdsp_gym.problem.observed import as_numbers
+from sdsp_gym.problem.observed import as_numbers, is_column
 from sdsp_gym.problem.syntax import COMMA_PAIR, EXAMPLES, MAX_TEXT, Call, read
 
 # Legal lists that read better with decimal commas: [0,5], or [0,1, 0,25] with a space after only some commas.
@@ -48,7 +48,7 @@ def _convert(value: Any) -> Distribution:
         return from_scipy(value)
     if isinstance(value, Number | np.generic | timedelta) or getattr(value, "shape", None) == ():
         return build(Call("fixed", as_numbers("times", value).tolist(), {}))
-    if hasattr(value, "__array__") or (isinstance(value, Sequence | ValuesView) and not isinstance(value, bytes)):
+    if is_column(value):
         return discrete(value)
     if isinstance(value, Mapping):
         raise InputError("for values with weights, write 'discrete(values=[...], weights=[...])'.")

@@ -22,6 +22,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     "SDSP-NoWarning-v0": {"n": 20, "wait": "exponential(rate=5)", "warning": False},
     "SDSP-Patience-v0": {"n": 20, "wait": "uniform(low=0.1, high=0.3)", "warning": False},
     "SDSP-Hires-v0": {"n": 20, "wait": "exponential(rate=5)", "hires": 3},
+    "SDSP-Mixed-v0": {"candidates": "discrete(values=[4, 24])", "wait": "exponential(rate=5)"},
+    "SDSP-Geometric-v0": {"candidates": "geom(p=0.1)", "wait": "exponential(rate=5)"},
 }
 
 

@@ -15,6 +15,7 @@ from sdsp_gym.problem.checks import InputError, brief
 
 MAX_TEXT = 5_000_000
 EXAMPLES = "'uniform', 'exponential(rate=5)', 'fixed(0.1)' or 'lognorm(s=1, scale=0.1)'"
+COUNT_EXAMPLES = "'discrete(values=[4, 24])', 'geom(p=0.1)' or 'nbinom(n=3, p=0.2)'"
 # Two runs of digits with only a comma between: two whole numbers, or one number with a decimal comma.
 COMMA_PAIR = r"(?<![\d.])(\d+),(\d+)(?![\d.])"
 
@@ -27,13 +28,12 @@ _OPERATORS: dict[type, Callable[..., float]] = {
     ast.Div: operator.truediv,
     ast.Pow: math.pow,
 }
+_UNIT = r"(?i)(?<![\w.])\d[\d.]{0,30} ?(%|(m?s|sec|second|m|min|minute|h|hr|hour|d|day)s?\b)"
 # Why text cannot be read, where a pattern gives it away. The first that matches is told.
 _CAUSES = {
     r"(?i)\.(csv|tsv|txt|json|npy|npz|parquet|xlsx?)$": "Files are not read: load the values, and give them as a list.",
     r"\d\s*\^": "Write a power with **.",
-    r"(?i)(?<![\w.])\d[\d.]{0,30} ?(%|(m?s|sec|second|m|min|minute|h|hr|hour|d|day)s?\b)": (
-        "Numbers have no unit: a time is a fraction of the horizon, which is 1."
-    ),
+    _UNIT: "Numbers have no unit: a time is a fraction of the horizon, which is 1.",
     r"[\d.](\s+|\s*;\s*)[\d.]": "Put commas between the numbers.",
 }
 
@@ -48,8 +48,8 @@ class Call(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def read(text: str) -> Call:
-    """A bare number is a call of `fixed`, and a bare list one of `discrete`."""
+def read(text: str, *, counts: bool = False) -> Call:
+    """A bare number is a call of `fixed`, and a bare list one of `discrete`. Messages are about times or `counts`."""
     if len(text) > MAX_TEXT:
         raise InputError(f"the text is longer than {MAX_TEXT:,} characters. Round the values so that fewer differ.")
     text = text.strip()
@@ -65,14 +65,16 @@ def read(text: str) -> Call:
         raise
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
-            f"expected a name with finite numbers or lists as its arguments, such as {EXAMPLES}.{_cause(text)}"
+            "expected a name with finite numbers or lists as its arguments, such as "
+            f"{COUNT_EXAMPLES if counts else EXAMPLES}.{_cause(text, counts)}"
         ) from None
 
 
-def _cause(text: str) -> str:
+def _cause(text: str, counts: bool) -> str:
     if text.count("(") != text.count(")") or text.count("[") != text.count("]"):
         return " A bracket is missing."
-    return next((f" {cause}" for pattern, cause in _CAUSES.items() if re.search(pattern, text)), "")
+    patterns = (pattern for pattern in _CAUSES if not (counts and pattern == _UNIT))
+    return next((f" {_CAUSES[pattern]}" for pattern in patterns if re.search(pattern, text)), "")
 
 
 def _call(node: ast.expr) -> Call:

@@ -1,0 +1,96 @@
+"""Tabulate a discrete SciPy distribution of counts from its mass function alone.
+
+SciPy's generic cdf, ppf, mean and rvs walk the support one count at a time, and can take hours or all the memory.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sdsp_gym.problem.checks import Array, InputError
+from sdsp_gym.problem.totals import MAX_SIZE
+
+NEGLIGIBLE = 1e-15  # the upper tail that is cut off
+MOST_EXACT = 2**16  # a table that spans no more counts has each one's own chance
+COARSE, FINE = 32, 4096
+FAR = 1000 * MAX_SIZE  # a tail is followed this far
+# One chance of these costs SciPy time that grows with the support.
+MOST_COUNTS = {"nchypergeom_fisher": 10_000, "nchypergeom_wallenius": 1000, "poisson_binom": 1000}
+TOO_MANY = (
+    f"the count must stay within {MAX_SIZE:,}, but for a chance of {NEGLIGIBLE:g}, and this one is too large or its "
+    "tail too heavy to bound. Use a smaller or a bounded one, such as zipfian(a=2, n=1000) in place of zipf(a=2)."
+)
+
+
+def tabulate(frozen: Any) -> tuple[Array, Array, Array]:
+    """The starts, lengths and weights of runs of counts. The support must start at a whole number, 0 or more."""
+    low, high = map(float, frozen.support())
+    if low > MAX_SIZE:
+        raise InputError(TOO_MANY)
+    if high - low > (most := MOST_COUNTS.get(frozen.dist.name, math.inf)):
+        raise InputError(
+            f"SciPy is too slow with this family past {most:,} different counts. Give a sample of its counts instead."
+        )
+    pmf, logpmf = frozen.pmf, frozen.logpmf
+    if is_zipfian := frozen.dist.name == "zipfian":  # SciPy sums over the support again for every count
+        pmf = logpmf = lambda count: (count - low + 1) ** -frozen.kwds["a"]
+    high = min(high, FAR)
+    with np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        peak = _peak(logpmf, low, high)
+        starts, lengths, weights = _weighed(pmf, _edges(low, peak, high, COARSE))
+        if not weights.any():
+            raise InputError(TOO_MANY)
+        # A little past the cut, so that the finer table can place it.
+        kept = _kept(weights, NEGLIGIBLE / 1000)
+        high = starts[kept - 1] + lengths[kept - 1] - 1
+        edges = np.arange(low, high + 2) if high - low < MOST_EXACT else _edges(low, peak, high, FINE)
+        starts, lengths, weights = _weighed(pmf, edges)
+    kept = _kept(weights, NEGLIGIBLE)
+    if starts[kept - 1] + lengths[kept - 1] - 1 > MAX_SIZE:
+        raise InputError(TOO_MANY)
+    if not (is_zipfian or abs(weights.sum() - 1) < 1e-5):
+        raise InputError(
+            f"the chances that SciPy gives add up to {weights.sum():.6g}, not 1. Use less extreme parameters, or "
+            "write discrete(values=[...], weights=[...])."
+        )
+    return starts[:kept], lengths[:kept], weights[:kept]
+
+
+def _edges(low: float, peak: float, high: float, fineness: int) -> Array:
+    """Of runs that cover low to high. None is longer than 1 / fineness of the way to the nearest of the three."""
+    steps = np.arange(math.ceil(fineness * math.log(high - low + 2)) + 1)
+    offsets = np.unique(np.r_[0, np.floor(np.exp(steps / fineness))])
+    edges = np.r_[low + offsets, peak - offsets, peak + offsets, high + 1 - offsets, MAX_SIZE + 1]
+    return np.unique(edges.clip(low, high + 1))
+
+
+def _peak(logpmf: Callable[[Array], Array], low: float, high: float) -> float:
+    """The likeliest count. Each round comes `COARSE` times closer to it."""
+    peak = low
+    for _ in range(8):
+        counts = _edges(low, peak, high, COARSE)[:-1]
+        before, peak = peak, counts[np.nan_to_num(logpmf(counts), nan=-np.inf).argmax()]
+        if peak == before:
+            break
+    return peak
+
+
+def _weighed(pmf: Callable[[Array], Array], edges: Array) -> tuple[Array, Array, Array]:
+    """By the one or two counts in the middle of each run."""
+    starts, lengths = edges[:-1], np.diff(edges)
+    middle = starts + (lengths - 1) // 2
+    chances, is_even = pmf(middle), lengths % 2 == 0
+    chances[is_even] = (chances[is_even] + pmf(middle[is_even] + 1)) / 2
+    return starts, lengths, np.nan_to_num(chances, posinf=0.0) * lengths
+
+
+def _kept(weights: Array, share: float) -> int:
+    """How many runs it takes to leave out no more than this share."""
+    tails = np.cumsum(weights[::-1])
+    return int(np.count_nonzero(tails > share * tails[-1]))

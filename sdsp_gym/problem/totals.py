@@ -1,0 +1,107 @@
+"""The number of candidates N: known, Poisson or with any distribution, behind one interface."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from textwrap import shorten
+
+import numpy as np
+
+from sdsp_gym.problem.checks import Array
+from sdsp_gym.problem.distributions import Written, short
+
+MAX_SIZE = 10**9
+MIN_MEAN = 1e-6
+
+
+class Number(ABC):
+    """The distribution of N.
+
+    Attributes:
+        mean: E[N].
+        most: a count that N never passes, or if it is Poisson passes with a chance under 1e-20.
+        chance_of_none: P(N = 0).
+        in_problem: how the text of a problem begins.
+        in_picture: what follows "seen 3 of".
+    """
+
+    mean: float
+    most: int
+    chance_of_none: float
+    in_problem: str
+    in_picture: str
+
+    @abstractmethod
+    def masses(self) -> tuple[Array, Array]:
+        """The possible counts up to `most` as sorted int64, and their chances. Memory may grow with `most`."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int, someone: bool = False) -> Array:
+        """int64 (size,). With `someone`, given that N is not 0."""
+
+
+class Known(Number):
+    def __init__(self, n: int) -> None:
+        self.mean = self.most = n
+        self.chance_of_none = 0.0
+        self.in_problem, self.in_picture = f"n = {n}", f"{n:,}"
+
+    def masses(self) -> tuple[Array, Array]:
+        return np.array([self.most], dtype=np.int64), np.ones(1)
+
+    def sample(self, rng: np.random.Generator, size: int, someone: bool = False) -> Array:
+        return np.full(size, self.most)
+
+
+class Poisson(Number):
+    def __init__(self, mean: float) -> None:
+        self.mean, self.most = mean, math.ceil(mean + 10 * math.sqrt(mean) + 20)
+        self.chance_of_none = math.exp(-mean)
+        self.in_problem, self.in_picture = f"Poisson mean {short(mean)}", f"about {mean:,.6g}"
+
+    def masses(self) -> tuple[Array, Array]:
+        from scipy.special import gammaln
+
+        values = np.arange(self.most + 1)
+        chances = np.exp(values * math.log(self.mean) - self.mean - gammaln(values + 1))
+        return values[chances > 0], chances[chances > 0]
+
+    def sample(self, rng: np.random.Generator, size: int, someone: bool = False) -> Array:
+        if someone:  # the first of a Poisson process, given that there is one, and those after him
+            return 1 + rng.poisson(self.mean + np.log1p(rng.random(size) * math.expm1(-self.mean)))
+        return rng.poisson(self.mean, size)
+
+
+class Tabulated(Written, Number):
+    """Sorted runs of counts, each with a weight that its counts share evenly. Nearly always a run is one count."""
+
+    def __init__(self, text: str, starts: Array, lengths: Array, weights: Array) -> None:
+        weights = weights / weights.max()
+        possible = weights > 0
+        self.starts, self.lengths = starts[possible].astype(np.int64), lengths[possible].astype(np.int64)
+        self.chances = weights[possible] / weights.sum()
+        self.text, self.most = text, int(self.starts[-1] + self.lengths[-1] - 1)
+        self.chance_of_none = float(self.chances[0]) if self.starts[0] == 0 else 0.0
+        self._has_runs = bool(self.lengths.max() > 1)
+        # Without the error of the sum, so that the mean of geom(p=0.1) is 10.
+        digits = 7 if self._has_runs else 12
+        self.mean = float(f"{math.fsum(self.chances * (self.starts + (self.lengths - 1) / 2)):.{digits}g}")
+        # P(N >= start), falling. Summed from the far end, it keeps its precision where nearly all the chance is at 0.
+        self._tails = np.cumsum(self.chances[::-1])
+        self.in_problem = f"candidates {shorten(text, 90, placeholder=' ...')}"
+        self.in_picture = f"an unknown number (mean {self.mean:,.6g})"
+
+    def masses(self) -> tuple[Array, Array]:
+        skipped = self.starts - (np.cumsum(self.lengths) - self.lengths)
+        values = np.arange(self.lengths.sum()) + np.repeat(skipped, self.lengths)
+        return values, np.repeat(self.chances / self.lengths, self.lengths)
+
+    def sample(self, rng: np.random.Generator, size: int, someone: bool = False) -> Array:
+        tails = self._tails[:-1] if someone and self.chance_of_none else self._tails
+        run = self.starts.size - 1 - np.searchsorted(tails[:-1], rng.random(size) * tails[-1], side="right")
+        counts = self.starts.take(run)
+        return counts + rng.integers(self.lengths.take(run)) if self._has_runs else counts
+
+    def _summary(self) -> str:
+        return f"{self.lengths.sum():,} values from {self.starts[0]:,} to {self.most:,}"
