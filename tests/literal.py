@@ -11,6 +11,7 @@ class Case(NamedTuple):
     arguments: dict
     arrive: object
     stay: object
+    come: object = None  # how many, where the arguments have `candidates`
 
 
 class Decisions(NamedTuple):
@@ -68,12 +69,26 @@ CASES = {
         _mixed,
         _exponential,
     ),
+    "4 or 24": Case({"candidates": [4, 24]}, _uniform, _exponential, lambda rng, size: rng.choice([4, 24], size)),
+    "geometric": Case(
+        {"candidates": "geom(0.25)"}, _uniform, _exponential, lambda rng, size: rng.geometric(0.25, size)
+    ),
+    "ties, a random number": Case(
+        {
+            "candidates": "discrete(values=[0, 2, 9], weights=[1, 2, 2])",
+            "arrival": "piecewise(edges=[0, 0, 0.3, 0.5, 0.5, 1, 1], weights=[1, 4, 0, 3, 0, 2])",
+            "wait": [0, 0.2, 0.5],
+        },
+        _mixed,
+        lambda rng, shape: rng.choice([0, 0.2, 0.5], shape),
+        lambda rng, size: rng.choice([0, 2, 2, 9, 9], size),
+    ),
 }
 
 
 def _with(name, stay=None, **rules):
     case = CASES[name]
-    return Case(case.arguments | rules, case.arrive, stay or case.stay)
+    return Case(case.arguments | rules, case.arrive, stay or case.stay, case.come)
 
 
 VARIANTS = {
@@ -87,6 +102,7 @@ VARIANTS = {
     "ties, more hires than n": _with("ties", hires=9),
     "mixed, an odd review": _with("mixed with a gap", warning=False, review=0.13),
     "often nobody, one review": _with("often nobody", warning=False, review=2, hires=2),
+    "ties, a random number, no warning": _with("ties, a random number", warning=False, review=0.1, hires=2),
     "unbounded density, no warning": Case(
         {"n": 6, "arrival": "beta(0.5, 1)", "warning": False, "review": 0.25},
         lambda rng, shape: rng.beta(0.5, 1, shape),
@@ -95,10 +111,16 @@ VARIANTS = {
 }
 
 
+def _totals(case, rng, episodes):
+    if case.come:
+        return case.come(rng, episodes)
+    n = case.arguments.get("n")
+    return np.full(episodes, n) if n else rng.poisson(case.arguments["poisson"], episodes)
+
+
 def decisions(case, episodes, seed):
     rng = np.random.default_rng(seed)
-    n = case.arguments.get("n")
-    totals = np.full(episodes, n) if n else rng.poisson(case.arguments["poisson"], episodes)
+    totals = _totals(case, rng, episodes)
     shape = (episodes, totals.max())
     exists = np.arange(shape[1]) < totals[:, None]
     arrival = np.sort(np.where(exists, case.arrive(rng, shape), np.inf), axis=1)
