@@ -62,6 +62,14 @@ if __name__ == "__main__":
         for size, steps, target in ((64, 5000, "1 or more"), (4096, 600, most)):
             name = f"the same, native vector of {size:,}"
             compare(name, partial(decisions, ours, size, steps), partial(decisions, theirs, size, steps), target)
+    poisson = "sdsp_gym:SDSP-Poisson-v0"
+    for env_id in ("SDSP-Mixed-v0", "SDSP-Geometric-v0"):
+        ours, target = f"sdsp_gym:{env_id}", "0.8 or more"
+        name = f"steps a second on `{env_id}`, against `SDSP-Poisson-v0`"
+        compare(name, partial(single, ours), partial(single, poisson), target)
+        for size, steps in ((64, 5000), (4096, 600)):
+            name = f"the same, native vector of {size:,}"
+            compare(name, partial(decisions, ours, size, steps), partial(decisions, poisson, size, steps), target)
     compare(
         "episodes a second at n = 1000, against drawing every candidate",
         partial(whole_episodes, 1000, 1),

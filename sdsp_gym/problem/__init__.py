@@ -3,9 +3,7 @@
 from sdsp_gym.problem.checks import Array, InputError, brief, check_seed, number, one_of, suggest, truth, warn, whole
 from sdsp_gym.problem.definition import (
     FIELDS,
-    PLAIN,
     REVIEW,
-    SIZES,
     Problem,
     as_decimal,
     check_problem,

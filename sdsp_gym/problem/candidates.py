@@ -13,7 +13,7 @@ from sdsp_gym.problem.checks import Array, InputError, brief, warn
 from sdsp_gym.problem.distributions import Written, short
 from sdsp_gym.problem.families import as_frozen, bound, frozen_call, is_named, is_ours, scipy_families, weighted
 from sdsp_gym.problem.hints import for_count_name
-from sdsp_gym.problem.likely_mistakes import positional_loc, thousands_comma
+from sdsp_gym.problem.likely_mistakes import frequencies, positional_loc, thousands_comma
 from sdsp_gym.problem.observed import as_numbers, is_column
 from sdsp_gym.problem.syntax import COUNT_EXAMPLES, Call, read
 from sdsp_gym.problem.tabulation import tabulate
@@ -38,9 +38,9 @@ def as_candidates(value: Any) -> Tabulated:
 
 
 def _shown(value: Any) -> str:
-    if hasattr(value, "dist") and hasattr(value, "kwds"):
-        arguments = [*map(str, value.args), *(f"{key}={x}" for key, x in value.kwds.items())]
-        value = f"{value.dist.name}({', '.join(arguments)})"
+    """SciPy's repr is only an address."""
+    if hasattr(value, "ppf"):
+        return f"<SciPy's {getattr(getattr(value, 'dist', value), 'name', 'distribution')}>"
     return " ".join(brief(value).split())
 
 
@@ -62,10 +62,11 @@ def _convert(value: Any) -> Tabulated:
 
 
 def _one_number(value: Any) -> InputError:
-    x = short(value) if isinstance(value, float | np.number) or type(value) is int else "..."
+    x = str(value).removesuffix(".0")[:20]
     return InputError(
-        f"one number is no distribution. Write n={x if x.isdigit() else '...'} for a known number, or poisson={x} for "
-        f"a Poisson number with that mean. candidates takes a list of counts, or text such as {COUNT_EXAMPLES}."
+        f"one number is no distribution. Write n={x if x.isdigit() else '...'} for a known number, or "
+        f"poisson={x if x[0].isdigit() else '...'} for a Poisson number with that mean. candidates takes a list of "
+        f"counts, or text such as {COUNT_EXAMPLES}."
     )
 
 
@@ -137,4 +138,6 @@ def _doubt(value: Any) -> str | None:
         call = read(value, counts=True)
         shifted = not is_ours(call) and positional_loc(scipy_families("rv_discrete")[call.name], call.args, call.kwargs)
         return shifted or thousands_comma(value)
-    return positional_loc(value.dist, value.args, value.kwds) if hasattr(value, "kwds") else None
+    if hasattr(value, "ppf"):
+        return positional_loc(value.dist, value.args, value.kwds) if hasattr(value, "args") else None
+    return frequencies(value)

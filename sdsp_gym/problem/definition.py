@@ -142,12 +142,12 @@ def _check_sizes(**sizes: Any) -> None:
             f"the number); got {'both ' * (len(given) == 2)}{' and '.join(given) or 'neither'}."
         )
     ((name, size),) = given.items()
-    if name != "candidates" and is_many(size):
-        shown = brief(size, 40) if isinstance(size, str | list | tuple) else "..."
-        raise InputError(f"{name} must be one number. For a random number of candidates, write candidates={shown}.")
+    if name != "candidates" and _is_many(size):
+        remedy = f"write candidates={brief(size, 40)}" if isinstance(size, str | list) else "give it as candidates"
+        raise InputError(f"{name} must be one number. For a random number of candidates, {remedy} in place of {name}.")
 
 
-def is_many(size: Any) -> bool:
+def _is_many(size: Any) -> bool:
     """Whether it looks like a distribution or a list, in place of one number."""
     if isinstance(size, str):
         return "(" in size or "[" in size

@@ -38,14 +38,18 @@ def is_ours(call: Call) -> bool:
 
 
 def _keywords(call: Call, known: list[str]) -> dict[str, Any]:
-    """The call's keyword arguments, spelt as in `known`."""
-    spelling = {key.lower(): key for key in known}
-    call = call._replace(kwargs={key.lower(): value for key, value in call.kwargs.items()})
-    for key in call.kwargs:
-        if key not in spelling:
-            hint = hints.for_argument(call, key, known)
-            raise InputError(f"{call.name} has no argument {key!r}.{hint} It takes: {', '.join(known)}.")
-    return {spelling[key]: value for key, value in call.kwargs.items()}
+    """The call's keyword arguments, spelt as in `known`. Case matters only where it must: hypergeom has n and N."""
+    spelling = {key.lower(): key for key in known} | {key: key for key in known}
+    found = {}
+    for given, value in call.kwargs.items():
+        if not (key := spelling.get(given) or spelling.get(given.lower())):
+            lowered = call._replace(kwargs={key.lower(): value for key, value in call.kwargs.items()})
+            hint = hints.for_argument(lowered, given.lower(), known)
+            raise InputError(f"{call.name} has no argument {given.lower()!r}.{hint} It takes: {', '.join(known)}.")
+        if key in found:
+            raise InputError(f"give each parameter once; {given} comes twice.")
+        found[key] = value
+    return found
 
 
 def _weights(weights: Any, size: int, per: str) -> Array:
@@ -100,6 +104,8 @@ def weighted(values: Array, weights: Any) -> tuple[str, Array, Array]:
     weights = np.ones(values.size) if weights is None else _weights(weights, values.size, "value")
     values, index = np.unique(values, return_inverse=True)
     weights = np.bincount(index, weights)
+    if np.isinf(weights).any():
+        raise InputError("the weights are too large to add up. Divide them all by the largest.")
     if (weights == weights[0]).all():
         return f"discrete(values={_listed(values)})", values, np.ones(values.size)
     return f"discrete(values={_listed(values)}, weights={_listed(weights)})", values, weights

@@ -36,8 +36,21 @@ def positional_loc(family: Any, args: Sequence[Any], kwargs: dict[str, Any]) -> 
 
 def thousands_comma(text: str) -> str | None:
     """[1,000] is the counts 1 and 0. In [4,100,200], with no space after any comma, the commas part the counts."""
-    found = re.search(r"(?<![\d.])(\d{1,3}),(%s)(?![\d.])" % (r"\d{3}" if ", " in text else "000"), text)
+    group = r"\d{3}" if ", " in text else "000"
+    found = re.search(rf"(?<![\d.])(\d{{1,3}}),({group})(?![\d.])", text)
     return found and f"{found[0]} is read as two numbers. If it is {found[1]}{found[2]}, leave the comma out."
+
+
+def frequencies(column: Any) -> str | None:
+    """What pandas' `value_counts()` gives: a falling column called "count", labelled by what it counts."""
+    index = getattr(column, "index", None)
+    is_tally = getattr(column, "name", None) == "count" and getattr(column, "is_monotonic_decreasing", False)
+    if not is_tally or hasattr(index, "step") or np.asarray(index).dtype.kind not in "iuf":
+        return None
+    return (
+        "this looks like value_counts(), whose values say how often each count occurred. Give the column that it was "
+        "made from. If these are the counts, give their .to_numpy()."
+    )
 
 
 def past_the_horizon(law: Distribution) -> str | None:

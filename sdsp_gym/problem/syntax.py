@@ -90,7 +90,7 @@ def _call(node: ast.expr) -> Call:
     for word in words:
         if word.arg is None:
             raise SyntaxError
-        if word.arg.lower() in map(str.lower, kwargs):
+        if word.arg in kwargs:
             raise InputError(f"give each parameter once; {word.arg} comes twice.")
         kwargs[word.arg] = _value(word.value)
     return Call(name.lower(), [_value(arg) for arg in args], kwargs, is_scipy)

@@ -44,11 +44,9 @@ def tabulate(frozen: Any) -> tuple[Array, Array, Array]:
         warnings.simplefilter("ignore")
         peak = _peak(logpmf, low, high)
         starts, lengths, weights = _weighed(pmf, _edges(low, peak, high, COARSE))
-        if not weights.any():
-            raise InputError(TOO_MANY)
         # A little past the cut, so that the finer table can place it.
-        kept = _kept(weights, NEGLIGIBLE / 1000)
-        high = starts[kept - 1] + lengths[kept - 1] - 1
+        if kept := _kept(weights, NEGLIGIBLE / 1000):
+            high = starts[kept - 1] + lengths[kept - 1] - 1
         edges = np.arange(low, high + 2) if high - low < MOST_EXACT else _edges(low, peak, high, FINE)
         starts, lengths, weights = _weighed(pmf, edges)
     kept = _kept(weights, NEGLIGIBLE)

@@ -87,9 +87,9 @@ class Tabulated(Written, Number):
         # Without the error of the sum, so that the mean of geom(p=0.1) is 10.
         digits = 7 if self._has_runs else 12
         self.mean = float(f"{math.fsum(self.chances * (self.starts + (self.lengths - 1) / 2)):.{digits}g}")
-        # P(N >= start), falling. Summed from the far end, it keeps its precision where nearly all the chance is at 0.
+        # P(N >= start), from the last run to the first. So it keeps its precision where N is nearly always 0.
         self._tails = np.cumsum(self.chances[::-1])
-        self.in_problem = f"candidates {shorten(text, 90, placeholder=' ...')}"
+        self.in_problem = f"candidates {shorten(text, 90, placeholder=f' ...) with mean {self.mean:.6g}')}"
         self.in_picture = f"an unknown number (mean {self.mean:,.6g})"
 
     def masses(self) -> tuple[Array, Array]:

@@ -10,14 +10,15 @@ from typing import Any
 
 from sdsp_agents.learners import ALGORITHMS
 from sdsp_gym.episodes import FEATURES
-from sdsp_gym.problem import FIELDS, PRESETS, InputError, Problem, preset_problem, with_parts
+from sdsp_gym.problem import FIELDS, PRESETS, InputError, Problem, brief, preset_problem, with_parts
 
 BAD_INPUT, INTERRUPTED = 2, 130
+THOUSANDS = r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?"
 
 
 def as_number(text: str) -> int | float | str:
     """Anything else passes as text, for the check that knows the range to refuse."""
-    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text.strip()):
+    if re.fullmatch(THOUSANDS, text.strip()):
         text = text.replace(",", "")
     elif re.fullmatch(r"\d+,\d+", text.strip()):
         raise argparse.ArgumentTypeError(f"write {text!r} with a decimal point: {text.replace(',', '.')}")
@@ -27,6 +28,15 @@ def as_number(text: str) -> int | float | str:
         except ValueError:
             continue
     return text
+
+
+def as_count(text: str) -> int | float | str:
+    """4,24 is two counts, and 4,240 is one."""
+    if re.fullmatch(r"\d+(, *\d+)+", text.strip()) and not re.fullmatch(THOUSANDS, text.strip()):
+        text = f"[{text}]"
+    if "(" in text or "[" in text:
+        raise argparse.ArgumentTypeError(f"give one number. For a random number, write --candidates {brief(text)}")
+    return as_number(text)
 
 
 def as_path(text: str) -> Path:
@@ -39,7 +49,8 @@ def add_problem(parser: ArgumentParser, **env: Any) -> None:
     group = parser.add_argument_group("problem", "An id, with any of its parts replaced.")
     group.add_argument("--env", metavar="ID", help=f"{', '.join(PRESETS)} (default: SDSP-v0)", **env)
     for name, about in FIELDS.items():
-        kind: dict[str, Any] = {"type": str if about["metavar"] == "DIST" else as_number, "metavar": about["metavar"]}
+        read = {"DIST": str, "N": as_count}.get(about["metavar"], as_number)
+        kind: dict[str, Any] = {"type": read, "metavar": about["metavar"]}
         kind = kind if about["metavar"] else {"action": argparse.BooleanOptionalAction}
         group.add_argument(f"--{name}", help=about["meaning"], **kind)
 

@@ -63,5 +63,5 @@ def _check_guess(model: Any, problem: Problem, observation: str | None) -> None:
     if np.isfinite(theirs.high).all() and not np.allclose(theirs.high, ours.high):
         raise InputError(
             f"The model observes {theirs}, but SDSP-v0 shows {ours}. Name the problem that it was trained on, with "
-            "--env or with --n or --poisson."
+            "--env or with --n, --poisson or --candidates."
         )

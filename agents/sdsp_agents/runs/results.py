@@ -17,27 +17,28 @@ from sdsp_agents.learners import Job
 from sdsp_agents.reports import Result, Training
 from sdsp_agents.runs.storage import as_json, damaged
 from sdsp_baselines.grading import Structure, Value
-from sdsp_gym.problem import PLAIN, Array, InputError
+from sdsp_gym.problem import Array, InputError
 
 Stored = dict[str, Any]
 BOUNDARIES = ("boundary", "optimal_boundary")
+FIRST_FORMAT = {"warning": 2, "review": 2, "hires": 2, "candidates": 3}  # that can hold each later field of a problem
 
 
 def stored_as(kind: str, fields: Any, *, least: int = 1) -> Stored:
     """A dataclass or a dict, with its format version, exactly as it would be read back from a file.
 
-    That is the oldest that can hold it: `least`, or 2 if it describes a variant of the problem.
+    That is the oldest that can hold it: `least`, or what the problems that it describes need.
     """
     data = json.loads(as_json(msgspec.to_builtins(fields)))
-    head = {"format": max(least, 2 if _has_variant(data) else 1), "kind": kind}
+    head = {"format": max(least, _format_needed(data)), "kind": kind}
     return head | data | head
 
 
-def _has_variant(data: Any) -> bool:
+def _format_needed(data: Any) -> int:
     if not isinstance(data, dict):
-        return False
-    problem = data.get("problem")
-    return (isinstance(problem, dict) and bool(problem.keys() & PLAIN.keys())) or any(map(_has_variant, data.values()))
+        return 1
+    parts = problem if isinstance(problem := data.get("problem"), dict) else {}
+    return max([1, *(FIRST_FORMAT.get(name, 1) for name in parts), *map(_format_needed, data.values())])
 
 
 def result_to_dict(result: Result, kind: str) -> Stored:
