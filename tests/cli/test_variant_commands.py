@@ -25,6 +25,10 @@ RUN = DATA / "format-2" / "run"
         ("solve --review 0.05", "Add --no-warning"),
         ("solve --env SDSP-Patience-v0 --warning --review 0.1", "Add --no-warning"),
         ("solve --poisson 2,5", "with a decimal point: 2.5"),
+        ("solve --n 4,24", "write --candidates '[4,24]'"),
+        ("sweep --n geom(0.1)", "write --candidates 'geom(0.1)'"),
+        ("solve --poisson [4,24]", "in place of poisson"),
+        ("solve --n 5 --candidates [4,24]", "got both n and candidates"),
         ("solve --n 20,000", "not 20,000"),
     ],
 )

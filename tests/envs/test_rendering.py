@@ -28,7 +28,7 @@ def test_rendering_leaves_the_episodes_alone(mode, capsys):
 
 @pytest.mark.parametrize(
     ("problem", "episodes"),
-    [(Problem(n=30), 200), (Problem(n=8, warning=False, hires=2), 60)],
+    [(Problem(n=30), 200), (Problem(n=8, warning=False, hires=2), 60), (Problem(candidates=[4, 24]), 60)],
     ids=str,
 )
 def test_nothing_of_the_future_shows_before_the_end(problem, episodes):
@@ -48,7 +48,22 @@ def test_nothing_of_the_future_shows_before_the_end(problem, episodes):
             assert max(stay.until for stay in line.stays) == now
 
 
-@pytest.mark.parametrize("size", [{"n": 20}, {"poisson": 1}, {"n": 10**9}])
+@pytest.mark.parametrize("mode", ["rgb_array", "ansi"])
+def test_nothing_shown_gives_away_the_number_of_candidates(mode):
+    """The first candidate comes at nearly the same time whether he is alone or one of a million."""
+    problem = {"candidates": [1, 10**6], "arrival": "uniform(0.3, 0.3 + 1e-9)", "wait": 0}
+    env, shown = gym.make("SDSP-v0", **problem, observation="history", render_mode=mode), {}
+    for seed in range(8):
+        observation, info = env.reset(seed=seed)
+        with pytest.raises(ValueError, match="action") as error:
+            env.step(2)
+        seen = observation.tolist(), info | {"time": round(info["time"], 6)}, env.observation_space, error.value
+        seen = repr(seen), str(env.unwrapped.problem), env.spec.to_json(), np.array(env.render()).tobytes()
+        shown.setdefault(seen, set()).add(env.step(0)[2])  # it ends only if he was alone
+    assert list(shown.values()) == [{False, True}]
+
+
+@pytest.mark.parametrize("size", [{"n": 20}, {"poisson": 1}, {"n": 10**9}, {"candidates": [0, 3, 10**9]}])
 def test_the_text_tells_the_state_and_the_outcome(size):
     envs = gym.make_vec("SDSP-v0", 4, render_mode="ansi", **size)
     _, info = envs.reset(seed=0)

@@ -40,7 +40,7 @@ def openings(env, seed, episodes, act):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("env_id", IDS)
+@pytest.mark.parametrize("env_id", [*IDS, "SDSP-Mixed-v0", "SDSP-Geometric-v0"])
 def test_gymnasiums_checker_has_no_complaint(env_id, mode):
     check_env(gym.make(env_id, observation=mode).unwrapped)
 
@@ -76,6 +76,17 @@ def test_the_spec_round_trips_through_json(wait):
     again = gym.make(EnvSpec.from_json(env.spec.to_json()))
     assert again.unwrapped.problem == env.unwrapped.problem == Problem(n=7, wait=wait)
     assert json.loads(gym.make_vec("SDSP-v0", 2, wait=wait).spec.to_json())["id"] == "SDSP-v0"
+
+
+@pytest.mark.parametrize("candidates", ["geom(0.25)", stats.nbinom(3, 0.4), np.array([0.0, 4, 4])])
+def test_candidates_replace_any_size_and_reach_the_spec(candidates):
+    for env in (gym.make("SDSP-v0", candidates=candidates), gym.make_vec("SDSP-Poisson-v0", 2, candidates=candidates)):
+        assert env.unwrapped.problem == Problem(candidates=candidates)
+        assert json.loads(env.spec.to_json())["kwargs"]["candidates"] in (
+            str(candidates),
+            env.unwrapped.problem.candidates,
+        )
+    assert gym.make("SDSP-Mixed-v0", n=20).unwrapped.problem == Problem(n=20)
 
 
 def test_misspelt_arguments_are_refused():

@@ -46,7 +46,7 @@ def same_law(ours, theirs):
 @pytest.mark.parametrize("name", literal.CASES)
 def test_decisions_have_the_literal_distribution(name):
     case = literal.CASES[name]
-    size = case.arguments.get("n") or case.arguments["poisson"]
+    size = Problem(**case.arguments).size
     rows, found = rejecting_all(case.arguments, seed=1), literal.decisions(case, EPISODES, seed=2)
     empty, rows = rows[rows[:, 2] == 0], rows[rows[:, 2] > 0]
     assert (empty[:, 1:4] == [1, 0, 1]).all()
@@ -92,7 +92,7 @@ def test_the_single_environment_pays_as_the_literal_one():
     assert wins / episodes == pytest.approx(share, abs=3.5 * np.sqrt(2) * error)
 
 
-@pytest.mark.parametrize("size", [{"n": 10**9}, {"poisson": 1e9}])
+@pytest.mark.parametrize("size", [{"n": 10**9}, {"poisson": 1e9}, {"candidates": [10**9]}])
 def test_a_billion_candidates(size):
     block = draw(Problem(**size, wait="fixed(0)"), np.random.default_rng(0), 20_000)
     harmonic = special.digamma(1e9 + 1) + np.euler_gamma  # the mean number of records
@@ -101,7 +101,7 @@ def test_a_billion_candidates(size):
 
     block = draw(Problem(**size), np.random.default_rng(0), 20_000)
     time, count = (x[block.best & (block.time < 0.99) & (block.time > 0.01)] for x in (block.time, block.count))
-    spread = np.sqrt(1e9 * time * (1 - time if "n" in size else 1))
+    spread = np.sqrt(1e9 * time * (1 if "poisson" in size else 1 - time))
     assert stats.kstest((count - 1e9 * time) / spread, "norm").pvalue > LEVEL
 
 

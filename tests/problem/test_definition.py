@@ -17,6 +17,10 @@ from sdsp_gym import Problem
     [
         ({}, "got neither"),
         ({"n": 5, "poisson": 5}, "got both"),
+        ({"n": 5, "candidates": [5]}, "got both n and candidates"),
+        ({"n": [4, 24]}, r"write candidates=\[4, 24\] in place of n"),
+        ({"poisson": "geom(0.1)"}, "in place of poisson"),
+        ({"n": stats.geom(0.1)}, "give it as candidates"),
         *(
             ({"n": n}, "n must be a whole number from 1 to")
             for n in (0, -1, 2.5, np.nan, "5", True, 10**9 + 1, 10**400)
