@@ -4,6 +4,7 @@ from sdsp_gym.problem.checks import Array, InputError, brief, check_seed, number
 from sdsp_gym.problem.definition import (
     FIELDS,
     REVIEW,
+    SIZES,
     Problem,
     as_decimal,
     check_problem,

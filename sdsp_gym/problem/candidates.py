@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from functools import lru_cache
 from numbers import Real
@@ -12,7 +13,7 @@ import numpy as np
 from sdsp_gym.problem.checks import Array, InputError, brief, warn
 from sdsp_gym.problem.distributions import Written, short
 from sdsp_gym.problem.families import as_frozen, bound, frozen_call, is_named, is_ours, scipy_families, weighted
-from sdsp_gym.problem.hints import for_count_name
+from sdsp_gym.problem.hints import count_form, for_count_name
 from sdsp_gym.problem.likely_mistakes import frequencies, positional_loc, thousands_comma
 from sdsp_gym.problem.observed import as_numbers, is_column
 from sdsp_gym.problem.syntax import COUNT_EXAMPLES, Call, read
@@ -62,18 +63,23 @@ def _convert(value: Any) -> Tabulated:
 
 
 def _one_number(value: Any) -> InputError:
-    x = str(value).removesuffix(".0")[:20]
+    x = str(value).removesuffix(".0")
+    x = x if re.fullmatch(r"[1-9]\d{0,9}", x) else "..."
     return InputError(
-        f"one number is no distribution. Write n={x if x.isdigit() else '...'} for a known number, or "
-        f"poisson={x if x[0].isdigit() else '...'} for a Poisson number with that mean. candidates takes a list of "
-        f"counts, or text such as {COUNT_EXAMPLES}."
+        f"one number is no distribution. Write n={x} for a known number, or poisson={x} for a Poisson number with "
+        f"that mean. candidates takes a list of counts, or text such as {COUNT_EXAMPLES}."
     )
 
 
 @lru_cache(maxsize=8)  # every copy of an environment reads its text again
 def _from_text(text: str) -> Tabulated:
+    if span := re.fullmatch(r"\W*(\d{1,10}) ?(?:-|\u2013|\.\.\.?|:|to) ?(\d{1,10})\W*", text):
+        low, high = sorted(map(int, span.groups()))
+        raise InputError(f"for any count from {low} to {high}, write 'randint(low={low}, high={high + 1})'.")
     call = read(text, counts=True)
     if is_ours(call) and call.name == "discrete":
+        if len(call.args) > 1 and not isinstance(call.args[0], list):  # the second would be read as a weight
+            raise InputError("the counts need brackets, as in 'discrete(values=[4, 24])'.")
         return _listed(**bound(call))
     if is_ours(call) and call.name == "fixed":
         if "fixed" not in text.lower():
@@ -100,8 +106,11 @@ def _listed(values: Any, weights: Any = None) -> Tabulated:
 def _named(call: Call) -> Tabulated:
     families = scipy_families("rv_discrete")
     if call.name not in families:
-        raise InputError(for_count_name(call, families, scipy_families()))
-    text, frozen = frozen_call(call, families[call.name])
+        raise InputError(for_count_name(call.name, families, scipy_families()))
+    try:
+        text, frozen = frozen_call(call, families[call.name])
+    except InputError as error:
+        raise InputError(f"{error}{count_form(call.name)}") from None
     return Tabulated(text, *_table(frozen))
 
 

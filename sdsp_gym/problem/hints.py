@@ -35,16 +35,17 @@ _FORMS = {
 }
 
 _COUNT_FORMS = {
-    ("geometric",): "geom(p=...), whose mean is 1 / p",
-    ("binomial",): "binom(n=..., p=...)",
+    ("geom", "geometric"): "geom(p=...), whose mean is 1 / p",
+    ("poisson", "pois"): "poisson(mu=...), whose mean is mu",
+    ("binom", "binomial"): "binom(n=..., p=...), for n trials that each have the chance p",
+    ("nbinom", "negative_binomial", "negbin", "negbinom", "nb"): "nbinom(n=..., p=...), with p = n / (n + mean)",
     (
-        "negative_binomial",
-        "negativebinomial",
-        "negbin",
-        "negbinom",
-        "nb",
-    ): "nbinom(n=..., p=...), with p = n / (n + mean)",
-    ("uniform", "discrete_uniform", "integers", "range"): "randint(low=..., high=...), which leaves out high",
+        "randint",
+        "uniform",
+        "discrete_uniform",
+        "integers",
+        "range",
+    ): "randint(low=..., high=...), which leaves out high",
     ("constant", "const", "deterministic", "known"): "n=... in place of candidates",
     ("empirical", "choice", "categorical", "array", "list", "piecewise"): "discrete(values=[...], weights=[...])",
 }
@@ -90,10 +91,14 @@ def for_name(call: Call, ours: Iterable[str], scipys: Iterable[str]) -> str:
     return for_name(call._replace(name=alias), ours, scipys) if alias else hint
 
 
-def for_count_name(call: Call, discrete: Iterable[str], continuous: Iterable[str]) -> str:
+def count_form(name: str) -> str:
+    """A sentence on how to write a well-known distribution of counts, or nothing."""
+    return next((f" Write {form}." for names, form in _COUNT_FORMS.items() if name in names), "")
+
+
+def for_count_name(name: str, discrete: Iterable[str], continuous: Iterable[str]) -> str:
     """Why a name is no distribution of counts, and what to write."""
-    name = call.name
-    hint = next((f" Write {form}." for names, form in _COUNT_FORMS.items() if name in names), "")
+    hint = count_form(name)
     if name in (*continuous, *_NORMALS, "exponential", "lognormal", "piecewise"):
         cause = f"{name} is continuous, and counts are whole numbers.{hint}"
     else:
@@ -107,8 +112,6 @@ def for_argument(call: Call, key: str, known: list[str]) -> str:
     x = short(value) if isinstance(value, float) else "..."
     if call.name == "exponential" and key in (*_RATES, *_MEANS, "mu", "beta", "theta"):
         return f" Write {exponential_form(call)}."
-    if known == ["mu", "loc"] and key in (*_RATES, *_MEANS):
-        return f" Its mean is mu={x}."
     if "scale" in known and key in _RATES:
         return f" For a rate, write scale=1/{x}."
     if len(known) == 3 and "scale" in known and key in ("shape", "k", "alpha", "sigma"):

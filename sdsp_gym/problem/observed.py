@@ -89,7 +89,7 @@ def _widened(array: Array) -> Array:
     if array.dtype.kind != "f" or array.dtype.itemsize >= 8 or not np.isfinite(array).all():
         return array.astype(float)
     values, index = np.unique(array, return_inverse=True)
-    if (values % 1 == 0).all() and np.spacing(np.abs(values).max()) <= 1:  # whole numbers are held exactly
+    if (values % 1 == 0).all() and float(np.abs(values).max()) < 2**31:  # counts, which stand for themselves
         return array.astype(float)
     meant = as_short_decimals(values)
     if meant is None:

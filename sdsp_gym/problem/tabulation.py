@@ -26,6 +26,8 @@ TOO_MANY = (
     "tail too heavy to bound. Use a smaller or a bounded one, such as zipfian(a=2, n=1000) in place of zipf(a=2)."
 )
 
+Masses = Callable[[Array], Array]
+
 
 def tabulate(frozen: Any) -> tuple[Array, Array, Array]:
     """The starts, lengths and weights of runs of counts. The support must start at a whole number, 0 or more."""
@@ -36,9 +38,7 @@ def tabulate(frozen: Any) -> tuple[Array, Array, Array]:
         raise InputError(
             f"SciPy is too slow with this family past {most:,} different counts. Give a sample of its counts instead."
         )
-    pmf, logpmf = frozen.pmf, frozen.logpmf
-    if is_zipfian := frozen.dist.name == "zipfian":  # SciPy sums over the support again for every count
-        pmf = logpmf = lambda count: (count - low + 1) ** -frozen.kwds["a"]
+    pmf, logpmf = _mass_functions(frozen)
     high = min(high, FAR)
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -52,12 +52,22 @@ def tabulate(frozen: Any) -> tuple[Array, Array, Array]:
     kept = _kept(weights, NEGLIGIBLE)
     if starts[kept - 1] + lengths[kept - 1] - 1 > MAX_SIZE:
         raise InputError(TOO_MANY)
-    if not (is_zipfian or abs(weights.sum() - 1) < 1e-5):
+    if not (frozen.dist.name == "zipfian" or abs(weights.sum() - 1) < 1e-5):
         raise InputError(
             f"the chances that SciPy gives add up to {weights.sum():.6g}, not 1. Use less extreme parameters, or "
             "write discrete(values=[...], weights=[...])."
         )
     return starts[:kept], lengths[:kept], weights[:kept]
+
+
+def _mass_functions(frozen: Any) -> tuple[Masses, Masses]:
+    """The pmf and its logarithm, in a quicker form where SciPy's can take minutes."""
+    if frozen.dist.name == "hypergeom":  # its pmf multiplies out primes
+        return lambda count: np.exp(frozen.logpmf(count)), frozen.logpmf
+    if frozen.dist.name == "zipfian":  # it sums over the support again for every count. These are up to that sum
+        a, loc = frozen.kwds["a"], frozen.kwds.get("loc", 0)
+        return lambda count: (count - loc) ** -a, lambda count: -a * np.log(count - loc)
+    return frozen.pmf, frozen.logpmf
 
 
 def _edges(low: float, peak: float, high: float, fineness: int) -> Array:
@@ -68,7 +78,7 @@ def _edges(low: float, peak: float, high: float, fineness: int) -> Array:
     return np.unique(edges.clip(low, high + 1))
 
 
-def _peak(logpmf: Callable[[Array], Array], low: float, high: float) -> float:
+def _peak(logpmf: Masses, low: float, high: float) -> float:
     """The likeliest count. Each round comes `COARSE` times closer to it."""
     peak = low
     for _ in range(8):
@@ -79,7 +89,7 @@ def _peak(logpmf: Callable[[Array], Array], low: float, high: float) -> float:
     return peak
 
 
-def _weighed(pmf: Callable[[Array], Array], edges: Array) -> tuple[Array, Array, Array]:
+def _weighed(pmf: Masses, edges: Array) -> tuple[Array, Array, Array]:
     """By the one or two counts in the middle of each run."""
     starts, lengths = edges[:-1], np.diff(edges)
     middle = starts + (lengths - 1) // 2

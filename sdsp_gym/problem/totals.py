@@ -90,7 +90,7 @@ class Tabulated(Written, Number):
         # P(N >= start), from the last run to the first. So it keeps its precision where N is nearly always 0.
         self._tails = np.cumsum(self.chances[::-1])
         self.in_problem = f"candidates {shorten(text, 90, placeholder=f' ...) with mean {self.mean:.6g}')}"
-        self.in_picture = f"an unknown number (mean {self.mean:,.6g})"
+        self.in_picture = f"? (mean {self.mean:,.6g})"
 
     def masses(self) -> tuple[Array, Array]:
         skipped = self.starts - (np.cumsum(self.lengths) - self.lengths)

@@ -27,6 +27,10 @@ RUN = DATA / "format-2" / "run"
         ("solve --poisson 2,5", "with a decimal point: 2.5"),
         ("solve --n 4,24", "write --candidates '[4,24]'"),
         ("sweep --n geom(0.1)", "write --candidates 'geom(0.1)'"),
+        *(
+            (f"solve {flags}", "--candidates '[4, 24]'")
+            for flags in ("--n 4 24", "--n [4, 24]", "--candidates 4 24", "--candidates [4, 24]")
+        ),
         ("solve --poisson [4,24]", "in place of poisson"),
         ("solve --n 5 --candidates [4,24]", "got both n and candidates"),
         ("solve --n 20,000", "not 20,000"),

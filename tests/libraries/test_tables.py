@@ -38,3 +38,12 @@ def test_what_is_read(values):
 def test_what_is_refused(values, told):
     with pytest.raises(InputError, match=told):
         Problem(n=5, wait=values)
+
+
+def test_a_column_of_counts_is_read_and_its_tally_warns(recwarn):
+    column = pd.Series([24, 4, 4], name="count", dtype="Int64")
+    for counts in (column, column.to_frame(), column.astype(float)):
+        assert Problem(candidates=counts).candidates == "discrete(values=[4, 24], weights=[2, 1])"
+    assert not recwarn
+    with pytest.warns(UserWarning, match="value_counts"):
+        Problem(candidates=column.value_counts())

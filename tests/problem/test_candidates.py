@@ -137,7 +137,8 @@ def test_spellings_of_one_distribution(given):
 
 
 def test_whole_numbers_in_narrow_floats_are_not_rounded():
-    assert number(np.float16([1001])) == number("fixed(1001)") == "discrete(values=[1001])"
+    assert number(np.float16([1001, 4096])) == "discrete(values=[1001, 4096])"
+    assert number(np.float32([123456792])) == number("fixed(123456792)")
 
 
 @pytest.mark.parametrize(
@@ -164,7 +165,11 @@ def test_whole_numbers_in_narrow_floats_are_not_rounded():
         ("geom(2)", "outside the range"),
         ("geometric(0.1)", r"Write geom\(p=...\)"),
         ("uniform(1, 40)", "Write randint"),
-        ("poisson(lam=3)", "mu=3"),
+        ("poisson(lam=3)", "whose mean is mu"),
+        *((x, "whose mean is 1 / p") for x in ("geom(mean=10)", "geom(10)", stats.geom(10))),
+        *((x, r"write 'randint\(low=4, high=25\)'") for x in ("4-24", "4..24", "[24 - 4]", "4 to 24")),
+        ("discrete(4, 24)", "need brackets"),
+        (0, r"Write n=\.\.\. for"),
         ("4,24", "needs its brackets"),
         ("geom(10%)", r"such as 'discrete\(values=\[4, 24\]\)'[^%]*\)'\.$"),
         ("nchypergeom_fisher(1e8, 1e7, 1e7, 2)", "too slow"),
@@ -189,14 +194,6 @@ def test_likely_mistakes_warn_once(candidates, message, recwarn):
         problem = Problem(candidates=candidates)
     Problem(**problem.to_dict()), Problem(candidates="[4,100,200]")
     assert not recwarn
-
-
-def test_a_column_is_read_and_its_tally_warns(recwarn):
-    column = pytest.importorskip("pandas").Series([24, 4, 4], name="count", dtype="Int64")
-    assert number(column) == number(column.to_frame()) == "discrete(values=[4, 24], weights=[2, 1])"
-    assert not recwarn
-    with pytest.warns(UserWarning, match="value_counts"):
-        number(column.value_counts())
 
 
 def test_the_ids():

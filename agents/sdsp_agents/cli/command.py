@@ -13,7 +13,7 @@ from typing import Any, NoReturn
 from sdsp_agents.cli.flags import BAD_INPUT, INTERRUPTED
 from sdsp_agents.extras import MissingExtraError
 from sdsp_gym import __version__
-from sdsp_gym.problem import InputError, suggest
+from sdsp_gym.problem import SIZES, InputError, suggest
 
 # Each has SUMMARY, add_flags(parser) and run(flags), which imports what it needs so that help and errors come quickly.
 NAMES = ("train", "grade", "solve", "sweep", "benchmark", "report", "paper")
@@ -44,9 +44,10 @@ def _parse(argv: Sequence[str] | None) -> argparse.Namespace:
     arguments, unknown = parser.parse_known_args(argv)
     chosen = commands.get(arguments.command, parser)
     if unknown:
-        chosen.error(
-            f"Unknown argument {unknown[0]!r}.{suggest(unknown[0].partition('=')[0], chosen._option_string_actions)}"
-        )
+        hint = suggest(unknown[0].partition("=")[0], chosen._option_string_actions)
+        if unknown[0][:1].isdigit() and any(getattr(arguments, name, None) for name in SIZES):
+            hint = " Several counts go in brackets and quotes: --candidates '[4, 24]'."
+        chosen.error(f"Unknown argument {unknown[0]!r}.{hint}")
     if arguments.command is None:
         parser.error(f"Name a command: {', '.join(commands)}")
     return arguments

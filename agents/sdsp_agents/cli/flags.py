@@ -35,7 +35,8 @@ def as_count(text: str) -> int | float | str:
     if re.fullmatch(r"\d+(, *\d+)+", text.strip()) and not re.fullmatch(THOUSANDS, text.strip()):
         text = f"[{text}]"
     if "(" in text or "[" in text:
-        raise argparse.ArgumentTypeError(f"give one number. For a random number, write --candidates {brief(text)}")
+        shown = brief(text if text.endswith((")", "]")) else "[4, 24]")  # a shell cuts it at a space
+        raise argparse.ArgumentTypeError(f"give one number. For a random number, write --candidates {shown}")
     return as_number(text)
 
 
