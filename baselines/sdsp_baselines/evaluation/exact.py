@@ -12,11 +12,11 @@ from sdsp_baselines.policies import Player, audited
 from sdsp_baselines.solver import (
     NONE,
     TOLERANCE,
-    Counts,
     Grid,
     Recursion,
     check_size,
     check_tolerance,
+    counts_for,
     grids_for,
     optimum,
     progress_bar,
@@ -71,7 +71,7 @@ class Evaluator:
     def __init__(self, player: Player) -> None:
         check_size(player.problem)
         _check_bivariate(player)
-        self.player, self.recursion = player, Recursion(Counts(player.problem))
+        self.player, self.recursion = player, Recursion(counts_for(player.problem))
         self._scan: Scan | None = None
         self._passes: dict[tuple[int, bytes], tuple[float, Array]] = {}
 
@@ -92,7 +92,7 @@ class Evaluator:
 
             allowed = tolerance - min(best.error, tolerance / 4)
             estimate, error, _ = refine(
-                measure, grids, allowed, problem.size, smooth=shape.complete, misfit=lambda: misfit, floor=shape.doubt
+                measure, grids, allowed, counts.scale, smooth=shape.complete, misfit=lambda: misfit, floor=shape.doubt
             )
         value, error = float(np.clip(estimate, 0, 1)), min(error + best.error, 1.0)
         warn_if_beaten(best, value, error)

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from sdsp_baselines.evaluation.switches import departure_atoms
-from sdsp_baselines.solver import NONE, Counts, Grid, Recursion, grids_for, progress_bar
+from sdsp_baselines.solver import NONE, Grid, Recursion, counts_for, grids_for, progress_bar
 from sdsp_gym.problem import Array, Problem
 
 
@@ -43,7 +43,7 @@ def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
 
     Past either threshold it hires at once, so only the decisions with every hire left count.
     """
-    counts = Counts(problem)
+    counts = counts_for(problem)
 
     def accept_all(time: Array, offset: Array, ages: Array, low: Array, high: Array) -> list[Array]:
         return [np.ones((2, 1, 1, width)) for width in high - low]

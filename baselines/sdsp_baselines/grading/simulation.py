@@ -18,7 +18,7 @@ from sdsp_gym.problem import Array, InputError, Problem, brief, check_seed, whol
 
 BLOCK = 8192
 MAX_EPISODES, MAX_EPISODES_IN = 10**9, 10**6
-RARE = 0.1  # below this Poisson mean, only episodes with a candidate are drawn
+RARE = -math.expm1(-0.1)  # if anyone comes more seldom than this, only episodes with a candidate are drawn
 PLAY_SECONDS = 60.0  # an agent that must be played gets no longer
 MOST_LOGGED = 2_000_000  # decisions in a user's environment, whose log takes some 500 bytes for each
 GROUPS = 25
@@ -119,7 +119,8 @@ def _decisions(block: Episodes, visits: Any, share: float) -> Decisions:
 
 def drawn_share(problem: Problem) -> float:
     """The share of all episodes that the drawn ones stand for. The others have no candidate, and nothing to lose."""
-    return -math.expm1(-problem.size) if problem.size < RARE else 1.0
+    someone = 1 - problem.number.chance_of_none
+    return someone if someone < RARE else 1.0
 
 
 class Tally:

@@ -3,7 +3,7 @@
 from sdsp_baselines.solver.best_known import advantage, reference, warn_if_beaten
 from sdsp_baselines.solver.boundary import DIGITS, Band, VariantBand, accept_bands, has_boundary
 from sdsp_baselines.solver.closed_forms import no_waiting_success, threshold_success
-from sdsp_baselines.solver.counts import Counts, accept_value, hire_layers
+from sdsp_baselines.solver.counts import Counts, counts_for
 from sdsp_baselines.solver.departures import Waits
 from sdsp_baselines.solver.grid import NONE, Grid, Grids, grids_for
 from sdsp_baselines.solver.large_n import Limit, after, has_limit, limit, limit_of

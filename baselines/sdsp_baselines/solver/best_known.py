@@ -1,10 +1,11 @@
-"""What regret is measured against: the optimum, or past its size limit the large-n one."""
+"""What regret is measured against: the optimum, or past its size limit the large-n one if N is surely large."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
+from sdsp_baselines.solver.counts import counts_for
 from sdsp_baselines.solver.large_n import Limit, has_limit, limit_of
 from sdsp_baselines.solver.size_limits import MAX_SIZE, why_too_large
 from sdsp_baselines.solver.solution import Solution, optimum
@@ -15,7 +16,7 @@ def reference(problem: Problem) -> Solution | Limit | None:
     """The best available account of optimal play."""
     if not why_too_large(problem):
         return optimum(problem)
-    if problem.size > MAX_SIZE and has_limit(problem):
+    if counts_for(problem).is_above(MAX_SIZE) and has_limit(problem):
         return limit_of(problem)
     return None
 

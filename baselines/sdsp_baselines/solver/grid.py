@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from sdsp_baselines.solver.counts import counts_for
 from sdsp_gym.problem import SAME_TIME, Array, Distribution, Piecewise, Problem, nearest, review_ages, snap_to
 
 BASE_CELLS = 16
@@ -177,7 +178,7 @@ class ReviewGrids:
 
 def grids_for(problem: Problem, size: float | None = None, **options: Any) -> Grids | ReviewGrids:
     """`options` are those of `Grids`."""
-    size = problem.size if size is None else size
+    size = counts_for(problem).scale if size is None else size
     if problem.warning:
         return Grids(problem.arrival, problem.wait, size, **options)
     plain = Grids(problem.arrival, problem.wait, size / 2, depth=options.get("depth", 4))

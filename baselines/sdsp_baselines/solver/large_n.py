@@ -107,7 +107,7 @@ def limit(
     hires: int = 1,
     tolerance: float = 1e-6,
 ) -> Limit:
-    """The paper's single threshold, for known n and Poisson arrivals alike. Arrivals must have no point masses.
+    """The paper's single threshold, whether the large number is known or not. Arrivals must have no point masses.
 
     The other arguments are those of `Problem`. `thresholds` ends at 30 hires, where it is below 1e-12.
     """
@@ -136,7 +136,7 @@ def limit(
 
 @lru_cache(maxsize=32)
 def limit_of(problem: Problem) -> Limit:
-    return limit(**{name: part for name, part in vars(problem).items() if name not in ("n", "poisson")})
+    return limit(problem.arrival, problem.wait, warning=problem.warning, review=problem.review, hires=problem.hires)
 
 
 class _Curves:

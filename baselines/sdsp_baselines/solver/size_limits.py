@@ -6,7 +6,7 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from sdsp_baselines.solver.counts import Counts, hire_layers
+from sdsp_baselines.solver.counts import counts_for, hire_layers
 from sdsp_baselines.solver.grid import grids_for
 from sdsp_baselines.solver.reviews import stay_chances
 from sdsp_gym.problem import InputError, Problem, check_problem
@@ -25,13 +25,14 @@ class TooLargeError(InputError):
 
 @lru_cache(maxsize=32)
 def why_too_large(problem: Problem) -> str | None:
-    knots, layers = problem.arrival.knots.size, hire_layers(problem)
-    if problem.size > MAX_SIZE:
-        return f"The exact solver takes up to {MAX_SIZE:,} candidates, not {problem.size:,.0f}."
-    if problem.size * layers > MAX_HIRES_TIMES_SIZE:
-        most = int(MAX_HIRES_TIMES_SIZE / problem.size)
+    size, knots, layers = counts_for(problem).scale, problem.arrival.knots.size, hire_layers(problem)
+    if size > MAX_SIZE:
+        found = f"and this distribution reaches {size:,}" if problem.candidates else f"not {size:,.0f}"
+        return f"The exact solver takes up to {MAX_SIZE:,} candidates, {found}."
+    if size * layers > MAX_HIRES_TIMES_SIZE:
+        most = int(MAX_HIRES_TIMES_SIZE / size)
         return f"At this size the exact solver takes up to {most:,} hires, not {problem.hires:,}."
-    if knots > (most := min(MAX_KNOTS, int(MAX_KNOTS_TIMES_SIZE / problem.size / layers))):
+    if knots > (most := min(MAX_KNOTS, int(MAX_KNOTS_TIMES_SIZE / size / layers))):
         digits = max(int(math.log10(most - 1)), 1)
         return (
             f"At this size the exact solver takes up to {most:,} different arrival times or edges, not {knots:,}. "
@@ -50,11 +51,11 @@ def why_too_large(problem: Problem) -> str | None:
 
 
 def review_states(problem: Problem, cells: int) -> int:
-    return cells * stay_chances(problem).size * hire_layers(problem) * Counts(problem).tabulated
+    return cells * stay_chances(problem).size * hire_layers(problem) * counts_for(problem).tabulated
 
 
 def check_size(problem: Any) -> None:
     if reason := why_too_large(check_problem(problem)):
-        raise TooLargeError(
-            f"{reason} Use limit(arrival, wait) for the large-n optimum and simulate(problem, policy) for a policy."
-        )
+        has_few = problem.candidates and not counts_for(problem).is_above(MAX_SIZE)
+        optimum = "" if has_few else "limit(arrival, wait) for the large-n optimum and "
+        raise TooLargeError(f"{reason} Use {optimum}simulate(problem, policy) for a policy.")

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from sdsp_baselines.solver.counts import Counts, accept_value
+from sdsp_baselines.solver.counts import Counts, counts_for
 from sdsp_baselines.solver.grid import Grid, grids_for
 from sdsp_baselines.solver.recursion import Recursion
 from sdsp_baselines.solver.refinement import check_tolerance, progress_bar, refine, rounding_error, warn_missed
@@ -43,30 +43,32 @@ class Solution:
 
     def accept_value(self, t: Any, k: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """The chance of success on accepting at time t with k seen, and playing on optimally with any other hires."""
-        return self._accept(*self._states(t, k, waited, left))[()]
+        quantile, state = self._states(t, k, waited, left)
+        return self._accept(self._counts.accept_value(quantile, state.seen), quantile, state)[()]
 
     def reject_value(self, t: Any, k: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """The chance of success on rejecting, or saying "not yet", and playing on optimally."""
-        return self._reject(*self._states(t, k, waited, left))[()]
+        quantile, state = self._states(t, k, waited, left)
+        reject = self._table.reject(quantile, state.seen, state.left)
+        if self.problem.warning and self._counts.has_formula:
+            return reject[()]
+        accept = self._accept(self._counts.accept_value(quantile, state.seen), quantile, state)
+        return np.where(state.seen > 0, np.clip(accept - self._edge(quantile, state), 0, 1), reject)[()]
 
     def advantage(self, t: Any, k: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """`accept_value` minus `reject_value`, and exactly 0 where they differ only by rounding."""
-        quantile, state = self._states(t, k, waited, left)
-        if self.problem.warning:
-            edge = self._accept(quantile, state) - self._reject(quantile, state)
-        else:
-            edge = self._reviewed(state) * (state.seen > 0)
-        return (edge * (np.abs(edge) > 1e-10 + 2e-12 * self.problem.size))[()]
+        edge = self._edge(*self._states(t, k, waited, left))
+        return (edge * (np.abs(edge) > 1e-10 + 2e-12 * self._counts.scale))[()]
 
-    def _accept(self, quantile: Array, state: States) -> Array:
-        value = accept_value(self.problem, quantile, state.seen)
-        return value if self.problem.hires == 1 else value + self._table.reject(quantile, state.seen, state.left - 1)
+    def _accept(self, share: Array, quantile: Array, state: States) -> Array:
+        """`share` is the chance that he is the best of all."""
+        return share if self.problem.hires == 1 else share + self._table.reject(quantile, state.seen, state.left - 1)
 
-    def _reject(self, quantile: Array, state: States) -> Array:
-        reject = self._table.reject(quantile, state.seen, state.left)
-        if self.problem.warning:
-            return reject
-        return np.where(state.seen > 0, self._accept(quantile, state) - self._reviewed(state), reject)
+    def _edge(self, quantile: Array, state: States) -> Array:
+        if not self.problem.warning:
+            return self._reviewed(state) * (state.seen > 0)
+        accept = self._accept(self._table.accept(quantile, state.seen), quantile, state)
+        return accept - self._table.reject(quantile, state.seen, state.left)
 
     def _reviewed(self, state: States) -> Array:
         table = self._table.advantages
@@ -79,7 +81,13 @@ class Solution:
 
     def _states(self, t: Any, k: Any, waited: Any, left: Any) -> tuple[Array, States]:
         state = full_states(self.problem, t, k, waited, left)
+        if self._counts.distinct:
+            state = state._replace(seen=np.minimum(state.seen, self._counts.distinct))
         return self.problem.arrival.cdf(self.problem.arrival.snap(state.time)), state
+
+    @cached_property
+    def _counts(self) -> Counts:
+        return counts_for(self.problem)
 
     @cached_property
     def _table(self) -> Table:
@@ -91,7 +99,8 @@ class Solution:
 def solve(problem: Problem, *, tolerance: float = TOLERANCE, progress: bool = True) -> Solution:
     """Compute the optimum, with `error` at most `tolerance`, or warn with a `ToleranceWarning`.
 
-    Takes n or a Poisson mean up to 10,000. With `progress`, work that lasts over two seconds shows a bar.
+    Takes n, a Poisson mean or a largest count of up to 10,000. With `progress`, work that lasts over two seconds
+    shows a bar.
     """
     check_size(problem)
     return _solve(problem, check_tolerance(tolerance), progress, {})
@@ -101,7 +110,7 @@ def _solve(problem: Problem, tolerance: float, progress: bool, values: dict[int,
     """`values` holds each grid's answer, by its parts."""
     if is_classical(problem):
         return _exact(problem, float(classical(int(problem.size))[0]), tolerance, progress)
-    recursion, grids = Recursion(Counts(problem)), grids_for(problem)
+    recursion, grids = Recursion(counts_for(problem)), grids_for(problem)
     with progress_bar("Solving", progress) as begin:
 
         def measure(grid: Grid, parts: int) -> float:
@@ -111,7 +120,7 @@ def _solve(problem: Problem, tolerance: float, progress: bool, values: dict[int,
 
         if problem.arrival.is_discrete:
             return _exact(problem, measure(grids.base, 1), tolerance, progress)
-        value, error, parts = refine(measure, grids, tolerance, problem.size)
+        value, error, parts = refine(measure, grids, tolerance, recursion.counts.scale)
     return Solution(problem, float(np.clip(value, 0, 1)), error, parts if tolerance < TOLERANCE else 1, progress)
 
 
@@ -134,7 +143,7 @@ def _values_of(problem: Problem) -> dict[int, float]:
 
 def _exact(problem: Problem, value: float, tolerance: float, progress: bool) -> Solution:
     """A solution with no error but rounding."""
-    error = rounding_error(problem.size)
+    error = rounding_error(counts_for(problem).scale)
     if error > tolerance:
         warn_missed(tolerance, error)
     return Solution(problem, min(value, 1.0), error, 1, progress)

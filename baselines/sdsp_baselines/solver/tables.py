@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from sdsp_baselines.solver.counts import Counts, accept_value, hire_layers
+from sdsp_baselines.solver.counts import Counts, counts_for
 from sdsp_baselines.solver.grid import DEEPEST, grids_for
 from sdsp_baselines.solver.recursion import BackwardPass, Recursion
 from sdsp_baselines.solver.refinement import progress_bar
@@ -16,17 +16,21 @@ from sdsp_gym.problem import Array, Problem, extra_states
 
 
 class Table:
-    """R at rising quantiles, for each layer of hires and each count. With no warning, the advantages too."""
+    """R at rising quantiles, for each layer of hires and each count.
+
+    With no warning it has the advantages too, and with warning a, if no formula gives that.
+    """
 
     def __init__(self, problem: Problem, least_parts: int, progress: bool) -> None:
-        self.problem, self.layers = problem, hire_layers(problem)
+        self.problem, self.counts = problem, counts_for(problem)
+        self.shares: Array | None = None
         self.advantages: Advantages | None = None
         if is_classical(problem):
             self.quantiles, self.values = np.array([0.0, 1.0]), np.tile(classical(int(problem.size)), (2, 1))
             return
-        counts, depth = Counts(problem, whole_plane=True), _depth(problem) if problem.warning else 9
+        counts, depth = counts_for(problem, whole_plane=True), _depth(problem) if problem.warning else 9
         recursion, grids = Recursion(counts), grids_for(problem, depth=depth)
-        parts = 32 if problem.size <= 50 else 16 if problem.size <= 300 else 8
+        parts = 32 if counts.scale <= 50 else 16 if counts.scale <= 300 else 8
         parts = max(least_parts, 2, min(parts, 2 ** int(math.log2(max(2000 / grids.base.cells, 1)))))
         while not problem.warning and parts > 1 and review_states(problem, parts * grids.base.cells) > 1e8:
             parts //= 2
@@ -45,19 +49,26 @@ class Table:
             change = _interpolate(self.quantiles, table, coarse[:, None], every) - rough
             table += _interpolate(coarse, change, self.quantiles[:, None], every) / 3
         self.values = np.clip(table, 0, 1, out=table)
+        if problem.warning and not counts.has_formula:
+            self.shares = np.array([np.r_[0.0, counts.accept(u, counts.every[:-1])] for u in self.quantiles.tolist()])
+
+    def accept(self, quantile: Array, count: Array) -> Array:
+        if self.shares is None:
+            return self.counts.accept_value(quantile, count)
+        return _interpolate(self.quantiles, self.shares, quantile, count)
 
     def reject(self, quantile: Array, count: Array, left: Array) -> Array:
         """R, which is 0 with no hire left."""
-        width = self.values.shape[1] // self.layers
+        width = self.values.shape[1] // self.counts.layers
         at = np.minimum(count, width - 1)
         if self.problem.hires == 1:
             reject = _interpolate(self.quantiles, self.values, quantile, at)
         else:
-            layer = np.clip(left, 1, self.layers) - 1
+            layer = np.clip(left, 1, self.counts.layers) - 1
             reject = _interpolate(self.quantiles, self.values, quantile, at + width * layer) * (left > 0)
         if (count > at).any():
             # Only Poisson counts get here, and they never occur. Nearly every later best is hired, so R follows 1 - a.
-            later, at_top = (1 - accept_value(self.problem, quantile, c) for c in (count, at))
+            later, at_top = (1 - self.accept(quantile, c) for c in (count, at))
             reject = reject * np.divide(later, at_top, out=np.ones_like(later), where=at_top > 0)
         return reject
 
@@ -76,7 +87,7 @@ def classical(n: int) -> Array:
 
 def _depth(problem: Problem) -> int:
     """How far to grade toward the last arrival: until nearly everyone still to come outwaits the rest."""
-    if not problem.n:
+    if problem.poisson:  # those still to come do not crowd into what time is left
         return 6
     depths = np.arange(8, DEEPEST + 1)
     time_left = min(problem.arrival.high, 1.0) - problem.arrival.ppf(1 - 0.5**depths)
@@ -87,17 +98,18 @@ def _depth(problem: Problem) -> int:
 def _tabulate(counts: Counts, result: BackwardPass, depth: int) -> tuple[Array, Array]:
     problem = counts.problem
     quantiles, nodes = np.unique(result.grid.quantile, return_index=True)
-    table = np.zeros((nodes.size, counts.layers, counts.tabulated + bool(problem.n)))
+    # Where N has a largest value, that count has a column too, in which R is 0.
+    table = np.zeros((nodes.size, counts.layers, counts.tabulated + (counts.tabulated == counts.top)))
     for row, node in zip(table, nodes, strict=True):
         row[:, : counts.tabulated] = result.reject[node][:, : counts.tabulated]
-    if problem.n:
-        # Once all have arrived, k < n cannot occur. Such states take the limit from earlier times.
-        if depth < DEEPEST and problem.arrival.high not in problem.arrival.atoms:
-            table[-1] = 1 - np.arange(problem.n + 1) / problem.n
-        else:
-            # The last few cells are coarse beside what is left of the horizon, so R is held from before them.
-            settled = min(int(np.searchsorted(quantiles, 1 - 0.5 ** (DEEPEST - 10), side="right")), nodes.size - 1)
-            table[settled:] = table[settled - 1]
+    # Once all have arrived, a count that N cannot equal does not occur. Such states take the limit from earlier times.
+    short = np.flatnonzero(~counts.can_end(np.arange(table.shape[2])))
+    if depth < DEEPEST and problem.arrival.high not in problem.arrival.atoms:
+        table[-1][:, short] = 1 - counts.accept_value(1.0, short)
+    else:
+        # The last few cells are coarse beside what is left of the horizon, so R is held from before them.
+        settled = min(int(np.searchsorted(quantiles, 1 - 0.5 ** (DEEPEST - 10), side="right")), nodes.size - 1)
+        table[settled:, :, short] = table[settled - 1][:, short]
     return quantiles, table.reshape(nodes.size, -1)
 
 

@@ -1,0 +1,13 @@
+"""How the count grows with time: all that differs between known n, a Poisson number and any other distribution."""
+
+from sdsp_baselines.solver.counts.base import Counts, Node, hire_layers
+from sdsp_baselines.solver.counts.known import KnownCounts
+from sdsp_baselines.solver.counts.mixture import MixedCounts
+from sdsp_baselines.solver.counts.poisson import PoissonCounts
+from sdsp_baselines.solver.counts.shares import MOST_THRESHOLDS, Shares
+from sdsp_gym.problem import Problem
+
+
+def counts_for(problem: Problem, *, whole_plane: bool = False) -> Counts:
+    kind = KnownCounts if problem.n else PoissonCounts if problem.poisson else MixedCounts
+    return kind(problem, whole_plane=whole_plane)

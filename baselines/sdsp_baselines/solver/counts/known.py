@@ -1,0 +1,75 @@
+"""Known n: each of those still to come arrives independently, so the count is binomial."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import betainc, xlog1py, xlogy
+
+from sdsp_baselines.solver.counts.base import LEAST_LOG, Counts, Node, radius, toeplitz
+from sdsp_gym.problem import Array, Problem
+
+
+class KnownCounts(Counts):
+    def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
+        super().__init__(problem, whole_plane=whole_plane)
+        self.n = self.scale = self.top = self.tabulated = self.distinct = problem.number.most
+        self.others = self.n - 1
+
+    def accept_value(self, quantile: Array | float, count: Array) -> Array:
+        return count / self.n
+
+    def accept(self, quantile: float, others: Array) -> Array:
+        return self._shares[others[0] : others[-1] + 1]
+
+    @cached_property
+    def _shares(self) -> Array:
+        return self.every[1:] / self.n
+
+    def intensity(self, quantile: float, count: Array) -> Array | float:
+        return (self.n - count) / (1 - quantile) if quantile < 1 else 0.0
+
+    def chance(self, quantile: Array | float, others: Array) -> Array:
+        lf, rest = self.log_factorial, self.others - others
+        return np.exp(lf[self.others] - lf[others] - lf[rest] + xlogy(others, quantile) + xlog1py(rest, -quantile))
+
+    def at_most(self, quantile: Array, count: Array) -> Array:
+        return np.where(count < self.n, betainc(np.maximum(self.n - count, 1), count + 1, 1 - quantile[:, None]), 1.0)
+
+    def can_end(self, count: Array) -> Array:
+        return np.asarray(count == self.n)
+
+    def _range(self, quantile: Array) -> tuple[Array, Array]:
+        mean = self.others * quantile
+        spread = radius(mean * (1 - quantile))
+        return mean - spread, mean + spread
+
+    def _transition(self, start: Any, end: Any, now: Array, later: Array, new: Array) -> tuple[Array, Array, Array]:
+        """Each of those still to come arrives with chance (end - start) / (1 - start)."""
+        lf, room, rest = self.log_factorial, np.maximum(1 - start, 1e-300), self.others - later
+        target = rest * np.log(np.maximum((1 - end) / room, 1e-300)) - lf.take(rest)
+        return lf.take(self.others - now), target, self._jump((end - start) / room, new)
+
+    def _reach(self, start: float, end: float, low: int, high: int) -> tuple[float, float]:
+        rate = (end - start) / (1 - start)
+        most, least = (self.others - low) * rate, (self.others - high + 1) * rate
+        spread = radius(most * (1 - rate))
+        return low + most - spread, high + least + spread
+
+    def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:
+        """A Toeplitz matrix between two diagonal ones takes an exponential for each count, and not for each pair.
+
+        Each term would overflow alone. So a slope that cancels in their sum is moved into the jump, and the peaks of
+        the target and the jump into the source.
+        """
+        source, target, jump = self._transition(now[0], later[0], sources, targets, new)
+        slope = math.log(self.n - int(sources[0]) - sources.size / 2)
+        target, jump = target - targets * slope, jump + new * slope
+        peaks = target.max(), jump.max()
+        scale = np.exp(np.clip(source + sources * slope + sum(peaks), LEAST_LOG, -2 * LEAST_LOG))
+        values = values * np.exp(np.maximum(target - peaks[0], 2.5 * LEAST_LOG))
+        jump = np.exp(np.maximum(jump - peaks[1], 2.5 * LEAST_LOG))
+        return values @ toeplitz(jump, sources.size).copy().T * scale

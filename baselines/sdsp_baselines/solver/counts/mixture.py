@@ -1,0 +1,127 @@
+"""Any distribution of the number: a mixture of known n, whose weights move as candidates come.
+
+With W as in `posterior.py`:
+
+intensity(u, k)  = W(u, k + 1) / W(u, k)
+P(k others)      = u^k / k! W(u, k + 1) / E[N]
+P(k -> k + j)    = (u' - u)^j / j! W(u', k + j + 1) / W(u, k + 1)         for the others, from u to u'
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import xlogy
+
+from sdsp_baselines.solver.counts.base import LEAST_LOG, TAIL, Counts, Node, radius, toeplitz
+from sdsp_baselines.solver.counts.posterior import Posterior
+from sdsp_gym.problem import Array, Problem
+
+REMEMBERED = 2**21  # states, since finer grids and later reviews come back to the same nodes
+CUT = 1e-13  # a table that ends on a smaller chance is taken to be cut off there
+
+
+class MixedCounts(Counts):
+    has_formula, block = False, 64
+
+    def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
+        super().__init__(problem, whole_plane=whole_plane)
+        self.scale = self.top = self.tabulated = problem.number.most
+        self.few = self.few if self.top <= self.few else 0  # else every count's posterior has many terms
+        self._rows: dict[Node, tuple[Array, Array]] = {}
+
+    @cached_property
+    def _masses(self) -> tuple[Array, Array]:
+        values, chances = self.problem.number.masses()
+        return values[chances > 0], chances[chances > 0]
+
+    @cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(*self._masses)
+
+    @cached_property
+    def distinct(self) -> int:  # type: ignore[override]
+        """The largest count, or where a geometric tail starts.
+
+        Within such a tail the count changes nothing. Only the end of its table would, which is not to show.
+        """
+        values, chances = self._masses
+        ratio = np.diff(np.log(chances))
+        if values.size < 3 or chances[-1] > CUT or ratio[-1] >= 0:
+            return self.top
+        is_tail = (np.diff(values) == 1) & (np.abs(ratio - ratio[-1]) < 1e-10)
+        steps = int(np.logical_and.accumulate(is_tail[::-1]).sum())
+        return max(self.top - steps, 1) if steps > 1 else self.top
+
+    def accept_value(self, quantile: Array | float, count: Array) -> Array:
+        return self._posterior(quantile, count)[1]
+
+    def accept(self, quantile: float, others: Array) -> Array:
+        return self._row((quantile, int(others[0]), int(others[-1]) + 1))[1][1:]
+
+    def intensity(self, quantile: float, count: Array) -> Array | float:
+        log_w = self._row((quantile, int(count[0]), int(count[-1]) + 1))[0]
+        return np.exp(log_w[1:] - log_w[:-1]) if quantile < 1 else 0.0
+
+    def _row(self, node: Node) -> tuple[Array, Array]:
+        """log W and a, for the counts from low to high inclusive."""
+        if node not in self._rows:
+            if len(self._rows) * self.top > REMEMBERED:
+                del self._rows[next(iter(self._rows))]
+            self._rows[node] = self._posterior(node[0], self.every[node[1] : node[2] + 1])
+        return self._rows[node]
+
+    def chance(self, quantile: Array | float, others: Array) -> Array:
+        log_w = self._posterior(quantile, others + 1)[0]
+        return np.exp(xlogy(others, quantile) - self.log_factorial[others] + log_w) / self.problem.size
+
+    def at_most(self, quantile: Array, count: Array) -> Array:
+        found = np.empty((quantile.size, count.size))
+        for row, u, high in zip(found, quantile, self.window(quantile)[1], strict=True):
+            k = self.every[: high + 1]
+            chances = np.exp(xlogy(k, u) - self.log_factorial[k] + self._posterior(u, k)[0])
+            row[:] = np.cumsum(chances).take(count, mode="clip")
+        return found
+
+    def can_end(self, count: Array) -> Array:
+        return np.isin(count, self._masses[0])
+
+    def is_above(self, size: float) -> bool:
+        """Known n is about 1 / n from the limit, so it is E[1 / N] that counts. With nobody there is nothing to win."""
+        table = self.problem.candidates
+        assert table is not None
+        return table.chance_of_none < 1e-6 and bool(table.chances @ (1 / np.maximum(table.starts, 1)) < 1 / size)
+
+    @cached_property
+    def _extremes(self) -> tuple[Array, Array, Array]:
+        """Numbers of others that are as rare as e^-1, e^-2 and so on, low and high, and what each leaves of `TAIL`."""
+        values, chances = self._masses
+        weights, rarity = (values * chances / self.problem.size)[values > 0], np.arange(TAIL)
+        others, chance = values[values > 0] - 1, np.exp(-rarity - 1)
+        low = others[np.searchsorted(np.cumsum(weights), chance)]
+        high = others[::-1][np.searchsorted(np.cumsum(weights[::-1]), chance)]
+        return low[:, None], high[:, None], TAIL - rarity[:, None]
+
+    def _range(self, quantile: Array) -> tuple[Array, Array]:
+        low, high, tail = self._extremes
+        variance = quantile * (1 - quantile)
+        most = np.minimum(high * quantile + radius(high * variance, tail), high)
+        return (low * quantile - radius(low * variance, tail)).min(axis=0), most.max(axis=0)
+
+    def _transition(self, start: Any, end: Any, now: Array, later: Array, new: Array) -> tuple[Array, Array, Array]:
+        return -self._posterior(start, now + 1)[0], self._posterior(end, later + 1)[0], self._jump(end - start, new)
+
+    def _reach(self, start: float, end: float, low: int, high: int) -> tuple[float, float]:
+        totals = self._posterior.values[self._posterior.between(start, np.array([low + 1, high]))]
+        rate = (end - start) / (1 - start)
+        least, most = int(totals[0]) - 1 - low, int(totals[-1]) - high  # still to come
+        spread = radius((most + high - low) * rate * (1 - rate))
+        return low + least * rate - spread, high + most * rate + spread
+
+    def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:
+        """Beside a gap in the values of N, W leaps too far for any scaling. So each pair takes an exponential."""
+        step = toeplitz(self._jump(later[0] - now[0], new), sources.size) + self._row(later)[0][targets + 1 - later[1]]
+        step -= self._row(now)[0][sources + 1 - now[1], None]
+        return values @ np.exp(np.maximum(step, LEAST_LOG, out=step), out=step).T

@@ -1,0 +1,66 @@
+"""A Poisson number: those still to come are Poisson too, however many have come."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import hyp1f1, pdtr, xlogy
+
+from sdsp_baselines.solver.counts.base import LEAST_LOG, Counts, Node, radius, toeplitz
+from sdsp_gym.problem import Array, Problem
+
+
+class PoissonCounts(Counts):
+    def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
+        super().__init__(problem, whole_plane=whole_plane)
+        self.mean = self.scale = problem.size
+        self.tabulated, self.distinct = max(problem.number.most, 100) + 1, None
+        self.top = self.tabulated + math.ceil(self.mean + radius(self.mean)) + 2
+
+    def accept_value(self, quantile: Array | float, count: Array) -> Array:
+        """E[k / (k + M)] with M Poisson is Kummer's function."""
+        return np.where(count > 0, hyp1f1(1, count + 1, -self.mean * (1 - quantile)), 0.0)
+
+    def accept(self, quantile: float, others: Array) -> Array:
+        if self.mean > 400:
+            return self.accept_value(quantile, others + 1)
+        # The sum over those still to come is many times quicker than Kummer's function.
+        return self._shares[others[0] : others[-1] + 1] @ self.chance(1 - quantile, np.arange(self._shares.shape[1]))
+
+    @cached_property
+    def _shares(self) -> Array:
+        """k / (k + M), with a column for each M."""
+        count = self.every[1:, None]
+        return count / (count + np.arange(math.ceil(self.mean + 1.3 * radius(self.mean))))
+
+    def intensity(self, quantile: float, count: Array) -> float:
+        return self.mean
+
+    def chance(self, quantile: Array | float, others: Array) -> Array:
+        return np.exp(xlogy(others, self.mean * quantile) - self.mean * quantile - self.log_factorial[others])
+
+    def at_most(self, quantile: Array, count: Array) -> Array:
+        return pdtr(count, self.mean * quantile[:, None])
+
+    def can_end(self, count: Array) -> Array:
+        return np.ones(count.shape, dtype=bool)
+
+    def _range(self, quantile: Array) -> tuple[Array, Array]:
+        mean = self.mean * quantile
+        return mean - radius(mean), mean + radius(mean)
+
+    def _transition(self, start: Any, end: Any, now: Array, later: Array, new: Array) -> tuple[Array, Array, Array]:
+        rate = self.mean * (end - start)
+        return np.zeros(now.size), np.zeros(later.size) - rate, self._jump(rate, new)
+
+    def _reach(self, start: float, end: float, low: int, high: int) -> tuple[float, float]:
+        rate = self.mean * (end - start)
+        return low + rate - radius(rate), high + rate + radius(rate)
+
+    def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:
+        rate = self.mean * (later[0] - now[0])
+        jump = np.exp(np.maximum(self._jump(rate, new) - rate, 2.5 * LEAST_LOG))
+        return values @ toeplitz(jump, sources.size).copy().T

@@ -1,0 +1,71 @@
+"""What k arrivals by the quantile u say of the number of candidates N.
+
+W(u, k) = sum over n of  P(N = n) n! / (n - k)! (1 - u)^(n - k)
+
+Its terms are the posterior of N. They span thousands of orders of magnitude, so they are kept as logarithms.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from sdsp_baselines.solver.counts.base import LEAST_LOG
+from sdsp_gym.problem import Array
+
+NEGLIGIBLE = 36.0  # a term this far below the largest, in logarithms, is lost in rounding
+GROUP = 64  # states that share one range of N
+FEW_TERMS = 2**14  # up to this many, finding that range would cost more than it saves
+
+
+class Posterior:
+    """`values` are those of N, rising. No count may pass the last.
+
+    At u = 1, a count that N cannot equal takes the limit from earlier times: N is the next value above it.
+    """
+
+    def __init__(self, values: Array, chances: Array) -> None:
+        self.values, self._inverse = values, 1 / np.maximum(values, 1)
+        log_factorial = gammaln(np.arange(values[-1] + 1) + 1.0)
+        self._weight = np.log(chances) + log_factorial[values]
+        self._log_factorial = np.r_[log_factorial, np.full(values[-1], np.inf)]  # a negative index is an n below k
+
+    def __call__(self, quantile: Any, count: Array) -> tuple[Array, Array]:
+        """log W and E[k / N], in the shape of the states.
+
+        The posterior moves up with k and down with u. So nearby states are taken together, over the values of N
+        between two corners of the box around them.
+        """
+        if np.broadcast(quantile, count).size * self.values.size <= FEW_TERMS:
+            return self._sums(quantile, count, slice(None))
+        quantile, count = np.broadcast_arrays(quantile, count)
+        shape, quantile, count = count.shape, quantile.ravel(), count.ravel()
+        order, found = np.lexsort((quantile, count // GROUP)), np.empty((2, count.size))
+        size = max(GROUP, FEW_TERMS // self.values.size)
+        for start in range(0, order.size, size):
+            at = order[start : start + size]
+            u, k = quantile[at], count[at]
+            found[:, at] = self._sums(u, k, self.between(np.array([u.max(), u.min()]), np.array([k.min(), k.max()])))
+        return found[0].reshape(shape), found[1].reshape(shape)
+
+    def between(self, quantile: Any, count: Array) -> slice:
+        """Of `values`: from the least that the first of two states leaves possible, to the most that the other does."""
+        terms = self._terms(quantile, count, slice(None))
+        possible = terms > terms.max(axis=1, keepdims=True) - NEGLIGIBLE
+        return slice(int(possible[0].argmax()), self.values.size - int(possible[1, ::-1].argmax()))
+
+    def _terms(self, quantile: Any, count: Array, kept: slice) -> Array:
+        rest = self.values[kept] - count[..., None]
+        terms = rest * np.log(np.maximum(1 - quantile, 1e-300))[..., None]
+        terms += self._weight[kept] - self._log_factorial.take(rest)
+        return terms
+
+    def _sums(self, quantile: Any, count: Array, kept: slice) -> tuple[Array, Array]:
+        terms = self._terms(quantile, count, kept)
+        peak = terms.max(axis=-1)
+        terms -= peak[..., None]
+        np.exp(np.maximum(terms, LEAST_LOG, out=terms), out=terms)
+        total = terms.sum(axis=-1)
+        return peak + np.log(total), count * (terms @ self._inverse[kept]) / total
