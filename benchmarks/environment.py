@@ -19,8 +19,8 @@ for _ in range({steps} // 4096):
 """
 
 
-def single(env_id: str) -> float:
-    env, actions = gym.make(env_id), np.random.default_rng(0).integers(0, 2, 100_000).tolist()
+def single(env_id: str, **arguments: object) -> float:
+    env, actions = gym.make(env_id, **arguments), np.random.default_rng(0).integers(0, 2, 100_000).tolist()
     env.reset(seed=0)
     start = time.perf_counter()
     for action in actions:
@@ -43,8 +43,24 @@ def vector(env_id: str, size: int, steps: int, accept: float = 0.5, **arguments:
     return (steps * size - episodes) / elapsed, episodes / elapsed
 
 
-def decisions(env_id: str, size: int, steps: int) -> float:
-    return vector(env_id, size, steps)[0]
+def decisions(env_id: str, size: int, steps: int, **arguments: object) -> float:
+    return vector(env_id, size, steps, **arguments)[0]
+
+
+def compare_steps(name: str, ours: dict, theirs: dict, targets: tuple[str, str, str]) -> None:
+    """One environment, and native vectors of two sizes. Each side is `env_id` and other arguments of `gym.make`."""
+    compare(f"steps a second {name}", partial(single, **ours), partial(single, **theirs), targets[0])
+    for size, steps, target in zip((64, 4096), (5000, 600), targets[1:], strict=True):
+        sides = (partial(decisions, size=size, steps=steps, **side) for side in (ours, theirs))
+        compare(f"the same, native vector of {size:,}", *sides, target)
+
+
+def random_numbers() -> None:
+    poisson, targets = {"env_id": "sdsp_gym:SDSP-Poisson-v0"}, ("0.8 or more",) * 3
+    for env_id in ("SDSP-Mixed-v0", "SDSP-Geometric-v0"):
+        compare_steps(f"on `{env_id}`, against `SDSP-Poisson-v0`", {"env_id": f"sdsp_gym:{env_id}"}, poisson, targets)
+    wide, same_mean = poisson | {"candidates": "randint(1, 1e9)"}, poisson | {"poisson": 5e8}
+    compare_steps("with 1 to 10^9 candidates, against a Poisson number with that mean", wide, same_mean, targets)
 
 
 def whole_episodes(n: int, rate: float) -> float:
@@ -54,22 +70,11 @@ def whole_episodes(n: int, rate: float) -> float:
 
 if __name__ == "__main__":
     print(machine())
-    theirs = "CartPole-v1"
     heading("measure", "ours", "peer", "ratio (range)", "target")
     for env_id in ("SDSP-v0", "SDSP-NoWarning-v0", "SDSP-Patience-v0", "SDSP-Hires-v0"):
-        ours, most = f"sdsp_gym:{env_id}", "0.2 or more; aim 1" if env_id == "SDSP-v0" else "0.25 or more"
-        compare(f"steps a second on `{env_id}`", partial(single, ours), partial(single, theirs), "2 or more")
-        for size, steps, target in ((64, 5000, "1 or more"), (4096, 600, most)):
-            name = f"the same, native vector of {size:,}"
-            compare(name, partial(decisions, ours, size, steps), partial(decisions, theirs, size, steps), target)
-    poisson = "sdsp_gym:SDSP-Poisson-v0"
-    for env_id in ("SDSP-Mixed-v0", "SDSP-Geometric-v0"):
-        ours, target = f"sdsp_gym:{env_id}", "0.8 or more"
-        name = f"steps a second on `{env_id}`, against `SDSP-Poisson-v0`"
-        compare(name, partial(single, ours), partial(single, poisson), target)
-        for size, steps in ((64, 5000), (4096, 600)):
-            name = f"the same, native vector of {size:,}"
-            compare(name, partial(decisions, ours, size, steps), partial(decisions, poisson, size, steps), target)
+        targets = "2 or more", "1 or more", "0.2 or more; aim 1" if env_id == "SDSP-v0" else "0.25 or more"
+        compare_steps(f"on `{env_id}`", {"env_id": f"sdsp_gym:{env_id}"}, {"env_id": "CartPole-v1"}, targets)
+    random_numbers()
     compare(
         "episodes a second at n = 1000, against drawing every candidate",
         partial(whole_episodes, 1000, 1),
