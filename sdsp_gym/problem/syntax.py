@@ -52,7 +52,7 @@ def read(text: str, *, counts: bool = False) -> Call:
     """A bare number is a call of `fixed`, and a bare list one of `discrete`. Messages are about times or `counts`."""
     if len(text) > MAX_TEXT:
         raise InputError(f"the text is longer than {MAX_TEXT:,} characters. Round the values so that fewer differ.")
-    text = text.strip()
+    text = text.removeprefix("\ufeff").strip()  # what a file saved on Windows begins with
     if re.fullmatch(r"[\d, ]+", text) and re.search(COMMA_PAIR, text):
         raise InputError(f"a list of whole numbers needs its brackets: {brief(f'[{text}]')}.")
     try:

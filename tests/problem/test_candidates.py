@@ -119,6 +119,7 @@ def test_every_kind_of_number_agrees_with_its_own_masses(size, someone):
     "given",
     [
         "[2, 6]",
+        "\ufeff[2, 6]\r\n",
         "Discrete([6, 2], weights=[3, 3])",
         (6, 2, 2.0, 6.0),
         range(2, 7, 4),
