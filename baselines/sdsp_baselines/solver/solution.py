@@ -11,6 +11,7 @@ import numpy as np
 
 from sdsp_baselines.solver.counts import Counts, counts_for
 from sdsp_baselines.solver.grid import Grid, grids_for
+from sdsp_baselines.solver.kinks import shared_kinks
 from sdsp_baselines.solver.recursion import Recursion
 from sdsp_baselines.solver.refinement import check_tolerance, progress_bar, refine, rounding_error, warn_missed
 from sdsp_baselines.solver.rule import Rule, States, full_states
@@ -112,6 +113,10 @@ def _solve(problem: Problem, tolerance: float, progress: bool, values: dict[int,
         return _exact(problem, float(classical(int(problem.size))[0]), tolerance, progress)
     recursion, grids = Recursion(counts_for(problem)), grids_for(problem)
     with progress_bar("Solving", progress) as begin:
+        if recursion.counts.is_wide and not problem.arrival.is_discrete:
+            grid = grids.refined(2)
+            rough = recursion.backward_pass(grid, 2, None, begin(grid), keep=True)
+            grids = grids_for(problem, quantiles=shared_kinks(recursion.counts, rough))
 
         def measure(grid: Grid, parts: int) -> float:
             if parts not in values:

@@ -55,6 +55,7 @@ class Counts(ABC):
     tabulated: int
     distinct: int | None
     has_formula = True  # whether `accept_value` is quick enough to need no table
+    is_wide = False  # whether the count may say so little that the optimum turns at one time for many counts
     block = 160  # `expect` takes this many counts at a time
     few = 64  # up to this many counts, the steps of many nodes are computed together
 
@@ -114,8 +115,8 @@ class Counts(ABC):
         """
 
     @abstractmethod
-    def _reach(self, start: float, end: float, low: int, high: int) -> tuple[float, float]:
-        """The least and the most that the counts [low, high) can become between two quantiles."""
+    def _reach(self, later: Node, now: Node, low: int, high: int) -> tuple[float, float]:
+        """The least and the most that the counts [low, high) can become between two nodes."""
 
     @abstractmethod
     def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:
@@ -187,13 +188,13 @@ class Counts(ABC):
         That is a product with the matrix of `_transition`, which is never made whole. It is a narrow band, so it is
         applied a block of counts at a time.
         """
-        (end, first, stop), (start, low, high) = later, now
+        (_, first, stop), (_, low, high) = later, now
         result = np.empty((values.shape[0], high - low))
         block = self.block if high - low > 1.5 * self.block else high - low
         for a in range(low, high, block):
             b = min(a + block, high)
             # The counts a..b reach only c..d.
-            least, most = self._reach(start, end, a, b)
+            least, most = self._reach(later, now, a, b)
             c = min(max(first, a, int(least)), stop - 1)
             d = max(min(stop, int(most) + 1), c + 1)
             counts = self.every[a:b], self.every[c:d], np.arange(c - b + 1, d - a)

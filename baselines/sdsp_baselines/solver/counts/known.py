@@ -53,8 +53,8 @@ class KnownCounts(Counts):
         target = rest * np.log(np.maximum((1 - end) / room, 1e-300)) - lf.take(rest)
         return lf.take(self.others - now), target, self._jump((end - start) / room, new)
 
-    def _reach(self, start: float, end: float, low: int, high: int) -> tuple[float, float]:
-        rate = (end - start) / (1 - start)
+    def _reach(self, later: Node, now: Node, low: int, high: int) -> tuple[float, float]:
+        rate = (later[0] - now[0]) / (1 - now[0])
         most, least = (self.others - low) * rate, (self.others - high + 1) * rate
         spread = radius(most * (1 - rate))
         return low + most - spread, high + least + spread

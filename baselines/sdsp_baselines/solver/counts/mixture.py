@@ -9,13 +9,14 @@ P(k -> k + j)    = (u' - u)^j / j! W(u', k + j + 1) / W(u, k + 1)         for th
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import xlogy
 
-from sdsp_baselines.solver.counts.base import LEAST_LOG, TAIL, Counts, Node, radius, toeplitz
+from sdsp_baselines.solver.counts.base import LEAST_LOG, TAIL, Counts, Node, Step, radius, toeplitz
 from sdsp_baselines.solver.counts.posterior import Posterior
 from sdsp_gym.problem import Array, Problem
 
@@ -24,13 +25,13 @@ CUT = 1e-13  # a table that ends on a smaller chance is taken to be cut off ther
 
 
 class MixedCounts(Counts):
-    has_formula, block = False, 64
+    has_formula, is_wide, block = False, True, 64
 
     def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
         super().__init__(problem, whole_plane=whole_plane)
         self.scale = self.top = self.tabulated = problem.number.most
         self.few = self.few if self.top <= self.few else 0  # else every count's posterior has many terms
-        self._rows: dict[Node, tuple[Array, Array]] = {}
+        self._rows: dict[Node, Array] = {}
 
     @cached_property
     def _masses(self) -> tuple[Array, Array]:
@@ -65,13 +66,24 @@ class MixedCounts(Counts):
         log_w = self._row((quantile, int(count[0]), int(count[-1]) + 1))[0]
         return np.exp(log_w[1:] - log_w[:-1]) if quantile < 1 else 0.0
 
-    def _row(self, node: Node) -> tuple[Array, Array]:
+    def _row(self, node: Node) -> Array:
         """log W and a, for the counts from low to high inclusive."""
         if node not in self._rows:
-            if len(self._rows) * self.top > REMEMBERED:
-                del self._rows[next(iter(self._rows))]
-            self._rows[node] = self._posterior(node[0], self.every[node[1] : node[2] + 1])
+            self._remember([node])
         return self._rows[node]
+
+    def _remember(self, nodes: Iterable[Node]) -> None:
+        if len(self._rows) * self.top > REMEMBERED:
+            self._rows.clear()
+        if new := sorted(set(nodes) - self._rows.keys()):
+            quantiles, lows, highs = map(np.array, zip(*new, strict=True))
+            least = lows.min()
+            table = self._posterior.table(quantiles, self.every[least : highs.max() + 1])
+            self._rows |= {node: table[:, i, node[1] - least : node[2] + 1 - least] for i, node in enumerate(new)}
+
+    def steps(self, later: Sequence[Node], now: Sequence[Node]) -> list[Step]:
+        self._remember([*later, *now])
+        return super().steps(later, now)
 
     def chance(self, quantile: Array | float, others: Array) -> Array:
         log_w = self._posterior(quantile, others + 1)[0]
@@ -79,10 +91,10 @@ class MixedCounts(Counts):
 
     def at_most(self, quantile: Array, count: Array) -> Array:
         found = np.empty((quantile.size, count.size))
-        for row, u, high in zip(found, quantile, self.window(quantile)[1], strict=True):
-            k = self.every[: high + 1]
-            chances = np.exp(xlogy(k, u) - self.log_factorial[k] + self._posterior(u, k)[0])
-            row[:] = np.cumsum(chances).take(count, mode="clip")
+        for at in np.array_split(np.argsort(quantile), 1 + quantile.size // 32):
+            u, k = quantile[at], self.every[: self.window(quantile[at])[1].max() + 1]
+            chances = np.exp(xlogy(k, u[:, None]) - self.log_factorial[k] + self._posterior.table(u, k)[0])
+            found[at] = chances.cumsum(axis=1).take(count, axis=1, mode="clip")
         return found
 
     def can_end(self, count: Array) -> Array:
@@ -113,12 +125,12 @@ class MixedCounts(Counts):
     def _transition(self, start: Any, end: Any, now: Array, later: Array, new: Array) -> tuple[Array, Array, Array]:
         return -self._posterior(start, now + 1)[0], self._posterior(end, later + 1)[0], self._jump(end - start, new)
 
-    def _reach(self, start: float, end: float, low: int, high: int) -> tuple[float, float]:
-        totals = self._posterior.values[self._posterior.between(start, np.array([low + 1, high]))]
-        rate = (end - start) / (1 - start)
-        least, most = int(totals[0]) - 1 - low, int(totals[-1]) - high  # still to come
-        spread = radius((most + high - low) * rate * (1 - rate))
-        return low + least * rate - spread, high + most * rate + spread
+    def _reach(self, later: Node, now: Node, low: int, high: int) -> tuple[float, float]:
+        """Read off the steps from the two ends, since a higher count leads to higher ones."""
+        ends, targets = np.array([[low], [high - 1]]), self.every[later[1] : later[2]]
+        step = self._jump(later[0] - now[0], targets - ends) + self._row(later)[0, 1:]
+        possible = step > self._row(now)[0, ends + 1 - now[1]] - TAIL - 3
+        return targets[possible[0].argmax()], targets[-1 - possible[1, ::-1].argmax()]
 
     def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:
         """Beside a gap in the values of N, W leaps too far for any scaling. So each pair takes an exponential."""

@@ -56,8 +56,8 @@ class PoissonCounts(Counts):
         rate = self.mean * (end - start)
         return np.zeros(now.size), np.zeros(later.size) - rate, self._jump(rate, new)
 
-    def _reach(self, start: float, end: float, low: int, high: int) -> tuple[float, float]:
-        rate = self.mean * (end - start)
+    def _reach(self, later: Node, now: Node, low: int, high: int) -> tuple[float, float]:
+        rate = self.mean * (later[0] - now[0])
         return low + rate - radius(rate), high + rate + radius(rate)
 
     def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:

@@ -18,6 +18,7 @@ from sdsp_gym.problem import Array
 NEGLIGIBLE = 36.0  # a term this far below the largest, in logarithms, is lost in rounding
 GROUP = 64  # states that share one range of N
 FEW_TERMS = 2**14  # up to this many, finding that range would cost more than it saves
+SPAN = 280.0  # how far, in logarithms, `table` lets a term move from where it was computed
 
 
 class Posterior:
@@ -35,8 +36,7 @@ class Posterior:
     def __call__(self, quantile: Any, count: Array) -> tuple[Array, Array]:
         """log W and E[k / N], in the shape of the states.
 
-        The posterior moves up with k and down with u. So nearby states are taken together, over the values of N
-        between two corners of the box around them.
+        Nearby states are taken together, over only the values of N that they leave possible.
         """
         if np.broadcast(quantile, count).size * self.values.size <= FEW_TERMS:
             return self._sums(quantile, count, slice(None))
@@ -47,12 +47,36 @@ class Posterior:
         for start in range(0, order.size, size):
             at = order[start : start + size]
             u, k = quantile[at], count[at]
-            found[:, at] = self._sums(u, k, self.between(np.array([u.max(), u.min()]), np.array([k.min(), k.max()])))
+            found[:, at] = self._sums(u, k, self._between(u, k))
         return found[0].reshape(shape), found[1].reshape(shape)
 
-    def between(self, quantile: Any, count: Array) -> slice:
-        """Of `values`: from the least that the first of two states leaves possible, to the most that the other does."""
-        terms = self._terms(quantile, count, slice(None))
+    def table(self, quantiles: Array, counts: Array) -> Array:
+        """log W and E[k / N], of shape (2, quantiles, counts). Both must rise.
+
+        From one quantile to the next, the term of n changes by a power of one ratio. So one exponential for each term
+        serves many quantiles, and their sums are a product of matrices.
+        """
+        found, room = np.empty((2, quantiles.size, counts.size)), np.log(np.maximum(1 - quantiles, 1e-300))
+        stops = np.flatnonzero(np.diff(room * np.ptp(self.values) // SPAN, append=np.inf)) + 1
+        size = max(2 * GROUP, FEW_TERMS // self.values.size)
+        for near in map(slice, [0, *stops], stops):
+            change = room[near, None] - room[near.start]
+            for block in (slice(i, i + size) for i in range(0, counts.size, size)):
+                kept = self._between(quantiles[near], counts[block])
+                values, terms = self.values[kept], self._terms(quantiles[near.start], counts[block], kept).T
+                peak = terms.max(axis=0)
+                terms -= peak
+                np.exp(np.maximum(terms, -SPAN - NEGLIGIBLE, out=terms), out=terms)
+                powers = np.exp(change * (values - values[0]))
+                total = powers @ terms
+                found[0, near, block] = peak + np.log(total) + change * (values[0] - counts[block])
+                found[1, near, block] = counts[block] * ((powers * self._inverse[kept]) @ terms) / total
+        return found
+
+    def _between(self, quantile: Array, count: Array) -> slice:
+        """The `values` that any of these states leaves possible. The posterior moves up with k and down with u."""
+        corners = np.array([quantile.max(), quantile.min()]), np.array([count.min(), count.max()])
+        terms = self._terms(*corners, slice(None))
         possible = terms > terms.max(axis=1, keepdims=True) - NEGLIGIBLE
         return slice(int(possible[0].argmax()), self.values.size - int(possible[1, ::-1].argmax()))
 
