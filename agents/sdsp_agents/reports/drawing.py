@@ -30,6 +30,8 @@ BASELINES = {
     "arrival": "on arrival only",
     "warned": "warned optimum",
     "single": "one-hire optimum",
+    "known": "known-n optimum",
+    "poisson": "Poisson optimum",
 }
 
 
@@ -67,14 +69,29 @@ def set_title(axes: Axes, heading: str, detail: str = "") -> None:
     axes.set_title("\n".join(lines), loc="left", fontsize=10.5, parse_math=False)
 
 
-def label_plane(axes: Axes, low: float, high: float) -> None:
+def label_plane(axes: Axes, low: float, high: float, *, logarithmic: bool = False) -> None:
+    if logarithmic:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:,.0f}")
     axes.set(xlim=(0, 1.008), ylim=(low, high), xlabel="time t", ylabel="candidates seen k")
-    axes.locator_params("y", integer=True, min_n_ticks=1, nbins=10, steps=None)
+    if not logarithmic:
+        axes.locator_params("y", integer=True, min_n_ticks=1, nbins=10, steps=None)
 
 
 def draw_boundary(axes: Axes, times: Array, counts: Array, **style: Any) -> None:
     """Each count holds from its time on."""
     axes.plot([*times, 1.0], [*counts, counts[-1]], drawstyle="steps-post", **style)
+
+
+def draw_outline(axes: Axes, times: Array, counts: Array, accepts: Array, **style: Any) -> None:
+    """The line around where a table of (times, counts) accepts, whose cells have these edges. It is open at the top."""
+    lines = []
+    for i, k in zip(*np.nonzero(np.diff(accepts, axis=0)), strict=True):
+        lines += [(times[i + 1], counts[k]), (times[i + 1], counts[k + 1]), (np.nan, np.nan)]
+    for k, row in enumerate(np.diff(accepts, axis=1, prepend=False).T):
+        for start, stop in np.flatnonzero(np.diff(row, prepend=False, append=False)).reshape(-1, 2):
+            lines += [(times[start], counts[k]), (times[stop], counts[k]), (np.nan, np.nan)]
+    axes.plot(*np.reshape(lines, (-1, 2)).T, **style)
 
 
 def draw_curves(axes: Axes, results: list[Result], **style: Any) -> None:

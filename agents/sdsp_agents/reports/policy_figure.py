@@ -14,7 +14,7 @@ from sdsp_agents.reports.drawing import (
     ORANGE,
     PALE,
     as_png,
-    draw_boundary,
+    draw_outline,
     label_plane,
     new_figure,
     own_style,
@@ -118,17 +118,18 @@ def _draw_panel(axes: Any, seen: Survey, left: int, age: int | None, dots: float
     used = {name: MISTAKES.get(name, IMPOSSIBLE) for name, region in regions.items() if region.any()}
     for name, colour in used.items():
         colours[regions[name]] = to_rgb(colour)
-    axes.pcolorfast(times, counts, colours.swapaxes(0, 1))
+    above = grid.weight.sum(axis=(0, 1, 2))[::-1].cumsum()[::-1]
+    top = counts[-1] if grid.problem.n else counts[min(np.count_nonzero(above > 2e-4) + 1, counts.size - 1)]
+    # Where decisions span orders of magnitude, an even scale would hide those with few seen.
+    is_wide = bool(grid.problem.candidates) and top > 100 and above[np.searchsorted(grid.counts, top / 30)] < 0.9
+    (axes.pcolormesh if is_wide else axes.pcolorfast)(times, counts, colours.swapaxes(0, 1))
 
     shown = has_boundary(grid.problem, grid.times) & possible.any(axis=1)
     if edge is not None and shown.any():
-        accepts = (edge > 0) & possible
-        lower = np.where(accepts.any(axis=1), counts[accepts.argmax(axis=1)], counts[-1])
-        draw_boundary(axes, times[:-1][shown], lower[shown], color=INK, linewidth=2)
+        draw_outline(axes, np.r_[times[:-1][shown], 1], counts, ((edge > 0) & possible)[shown], color=INK, linewidth=2)
 
     _draw_decisions(axes, seen, left, age, dots)
-    occurring = np.flatnonzero(grid.weight.sum(axis=(0, 1, 2))[::-1].cumsum()[::-1] > 2e-4)
-    label_plane(axes, 0.5, counts[-1] if grid.problem.n else counts[min(occurring[-1] + 2, counts.size - 1)])
+    label_plane(axes, 0.5, top, logarithmic=is_wide)
     return used
 
 

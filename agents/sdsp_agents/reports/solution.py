@@ -39,9 +39,12 @@ class Solved(About):
         )
 
 
+def _counts(least: int, most: int | None) -> str:
+    return f"{least} or more" if most is None else str(least) if least == most else f"{least} to {most}"
+
+
 def _band_row(band: Band, atoms: set[float]) -> tuple[str, str]:
-    least, most, times = band.least, band.most, band.times
-    counts = f"{least} or more" if most is None else str(least) if least == most else f"{least} to {most}"
+    counts, times = _counts(band.least, band.most), band.times
     spans = " and ".join(f"from time {start:g} to {'just before ' * (end in atoms)}{end:g}" for start, end in times)
     return counts, "never" if not times else "at any time" if times == [(getattr(band, "waited", 0) or 0, 1)] else spans
 
@@ -50,10 +53,26 @@ def _some(size: int, most: int) -> list[int]:
     return np.unique(np.linspace(0, size - 1, most).round().astype(int)).tolist()
 
 
-def _band_table(bands: list[Band], atoms: set[float]) -> str:
-    rows = [_band_row(bands[i], atoms) for i in _some(len(bands), MOST_ROWS)]
-    table = as_table(("with k seen", "accept"), rows, left=2)
-    return table if len(rows) == len(bands) else f"{table}\n({len(rows)} of {len(bands)} rows; --json writes them all)"
+def _band_table(bands: list[Band], atoms: set[float], *, is_wide: bool) -> str:
+    """`is_wide` is for any distribution of the number. Then the rows for few seen are the last to be left out."""
+    shown = _some(len(bands), MOST_ROWS)
+    if is_wide and len(bands) > MOST_ROWS:
+        shown = np.maximum(np.geomspace(1, len(bands), MOST_ROWS).round().astype(int) - 1, range(MOST_ROWS)).tolist()
+    lines = [as_table(("with k seen", "accept"), [_band_row(bands[i], atoms) for i in shown], left=2)]
+    lines += [f"({len(shown)} of {len(bands)} rows; --json writes them all)"] * (len(shown) < len(bands))
+    return "\n".join(lines + _islands(bands) if is_wide else lines)
+
+
+def _islands(bands: list[Band]) -> list[str]:
+    """A line with an example, if at some time the optimum accepts with fewer seen and rejects with more."""
+    found = []
+    for time in (np.arange(1, 100) / 100).tolist():
+        accepts = [any(start <= time < end for start, end in band.times) for band in bands]
+        runs = np.flatnonzero(np.diff(accepts, prepend=False, append=False)).reshape(-1, 2)
+        if runs.size and runs[0, 1] < len(bands):
+            counts = " and ".join(_counts(bands[start].least, bands[stop - 1].most) for start, stop in runs)
+            found.append(f"This is no threshold on k: at time {time:g} it accepts only with {counts} seen.")
+    return [wrapped(found[len(found) // 2])] if found else []
 
 
 def _situation(band: Band, result: Solved) -> str:
@@ -71,7 +90,8 @@ def solution_text(result: Solved) -> str:
     for band in result.boundary:
         groups.setdefault(_situation(band, result), []).append(band)
     picked = [list(groups.items())[i] for i in _some(len(groups), MOST_TABLES)]
-    boundary = "\n\n".join(heading + _band_table(bands, atoms) for heading, bands in picked)
+    is_wide = "candidates" in result.problem
+    boundary = "\n\n".join(heading + _band_table(bands, atoms, is_wide=is_wide) for heading, bands in picked)
     if len(picked) < len(groups):
         boundary += f"\n\n({len(picked)} of {len(groups)} tables; --json writes them all)"
     values = sorted(result.baselines, key=lambda entry: -entry.value)

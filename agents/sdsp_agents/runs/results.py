@@ -20,7 +20,7 @@ from sdsp_baselines.grading import Structure, Value
 from sdsp_gym.problem import Array, InputError
 
 Stored = dict[str, Any]
-BOUNDARIES = ("boundary", "optimal_boundary")
+BOUNDARIES, REGIONS = ("boundary", "optimal_boundary"), ("regions", "optimal_regions")
 FIRST_FORMAT = {"warning": 2, "review": 2, "hires": 2, "candidates": 3}  # that can hold each later field of a problem
 
 
@@ -46,6 +46,8 @@ def result_to_dict(result: Result, kind: str) -> Stored:
     fields, structure = dict(vars(result)), dict(vars(result.structure))
     shown, training, times = fields.pop("has_boundary"), fields.pop("training"), structure.pop("times")
     structure |= {name: _Steps.of(times[shown], structure[name][shown]) for name in BOUNDARIES}
+    if "candidates" not in result.problem:  # earlier formats have no regions
+        structure = {name: x for name, x in structure.items() if name not in REGIONS}
     fields = {name: structure.pop(name) for name in Value.__dataclass_fields__} | fields
     fields["structure"] = {name: x for name, x in structure.items() if x or not name.startswith("monotone")}
     if training:

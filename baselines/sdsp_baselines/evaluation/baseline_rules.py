@@ -32,6 +32,8 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
     | arrival | with no warning: the best policy that hires only on arrival |
     | warned | with no warning: the rule that is optimal with warning |
     | single | with several hires: the rule that is optimal with one |
+    | known | with `candidates`: the rule that is optimal for known n at the mean |
+    | poisson | with `candidates`: the rule that is optimal for a Poisson number with that mean |
     """
     shown = features(check_problem(problem), one_of("observation", observation, FEATURES))
     exact = not why_too_large(problem)
@@ -60,6 +62,15 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
         if left and "left" in shown:
             single = optimum(with_parts(problem, hires=1)).policy
             add("single", "the optimum with one hire", single, *both, *keywords_of(single))
+        if problem.candidates and len(shown) > 1:
+            n = max(math.floor(problem.size + 0.5), 1)
+            for key, name, model in (
+                ("known", f"known n = {n:,}", with_parts(problem, n=n)),
+                ("poisson", f"a Poisson mean of {problem.size:,.6g}", with_parts(problem, poisson=problem.size)),
+            ):
+                if not why_too_large(model):
+                    rule = optimum(model).policy
+                    add(key, f"the optimum for {name}", partial(_capped, rule, model.n), *both, *keywords_of(rule))
     count = math.floor(problem.size / math.e) + 1
     add("classical", f"classical n/e rule (k >= {count})", partial(_at_least, count), "count")
     add("first", "accept first", partial(_always, True))
@@ -73,6 +84,11 @@ def _at_least(least: int, time: Array, count: Array) -> Array:
 
 def _on_arrival(rule: Rule, time: Array, count: Array, waited: Array, **left: Array) -> Array:
     return np.asarray(rule(time, count, **left) & (waited == 0))
+
+
+def _capped(rule: Rule, most: int | None, time: Array, count: Array, **more: Array) -> Array:
+    """Past the number that it believes in, the rule acts as it does at that number."""
+    return np.asarray(rule(time, count.clip(0, most), **more))
 
 
 def _always(chance: float, time: Array, count: Array) -> Array:

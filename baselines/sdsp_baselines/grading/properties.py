@@ -120,7 +120,7 @@ def monotone(seen: Survey, player: Player, name: str, tolerance: float) -> Prope
 def _directions(grid: Plane, name: str) -> Array:
     """For each number of hires left: 1 if the optimum is more willing as the variable rises, -1 if less, else 0."""
     problem, arrival = grid.problem, grid.problem.arrival
-    if not extra_states(problem):  # the paper's theorems, which also cover an optimum that ignores time
+    if grid.is_proved:  # the theorems also cover an optimum that ignores time
         if name == "count":
             return np.ones(1)
         if problem.n and isinstance(arrival, Piecewise) and not arrival.atoms.size and arrival.high == 1:
@@ -128,7 +128,7 @@ def _directions(grid: Plane, name: str) -> Array:
             if np.allclose(arrival.cdf(knots), (knots - knots[0]) / (knots[-1] - knots[0]), atol=1e-12):
                 return -np.ones(1)
     rises, falls = grid.trend(name)
-    if name == "count" and grid.advantage is not None:
+    if name == "count" and grid.advantage is not None and not problem.candidates:  # a tie goes the paper's way
         rises = rises | ~falls
     return rises.astype(int) - falls
 

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import betainc, pdtr
 
 from sdsp_baselines.grading.own_env import Decisions
 from sdsp_baselines.grading.simulation import drawn_share, play_as_user
 from sdsp_baselines.policies import Player
-from sdsp_baselines.solver import Limit, advantage, reference
-from sdsp_gym.episodes import HISTORY, Episodes, block_size, draw, facts, most_candidates
+from sdsp_baselines.solver import Limit, advantage, counts_for, reference
+from sdsp_gym.episodes import HISTORY, Episodes, block_size, draw, facts
 from sdsp_gym.problem import SAME_TIME, Array, Problem, extra_states, review_ages
 
 EPISODES = 100_000
@@ -50,6 +49,11 @@ class Plane:
         """Whether `advantage` comes from the large-n limit."""
         return isinstance(reference(self.problem), Limit)
 
+    @property
+    def is_proved(self) -> bool:
+        """Whether the paper's theorems cover the problem. If not, its structure is read off the optimum."""
+        return not (extra_states(self.problem) or self.problem.candidates)
+
     @cached_property
     def history(self) -> dict[str, Array]:
         return facts(self.sample, "history")
@@ -85,8 +89,8 @@ class Plane:
 
     @cached_property
     def settled(self) -> Array:
-        """The states on which a policy is judged. In the variants, where ties are common, they are left out."""
-        if not extra_states(self.problem) or self.advantage is None:
+        """The states on which a policy is judged. Where nothing is proved, ties are left out."""
+        if self.is_proved or self.advantage is None:
             return self.possible
         return self.possible & (self.law > 1e-200) & (np.abs(self.advantage) > CLEAR)
 
@@ -103,7 +107,7 @@ class Plane:
             return np.zeros((2, self.lefts.size), dtype=bool)
         quantile = self.problem.arrival.cdf(self.times)
         counted = self.possible & ((quantile > 0) & ((quantile < 1) | (self.problem.n is None)))[:, None]
-        if extra_states(self.problem):
+        if not self.is_proved:
             counted = counted & (self.law > 1e-9)
         counted = counted & self.compared(name)
         accepts, rejects = (counted & (sign * self.advantage > CLEAR) for sign in (1, -1))
@@ -185,15 +189,8 @@ def plane(problem: Problem) -> Plane:
     if extra_states(problem):
         lefts, ages, share = _slices(problem, sample, real, row[np.arange(real.size) * bins // real.size], times.size)
 
-    most = most_candidates(problem)
-    kept = min(most, max(MOST_COUNTS // (lefts.size * ages.size), 100))
-    edges = np.unique(np.rint(np.linspace(0, most, kept + 1))).astype(np.int64)
-    quantile = problem.arrival.cdf(times)[:, None]
-    if problem.n:
-        below = np.where(edges < most, betainc(np.maximum(most - edges, 1), edges + 1, 1 - quantile), 1.0)
-    else:
-        below = pdtr(edges, problem.size * quantile)
-    mass = np.maximum(np.diff(below, axis=1), 0)
+    edges = _count_edges(problem, max(MOST_COUNTS // (lefts.size * ages.size), 100))
+    mass = np.maximum(np.diff(counts_for(problem).at_most(problem.arrival.cdf(times), edges), axis=1), 0)
     mass[:, 0] += 1e-300
     law, counts = mass / mass.sum(axis=1, keepdims=True), (edges[:-1] + edges[1:] + 1) // 2
     found = Plane(problem, lefts, ages, times, counts, share[..., None] * law, law, np.isin(times, even), sample)
@@ -201,6 +198,15 @@ def plane(problem: Problem) -> Plane:
         found.weight[~found.possible] = 0.0
         np.divide(found.weight, found.weight.sum(), out=found.weight)
     return found
+
+
+def _count_edges(problem: Problem, kept: int) -> Array:
+    """About `kept` runs of counts, each from past one edge to the next. Small counts may matter beside large ones."""
+    most = problem.number.most
+    edges = np.linspace(0, most, min(most, kept) + 1)
+    if most > kept and counts_for(problem).is_wide:
+        edges = np.r_[edges[::2], np.geomspace(1, most, kept)]
+    return np.unique(np.rint(edges)).astype(np.int64)
 
 
 def _slices(problem: Problem, sample: Episodes, real: Array, row: Array, times: int) -> tuple[Array, Array, Array]:
@@ -215,9 +221,3 @@ def _slices(problem: Problem, sample: Episodes, real: Array, row: Array, times: 
     hired = np.arange(min(problem.hires, MOST_LEFTS, earlier.max() + 1))
     share = [np.bincount(age * times + row, earlier >= used, ages.size * times) for used in hired]
     return problem.hires - hired, ages, np.reshape(share, (hired.size, ages.size, times))
-
-
-def least_accepted(grid: Plane, accepts: Array) -> Array:
-    """For each time, the least count that is accepted with every hire left, after some wait, or NaN."""
-    accepts = (accepts & grid.possible)[0].any(axis=0)
-    return np.where(accepts.any(axis=1), grid.counts[accepts.argmax(axis=1)], np.nan)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.grading.properties import Property, bivariate, monotone
-from sdsp_baselines.grading.state_plane import Survey, least_accepted, survey
+from sdsp_baselines.grading.regions import Region, least_accepted, regions_of
+from sdsp_baselines.grading.state_plane import Survey, survey
 from sdsp_baselines.grading.values import EPISODES, Value, exact_baseline, stake, value_of
 from sdsp_baselines.policies import Player, audited
 from sdsp_baselines.solver import why_too_large
@@ -33,6 +34,8 @@ class Structure(Value):
             policy was simulated and it is a standard error. Regret is None if no optimum or limit is available.
         times, boundary, optimal_boundary: the least k accepted at each time, with every hire left; NaN where none is.
             They are empty for an agent that had to be played.
+        regions, optimal_regions: every run of counts that is accepted, since with `candidates` the optimum need be no
+            threshold. Otherwise as the boundaries.
         boundary_distance: the mean number of counts on which the policy and the optimum differ, over the times at
             which decisions fall.
         disagreement: the share of decisions on which they differ.
@@ -55,6 +58,8 @@ class Structure(Value):
     optimal_boundary: Array = field(repr=False, compare=False)
     monotone_in_waited: Property | None = None
     monotone_in_left: Property | None = None
+    regions: tuple[Region, ...] = field(default=(), repr=False, compare=False)
+    optimal_regions: tuple[Region, ...] = field(default=(), repr=False, compare=False)
 
 
 def properties_of(structure: Structure) -> dict[str, Property]:
@@ -136,6 +141,8 @@ def judge(
         times=grid.times[known].copy(),
         boundary=least_accepted(grid, chance > 0.5)[known],
         optimal_boundary=least_accepted(grid, optimal)[known],
+        regions=regions_of(grid, chance > 0.5)[known],
+        optimal_regions=() if edge is None else regions_of(grid, optimal)[known],
     )
 
 

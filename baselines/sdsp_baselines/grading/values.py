@@ -70,7 +70,8 @@ def _exact(player: Player, *, quick: bool = False, finer: bool = False) -> Value
         found = evaluator.within(max(tolerance * stake(problem), 2e-10))
         if found.error > max(USELESS, 10 * tolerance):
             return None
-        is_cheap = problem.size * problem.arrival.knots.size <= 5000 and (problem.warning or problem.review >= 0.02)
+        size = evaluator.recursion.counts.scale
+        is_cheap = size * problem.arrival.knots.size <= 5000 and (problem.warning or problem.review >= 0.02)
         fine = (FINE if problem.warning else 4 * FINE) * stake(problem)
         if finer and is_cheap and found.regret < 10 * found.error and found.error > fine:
             with showing_progress(False):

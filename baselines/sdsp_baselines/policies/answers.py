@@ -179,7 +179,8 @@ def _examples(problem: Problem) -> tuple[Episodes, dict[str, Array]]:
     rng, usual = np.random.default_rng(0), np.arange(STATES) % 2 == 0
     share = rng.random(STATES)
     times = np.where(usual, np.clip(problem.arrival.ppf(share), 0, 1), rng.random(STATES))
-    count = np.ceil(share * max(problem.size, 1) * (1 if problem.n else 1.5)).astype(np.int64).clip(1)
+    count = np.ceil(share * max(problem.size, 1) * (1 if problem.n else 1.5)).astype(np.int64)
+    count = count.clip(1, problem.number.most)
     waited = times * rng.random(STATES) ** 2
     waited = waited if problem.warning else review_ages(problem.review)[(waited / problem.review).astype(int)]
     place = np.ceil(count * rng.random(STATES))

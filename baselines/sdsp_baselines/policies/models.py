@@ -159,7 +159,7 @@ def was_normalised(problem: Problem, mode: str, model: Any) -> bool | None:
 
 
 def _has_our_bounds(problem: Problem, mode: str, space: Any) -> bool:
-    """Those of this mode at some size. A count's is 1, or for a Poisson number what `most_candidates` makes it."""
+    """Those of this mode at some size. A count's is 1, or for an unknown number its most over its mean."""
     high = dict(zip(features(problem, mode), np.ravel(space.high).tolist(), strict=True))
     ours = observation_space(problem, mode).high
     if np.any(space.low != 0) or not np.isfinite(space.high).all():

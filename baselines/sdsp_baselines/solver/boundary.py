@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.solver.counts import hire_layers
+from sdsp_baselines.solver.counts import counts_for, hire_layers
 from sdsp_baselines.solver.solution import Solution
-from sdsp_gym.episodes import most_candidates
 from sdsp_gym.problem import Array, Problem, extra_states
 
 SCAN = 400
@@ -36,8 +35,10 @@ def has_boundary(problem: Problem, times: Array) -> Array:
 
     Tables, stored boundaries and pictures all show whatever holds just before as holding to the end.
     """
-    if not problem.n:
-        return np.ones(times.shape, dtype=bool)
+    return _may_come(problem, times) | (not problem.n)
+
+
+def _may_come(problem: Problem, times: Array) -> Array:
     return times < 1 if problem.arrival.atoms.size else problem.arrival.cdf(times) < 1
 
 
@@ -63,14 +64,17 @@ def accept_bands(solution: Solution, ages: Sequence[float | None] = (None,)) -> 
 
 
 def _bands(solution: Solution, more: dict[str, Any]) -> list[Band]:
-    problem = solution.problem
+    problem, law = solution.problem, counts_for(solution.problem)
     even = np.linspace(0, 1, SCAN + 1)
     times = np.union1d(even, np.clip(problem.arrival.ppf(even), 0, 1))
     start = more.get("waited", 0.0)
     times = np.r_[start, times[has_boundary(problem, times) & (times > start)]]
-    counts = np.arange(1, most_candidates(problem) + 1)
+    counts = np.arange(1, (law.distinct or problem.number.most) + 1)
     blocks = np.array_split(times, 1 + times.size * counts.size // 2**18)
     accepts = np.concatenate([solution.advantage(block[:, None], counts, **more) > 0 for block in blocks if block.size])
+    # Once all have come, a count that N cannot equal does not occur. What held just before is shown to hold on.
+    last, short = max(np.count_nonzero(_may_come(problem, times)) - 1, 0), ~law.can_end(counts)
+    accepts[last:, short] = accepts[last, short]
 
     row, step = np.nonzero(accepts.T[:, 1:] != accepts.T[:, :-1])
     left, right = times[step], times[step + 1]
@@ -87,4 +91,4 @@ def _bands(solution: Solution, more: dict[str, Any]) -> list[Band]:
             bands[-1] = dataclasses.replace(bands[-1], most=count)
         else:
             bands.append(Band(count, count, spans))
-    return bands if problem.n else [*bands[:-1], dataclasses.replace(bands[-1], most=None)]
+    return bands if law.distinct == problem.number.most else [*bands[:-1], dataclasses.replace(bands[-1], most=None)]

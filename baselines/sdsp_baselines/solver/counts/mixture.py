@@ -21,6 +21,7 @@ from sdsp_baselines.solver.counts.posterior import Posterior
 from sdsp_gym.problem import Array, Problem
 
 REMEMBERED = 2**21  # states, since finer grids and later reviews come back to the same nodes
+MOST_SUMMED, DRAWS = 10_000, 2000  # past the first, which is the solver's limit, `at_most` is from a sample
 CUT = 1e-13  # a table that ends on a smaller chance is taken to be cut off there
 
 
@@ -91,6 +92,12 @@ class MixedCounts(Counts):
 
     def at_most(self, quantile: Array, count: Array) -> Array:
         found = np.empty((quantile.size, count.size))
+        if self.top > MOST_SUMMED:
+            rng = np.random.default_rng(0)
+            totals = self.problem.number.sample(rng, DRAWS, someone=True)
+            for row, u in zip(found, quantile, strict=True):
+                row[:] = np.searchsorted(np.sort(rng.binomial(totals, u)), count, side="right") / DRAWS
+            return 1 - (1 - found) * (1 - self.problem.number.chance_of_none)
         for at in np.array_split(np.argsort(quantile), 1 + quantile.size // 32):
             u, k = quantile[at], self.every[: self.window(quantile[at])[1].max() + 1]
             chances = np.exp(xlogy(k, u[:, None]) - self.log_factorial[k] + self._posterior.table(u, k)[0])
