@@ -10,7 +10,6 @@ from sdsp_gym.episodes.observations import (
     encode,
     facts,
     features,
-    most_candidates,
     observation_space,
     observe,
 )

@@ -28,10 +28,6 @@ def features(problem: Problem, mode: str) -> tuple[str, ...]:
     return names if len(names) == 1 else names + tuple(x for x in extra_states(problem) if x not in names)
 
 
-def most_candidates(problem: Problem) -> int:
-    return problem.number.most
-
-
 def _scales(problem: Problem) -> dict[str, tuple[float, float]]:
     """For each feature, its divisor and its largest raw value."""
     most = problem.number.most
