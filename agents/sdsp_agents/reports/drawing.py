@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdsp_agents.reports.result import Result
+from sdsp_baselines.grading import runs_of
 from sdsp_gym.problem import Array
 
 if TYPE_CHECKING:
@@ -85,12 +86,13 @@ def draw_boundary(axes: Axes, times: Array, counts: Array, **style: Any) -> None
 
 def draw_outline(axes: Axes, times: Array, counts: Array, accepts: Array, **style: Any) -> None:
     """The line around where a table of (times, counts) accepts, whose cells have these edges. It is open at the top."""
-    lines = []
-    for i, k in zip(*np.nonzero(np.diff(accepts, axis=0)), strict=True):
-        lines += [(times[i + 1], counts[k]), (times[i + 1], counts[k + 1]), (np.nan, np.nan)]
-    for k, row in enumerate(np.diff(accepts, axis=1, prepend=False).T):
-        for start, stop in np.flatnonzero(np.diff(row, prepend=False, append=False)).reshape(-1, 2):
-            lines += [(times[start], counts[k]), (times[stop], counts[k]), (np.nan, np.nan)]
+    lines, lifted = [], (np.nan, np.nan)
+    for time, changes in zip(times[1:], np.diff(accepts, axis=0), strict=False):
+        for low, high in counts[runs_of(changes)]:
+            lines += [(time, low), (time, high), lifted]
+    for count, changes in zip(counts, np.diff(accepts, axis=1, prepend=False).T, strict=False):
+        for start, end in times[runs_of(changes)]:
+            lines += [(start, count), (end, count), lifted]
     axes.plot(*np.reshape(lines, (-1, 2)).T, **style)
 
 

@@ -107,7 +107,8 @@ def _draw_panel(axes: Any, seen: Survey, left: int, age: int | None, dots: float
         return np.r_[first, (points[1:] + points[:-1]) / 2, last]
 
     grid, at = seen.plane, (left, age or 0)
-    chance, possible, edge = seen.chance[at], grid.possible[at], None if grid.advantage is None else grid.advantage[at]
+    chance, possible = grid.held(seen.chance[at]), grid.possible[at]
+    edge = None if grid.advantage is None else grid.held(grid.advantage[at])
     times, counts = between(grid.times, 0, 1.008), between(grid.counts, 0.5, grid.counts[-1] + 0.5)
     colours = 1 - chance[..., None] * (1 - np.array(to_rgb(PALE)))
     regions = {"cannot occur": ~possible}

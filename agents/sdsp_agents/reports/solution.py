@@ -9,7 +9,7 @@ import numpy as np
 from sdsp_agents.reports.policy_figure import plane_picture
 from sdsp_agents.reports.result import About
 from sdsp_agents.reports.text import HEADINGS, as_table, small, title, value_row, wrapped
-from sdsp_baselines.grading import Baseline, baseline_values, plane, survey
+from sdsp_baselines.grading import Baseline, baseline_values, plane, runs_of, survey
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import DIGITS, Band, Solution, VariantBand, accept_bands
 from sdsp_gym.problem import Problem
@@ -68,7 +68,7 @@ def _islands(bands: list[Band]) -> list[str]:
     found = []
     for time in (np.arange(1, 100) / 100).tolist():
         accepts = [any(start <= time < end for start, end in band.times) for band in bands]
-        runs = np.flatnonzero(np.diff(accepts, prepend=False, append=False)).reshape(-1, 2)
+        runs = runs_of(np.array(accepts))
         if runs.size and runs[0, 1] < len(bands):
             counts = " and ".join(_counts(bands[start].least, bands[stop - 1].most) for start, stop in runs)
             found.append(f"This is no threshold on k: at time {time:g} it accepts only with {counts} seen.")

@@ -2,7 +2,7 @@
 
 from sdsp_baselines.grading.paper import EPSILON, N, recompute
 from sdsp_baselines.grading.properties import Property
-from sdsp_baselines.grading.regions import Region
+from sdsp_baselines.grading.regions import Region, runs_of
 from sdsp_baselines.grading.regret_info import RegretInfo
 from sdsp_baselines.grading.simulation import simulate, simulate_in
 from sdsp_baselines.grading.state_plane import Survey, earlier_candidates, plane, survey

@@ -20,8 +20,13 @@ class Region:
     counts: tuple[tuple[int, int], ...]
 
 
+def runs_of(flags: Array) -> Array:
+    """The start and the stop of each run of True, with the shape (runs, 2)."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
 def _accepted(grid: Plane, accepts: Array) -> Array:
-    return np.asarray((accepts & grid.possible)[0].any(axis=0))
+    return grid.held((accepts & grid.possible)[0].any(axis=0))
 
 
 def least_accepted(grid: Plane, accepts: Array) -> Array:
@@ -34,7 +39,7 @@ def regions_of(grid: Plane, accepts: Array) -> tuple[Region, ...]:
     """One for each time at which the accepted counts change."""
     accepts, found = _accepted(grid, accepts), []
     for i in np.flatnonzero(np.r_[True, (accepts[1:] != accepts[:-1]).any(axis=1)]):
-        runs = np.flatnonzero(np.diff(accepts[i], prepend=False, append=False)).reshape(-1, 2)[:MOST_RUNS]
+        runs = runs_of(accepts[i])[:MOST_RUNS]
         counts = tuple((least, most) for least, most in grid.counts[runs - [0, 1]].tolist())
         found.append(Region(round(float(grid.times[i]), 5), counts))
     return tuple(found)

@@ -11,7 +11,7 @@ import numpy as np
 from sdsp_baselines.grading.own_env import Decisions
 from sdsp_baselines.grading.simulation import drawn_share, play_as_user
 from sdsp_baselines.policies import Player
-from sdsp_baselines.solver import Limit, advantage, counts_for, reference
+from sdsp_baselines.solver import Limit, advantage, counts_for, may_come, reference
 from sdsp_gym.episodes import HISTORY, Episodes, block_size, draw, facts
 from sdsp_gym.problem import SAME_TIME, Array, Problem, extra_states, review_ages
 
@@ -93,6 +93,17 @@ class Plane:
         if self.is_proved or self.advantage is None:
             return self.possible
         return self.possible & (self.law > 1e-200) & (np.abs(self.advantage) > CLEAR)
+
+    def held(self, table: Array) -> Array:
+        """For showing a table that ends in (times, counts), with `candidates`.
+
+        Once all have come, a count that N cannot equal does not occur, so what held just before is shown to hold on.
+        """
+        if not self.problem.candidates:
+            return table
+        coming = may_come(self.problem, self.times)
+        before = table[..., [max(np.count_nonzero(coming) - 1, 0)], :]
+        return np.where(coming[:, None] | (self.law > 1e-100), table, before)
 
     def compared(self, name: str) -> Array:
         """With no warning, t = 1 is compared with no other time: no review follows it, so rejecting gains nothing."""

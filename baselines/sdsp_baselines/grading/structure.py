@@ -17,6 +17,7 @@ from sdsp_gym.problem import Array, Problem, extra_states, number
 
 MAX_REGRET = 2e-4
 MAX_SHARE = 1e-3
+LIKELY = 1e-4  # with `candidates`, rarer counts add no distance, or a long tail would be all of it
 PROPERTIES = ("bivariate", "monotone_in_k", "monotone_in_t")
 VARIANT_PROPERTIES = ("monotone_in_waited", "monotone_in_left")
 
@@ -120,9 +121,8 @@ def judge(
         differs = np.abs(chance - optimal) * (edge != 0)
         disagreement = float((grid.weight * differs).sum())
         if not grid.is_limit:  # a time threshold has no boundary in k
-            distance = float(
-                np.vdot(grid.weight.sum(axis=-1), differs * grid.possible @ np.diff(grid.counts, prepend=0))
-            )
+            counted = grid.possible & (grid.law > LIKELY) if problem.candidates else grid.possible
+            distance = float(np.vdot(grid.weight.sum(axis=-1), differs * counted @ np.diff(grid.counts, prepend=0)))
     return Structure(
         **vars(grade),
         recovered=not reasons,

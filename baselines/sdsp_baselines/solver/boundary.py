@@ -35,10 +35,11 @@ def has_boundary(problem: Problem, times: Array) -> Array:
 
     Tables, stored boundaries and pictures all show whatever holds just before as holding to the end.
     """
-    return _may_come(problem, times) | (not problem.n)
+    return may_come(problem, times) | (not problem.n)
 
 
-def _may_come(problem: Problem, times: Array) -> Array:
+def may_come(problem: Problem, times: Array) -> Array:
+    """False once all have surely come. With point masses, that is taken to be at t = 1."""
     return times < 1 if problem.arrival.atoms.size else problem.arrival.cdf(times) < 1
 
 
@@ -73,7 +74,7 @@ def _bands(solution: Solution, more: dict[str, Any]) -> list[Band]:
     blocks = np.array_split(times, 1 + times.size * counts.size // 2**18)
     accepts = np.concatenate([solution.advantage(block[:, None], counts, **more) > 0 for block in blocks if block.size])
     # Once all have come, a count that N cannot equal does not occur. What held just before is shown to hold on.
-    last, short = max(np.count_nonzero(_may_come(problem, times)) - 1, 0), ~law.can_end(counts)
+    last, short = max(np.count_nonzero(may_come(problem, times)) - 1, 0), ~law.can_end(counts)
     accepts[last:, short] = accepts[last, short]
 
     row, step = np.nonzero(accepts.T[:, 1:] != accepts.T[:, :-1])

@@ -31,6 +31,11 @@ class Chunk(NamedTuple):
     lower: Array
     upper: Array
 
+    def with_unit_rows(self, rows: int) -> Chunk:
+        """In place of the first `rows`, a row for each end of each cell, whose whole weight is on that end."""
+        lower, upper = np.split(np.eye(2 * len(self.lower)), 2)
+        return self._replace(lower=np.c_[lower, self.lower[:, rows:]], upper=np.c_[upper, self.upper[:, rows:]])
+
 
 class Waits:
     """G on [0, 1] as a piecewise linear function with jumps. A smooth G is sampled `parts` times finer as grids are."""

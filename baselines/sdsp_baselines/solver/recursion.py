@@ -102,7 +102,9 @@ class Recursion:
            with `Counts.expect`. Then solve for R and the edge at its lower end.
         3. Add the gain of the decisions at its lower end.
 
-        Cells come in chunks, so that the weights and the policy's answers are computed for many at once.
+        Cells come in chunks, so that the weights and the policy's answers are computed for many at once. Where
+        rows are wide and many lie before a chunk, those are set aside and cross it in one leap. The gains at its
+        cells' ends are carried in their place, one in a row, and shared out among them afterward.
         """
         counts, layers = self.counts, self.counts.layers
         lows, highs = counts.window(grid.quantile)
@@ -131,6 +133,11 @@ class Recursion:
             steps = counts.steps(nodes[cells[0] + 1 : cells[-1] + 2], nodes[cells[0] : cells[-1] + 1])
             if reviews:
                 reviews.prepare(cells)
+            early = len(owed) - 1 - np.count_nonzero(np.diff(grid.quantile[cells[0] : cells[-1] + 2]))
+            if leaps := counts.is_wide and early > 3 * cells.size:
+                aside, weights = owed[:early], np.r_[chunk.lower[:, :early], chunk.upper[:, :early]]
+                owed = np.r_[np.zeros((len(weights), owed.shape[1])), owed[early:]]
+                chunk = chunk.with_unit_rows(early)
             for i in reversed(range(cells.size)):
                 cell, rows = chunk.start + i, len(owed) - 1
                 now, later = nodes[cell], nodes[cell + 1]
@@ -144,6 +151,10 @@ class Recursion:
                     reject, edge = self._close(now, owed[-1], chunk.lower[i, rows - 1], waiting, lower)
                 owed[:rows] += chunk.lower[i, :rows, None] * gain(cell, 0, lower)
                 rejects.append(reject)
+            if leaps:
+                if (now := nodes[cells[0]])[0] < (later := nodes[cells[-1] + 1])[0]:
+                    aside = counts.expect(aside.reshape(early * layers, -1), later, now).reshape(early, -1)
+                owed = np.r_[aside + weights.T @ owed[: len(weights)], owed[len(weights) :]]
             tick(cells.size)
         return BackwardPass(grid, lows, rejects[::-1], leaving, reviews)
 

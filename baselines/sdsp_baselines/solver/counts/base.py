@@ -55,7 +55,7 @@ class Counts(ABC):
     tabulated: int
     distinct: int | None
     has_formula = True  # whether `accept_value` is quick enough to need no table
-    is_wide = False  # whether the count may say so little that the optimum turns at one time for many counts
+    is_wide = False  # whether counts of very different sizes can occur at one time
     block = 160  # `expect` takes this many counts at a time
     few = 64  # up to this many counts, the steps of many nodes are computed together
 

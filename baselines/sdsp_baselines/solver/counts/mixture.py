@@ -33,6 +33,7 @@ class MixedCounts(Counts):
         self.scale = self.top = self.tabulated = problem.number.most
         self.few = self.few if self.top <= self.few else 0  # else every count's posterior has many terms
         self._rows: dict[Node, Array] = {}
+        self._latest: tuple[Any, Any] = None, None
 
     @cached_property
     def _masses(self) -> tuple[Array, Array]:
@@ -134,13 +135,20 @@ class MixedCounts(Counts):
 
     def _reach(self, later: Node, now: Node, low: int, high: int) -> tuple[float, float]:
         """Read off the steps from the two ends, since a higher count leads to higher ones."""
-        ends, targets = np.array([[low], [high - 1]]), self.every[later[1] : later[2]]
-        step = self._jump(later[0] - now[0], targets - ends) + self._row(later)[0, 1:]
-        possible = step > self._row(now)[0, ends + 1 - now[1]] - TAIL - 3
-        return targets[possible[0].argmax()], targets[-1 - possible[1, ::-1].argmax()]
+        first, last = (self._log_steps(later, now, k, k + 1, *later[1:])[0] > -TAIL - 3 for k in (low, high - 1))
+        return later[1] + first.argmax(), later[2] - 1 - last[::-1].argmax()
 
     def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:
         """Beside a gap in the values of N, W leaps too far for any scaling. So each pair takes an exponential."""
-        step = toeplitz(self._jump(later[0] - now[0], new), sources.size) + self._row(later)[0][targets + 1 - later[1]]
-        step -= self._row(now)[0][sources + 1 - now[1], None]
+        step = self._log_steps(later, now, sources[0], sources[-1] + 1, targets[0], targets[-1] + 1)
         return values @ np.exp(np.maximum(step, LEAST_LOG, out=step), out=step).T
+
+    def _log_steps(self, later: Node, now: Node, a: int, b: int, c: int, d: int) -> Array:
+        """log P(k -> j), for k in [a, b) and j in [c, d)."""
+        if self._latest[0] != (later, now):
+            jump = toeplitz(self._jump(later[0] - now[0], np.arange(1 - now[2], later[2])), now[2])
+            self._latest = (later, now), (jump, self._row(later)[0], self._row(now)[0])
+        jump, target, source = self._latest[1]
+        step = jump[a:b, c:d] + target[c + 1 - later[1] : d + 1 - later[1]]
+        step -= source[a + 1 - now[1] : b + 1 - now[1], None]
+        return step
