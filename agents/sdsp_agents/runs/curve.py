@@ -10,7 +10,14 @@ from sdsp_agents.learners import Job, Network, algorithm_label
 from sdsp_agents.reports import CurvePoints, regret_words
 from sdsp_baselines.grading import Value, value_of
 from sdsp_baselines.policies import Player
-from sdsp_baselines.solver import why_too_large
+from sdsp_baselines.solver import counts_for, why_too_large
+from sdsp_gym.problem import Problem
+
+
+def _is_slow_to_grade(problem: Problem) -> bool:
+    """Past the solver's limit a grade is simulated, which is quick. With `candidates`, each count costs more."""
+    most = 1000 if problem.candidates else 5000
+    return not why_too_large(problem) and counts_for(problem).scale * problem.arrival.knots.size > most
 
 
 class Curve:
@@ -18,8 +25,7 @@ class Curve:
 
     def __init__(self, job: Job, network: Callable[[], Network], progress: bool) -> None:
         self.problem, self.network, self.total = job.problem, network, job.settings["steps"]
-        is_slow = not why_too_large(job.problem) and job.problem.size * job.problem.arrival.knots.size > 5000
-        self.interval = self.total / (4 if is_slow else 16)
+        self.interval = self.total / (4 if _is_slow_to_grade(job.problem) else 16)
         self.due = 0.0
         self.points = CurvePoints([], [], [])
         shape = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} steps [{elapsed}<{remaining}{postfix}]"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import io
 import os
+from collections.abc import Sequence
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -32,7 +33,7 @@ from sdsp_agents.runs import as_json
 from sdsp_agents.sweeps.outcomes import SUMMARY_FILES, Outcomes, printable
 from sdsp_agents.sweeps.plans import Plan
 from sdsp_agents.sweeps.summary import NOT_RUN, groups_of, results_of
-from sdsp_baselines.grading import PROPERTIES
+from sdsp_baselines.grading import PROPERTIES, Region, Structure
 
 HEADINGS = (
     *("algorithm", "observation", "settings", "seeds", "median regret", "IQM", "worst"),
@@ -143,17 +144,45 @@ def _group_picture(results: list[Result]) -> bytes:
     figure, (*curves, plane) = new_figure(11, 3.4, 2) if has_curves else new_figure(5.5, 3.4)
     if has_curves:
         draw_curves(curves[0], results, alpha=0.6, linewidth=1.2)
-    optimal = results[0].structure.times, results[0].structure.optimal_boundary
-    boundaries = [(result.structure.times, result.structure.boundary) for result in results]
+    problem = results[0].problem
+    draw, label = (_draw_regions, "k accepted") if "candidates" in problem else (_draw_boundaries, "least k accepted")
+    draw(plane, [result.structure for result in results])
+    given = ["after any wait"] * (not problem.get("warning", True)) + ["with every hire left"] * ("hires" in problem)
+    plane.set_ylabel(",\n".join([label, *given]))
+    plane.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97))
+    return as_png(figure, 90)
+
+
+def _draw_boundaries(plane: Any, seeds: list[Structure]) -> None:
+    optimal = seeds[0].times, seeds[0].optimal_boundary
+    boundaries = [(seed.times, seed.boundary) for seed in seeds]
     draw_boundary(plane, *optimal, color=INK, linewidth=7, alpha=0.25, label="optimum")
-    shifts = np.linspace(-0.1, 0.1, len(results) + 2)[1:-1]  # so that seeds which agree can all be seen
+    shifts = np.linspace(-0.1, 0.1, len(seeds) + 2)[1:-1]  # so that seeds which agree can all be seen
     for i, ((times, least), shift) in enumerate(zip(boundaries, shifts, strict=True)):
         draw_boundary(plane, times, least + shift, color=BLUE, alpha=0.7, linewidth=1, label=None if i else "seeds")
     counts = [k for _, least in (optimal, *boundaries) for k in least[np.isfinite(least)]] or [1]
     margin = max(1, 0.05 * (max(counts) - min(counts)))
     label_plane(plane, min(counts) - margin, max(counts) + margin)
-    problem = results[0].problem
-    given = ["after any wait"] * (not problem.get("warning", True)) + ["with every hire left"] * ("hires" in problem)
-    plane.set_ylabel(",\n".join(["least k accepted", *given]))
-    plane.legend(frameon=False, fontsize=9, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.97))
-    return as_png(figure, 90)
+
+
+def _draw_regions(plane: Any, seeds: list[Structure]) -> None:
+    """For an optimum that need be no threshold. The more seeds accept, the darker the shade."""
+    optimal, alpha = seeds[0].optimal_regions, 1 - 0.5 ** (1 / len(seeds))
+    for i, seed in enumerate(seeds):
+        _shade(plane, seed.regions, facecolor=BLUE, alpha=alpha, label=None if i else "seeds")
+    if optimal:
+        _shade(plane, optimal, facecolor="none", edgecolor=INK, hatch="//", label="optimum")
+    every = [*optimal, *(region for seed in seeds for region in seed.regions)]
+    top = max((most for region in every for _, most in region.counts), default=1)
+    label_plane(plane, 0.5, top + 0.5, logarithmic=top > 100)
+
+
+def _shade(plane: Any, regions: Sequence[Region], **style: Any) -> None:
+    from matplotlib.collections import PolyCollection
+
+    boxes = [
+        [(region.time, least - 0.5), (end, least - 0.5), (end, most + 0.5), (region.time, most + 0.5)]
+        for region, end in zip(regions, [*(later.time for later in regions[1:]), 1], strict=False)
+        for least, most in region.counts
+    ]
+    plane.add_collection(PolyCollection(boxes, linewidth=0, antialiased=False, **style))
