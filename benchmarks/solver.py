@@ -1,4 +1,4 @@
-"""The solver's speed against simulation, and its time and memory as n grows."""
+"""The solver's speed against simulation, and its time and memory as the number of candidates grows."""
 
 from __future__ import annotations
 
@@ -19,8 +19,9 @@ SCALING = """
 import time
 from sdsp_baselines import solve
 from sdsp_gym import Problem
+problem = Problem(**{parts!r})
 start = time.perf_counter()
-solution = solve(Problem(n={n}, wait="{wait}"))
+solution = solve(problem)
 solved = time.perf_counter()
 solution.policy(0.5, 1)
 print(f"{{solved - start:.2g}} | {{time.perf_counter() - solved:.2g}} | {{solution.error:.0e}}", end="")
@@ -30,6 +31,15 @@ print(f"{{solved - start:.2g}} | {{time.perf_counter() - solved:.2g}} | {{soluti
 def audit(problem: Problem, policy: object) -> None:
     with audited(problem, policy):
         pass
+
+
+def any_number() -> None:
+    """The first two are `SDSP-Mixed-v0` and `SDSP-Geometric-v0`. The others grow tenfold, up to the solver's limit."""
+    heading("candidates", "value, s", "table of all states, s", "error", "peak MB")
+    growing = (text for most in (100, 1000, 10_000) for text in (f"[4, {most}]", f"randint(1, {most + 1})"))
+    for candidates in ("[4, 24]", "geom(p=0.1)", *growing):
+        _, memory, output = in_new_process("-c", SCALING.format(parts={"candidates": candidates}))
+        print(f"| `{candidates}` | {output} | {memory:.0f} |", flush=True)
 
 
 if __name__ == "__main__":
@@ -70,5 +80,6 @@ if __name__ == "__main__":
     heading("n", "wait", "value, s", "table of all states, s", "error", "peak MB")
     for wait in ("exponential(rate=5)", "fixed(0.1)"):
         for n in (20, 200, 2000, 10_000):
-            _, memory, output = in_new_process("-c", SCALING.format(n=n, wait=wait))
+            _, memory, output = in_new_process("-c", SCALING.format(parts={"n": n, "wait": wait}))
             print(f"| {n:,} | `{wait}` | {output} | {memory:.0f} |", flush=True)
+    any_number()

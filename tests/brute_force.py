@@ -10,16 +10,27 @@ import numpy as np
 import literal
 
 
-def induct(n, arrivals, waits):
+def _shares(number):
+    """`number` is n, or maps each n to a weight."""
+    weights = number if isinstance(number, dict) else {number: 1}
+    return {n: Fraction(weight, sum(weights.values())) for n, weight in weights.items()}
+
+
+def induct(number, arrivals, waits):
     """`arrivals` and `waits` map times to weights. Returns the optimum, and (t, k, accept, reject) for each history
-    in which the best so far is leaving. The chooser knows all that has happened, and may hire anyone present.
+    in which the best so far is leaving. The chooser knows all that has happened, but not n, and may hire anyone
+    present.
     """
     kinds = [
         ((a, min(a + w, 1)), Fraction(p * q, sum(arrivals.values()) * sum(waits.values())))
         for (a, p), (w, q) in product(arrivals.items(), waits.items())
     ]
     # A world lists each candidate's (arrival, departure), best first.
-    worlds = [([stay for stay, _ in picks], prod(p for _, p in picks)) for picks in product(kinds, repeat=n)]
+    worlds = [
+        ([stay for stay, _ in picks], share * prod(p for _, p in picks))
+        for n, share in _shares(number).items()
+        for picks in product(kinds, repeat=n)
+    ]
     times = sorted({time for stay, _ in kinds for time in stay})
     states = []
 
@@ -43,9 +54,13 @@ def induct(n, arrivals, waits):
     return value(worlds, 0), states
 
 
-def policy_value(n, arrivals, waits, policy, **rules):
+def policy_value(number, arrivals, waits, policy, **rules):
     """The mean over every world. `arrivals` and `waits` list equally likely times."""
     kinds = np.array(list(product(arrivals, waits)), dtype=float)
+    return sum(float(share) * _mean_win(n, kinds, policy, rules) for n, share in _shares(number).items() if n)
+
+
+def _mean_win(n, kinds, policy, rules):
     worlds = kinds[np.indices([len(kinds)] * n).reshape(n, -1).T]
     order = np.argsort(worlds[..., 0], axis=1, kind="stable")  # a candidate's number is his quality
     arrival, stay = (np.take_along_axis(worlds[..., i], order, axis=1) for i in (0, 1))

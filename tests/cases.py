@@ -1,6 +1,7 @@
 """Problems that several test modules share."""
 
 import json
+from fractions import Fraction
 from pathlib import Path
 
 import gymnasium as gym
@@ -14,11 +15,23 @@ REFERENCE = json.loads((DATA / "reference-values.json").read_text())
 IDS = ["SDSP-v0", "SDSP-Classic-v0", "SDSP-Window-v0", "SDSP-Burst-v0", "SDSP-Poisson-v0", "SDSP-Large-v0"]
 VARIANT_IDS = ["SDSP-NoWarning-v0", "SDSP-Patience-v0", "SDSP-Hires-v0"]
 VARIANT_VALUES = json.loads((DATA / "variant-values.json").read_text())
+CANDIDATE_VALUES = json.loads((DATA / "candidates-values.json").read_text())
 MODES = ["state", "history", "time", "count"]
 
 
 def problem_of(env_id):
     return gym.make(env_id).unwrapped.problem
+
+
+def weighted(law):
+    """The text of a distribution that maps values to weights."""
+    return f"discrete(values={[float(x) for x in law]}, weights={list(law.values())})"
+
+
+def weighted_tenths(most):
+    return st.dictionaries(
+        st.integers(0, 10).map(lambda i: Fraction(i, 10)), st.integers(1, 3), min_size=1, max_size=most
+    )
 
 
 def decimals(low, high):

@@ -9,7 +9,7 @@ from scipy import stats
 
 import literal
 from brute_force import induct
-from cases import REFERENCE, problem_of
+from cases import REFERENCE, problem_of, weighted, weighted_tenths
 from sdsp_baselines import ToleranceWarning, evaluate, solve
 from sdsp_baselines.solver import refinement
 from sdsp_gym import Problem
@@ -52,20 +52,11 @@ def test_with_no_waiting_the_policy_is_the_textbook_cutoff():
         assert (solve(Problem(n=n, wait="fixed(0)")).policy(times, counts) == (counts >= cutoff)).all(), n
 
 
-def weighted_tenths(most):
-    return st.dictionaries(
-        st.integers(0, 10).map(lambda i: Fraction(i, 10)), st.integers(1, 3), min_size=1, max_size=most
-    )
-
-
 @pytest.mark.slow(1)
 @settings(max_examples=40)
 @given(st.integers(1, 4), weighted_tenths(4), weighted_tenths(2))
 def test_brute_force_over_full_histories(n, arrivals, waits):
-    arrival, wait = (
-        f"discrete(values={[float(x) for x in law]}, weights={list(law.values())})" for law in (arrivals, waits)
-    )
-    problem = Problem(n=n, arrival=arrival, wait=wait)
+    problem = Problem(n=n, arrival=weighted(arrivals), wait=weighted(waits))
     solution, (value, states) = solve(problem), induct(n, arrivals, waits)
     assert solution.value == pytest.approx(float(value), abs=1e-12)
     assert evaluate(problem, solution.policy).value == pytest.approx(float(value), abs=1e-12)
