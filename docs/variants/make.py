@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sdsp_agents.reports import BLUE, GREEN, INK, ORANGE, Solved, as_png, new_figure, own_style, solution_picture
-from sdsp_baselines import limit, solve
-from sdsp_baselines.grading import plane
+from sdsp_baselines import evaluate, limit, solve
+from sdsp_baselines.grading import baseline_values, plane
 from sdsp_gym import Problem
 from sdsp_gym.problem import preset_problem
 
@@ -79,6 +79,64 @@ def hires() -> bytes:
     return as_png(figure)
 
 
+@own_style()
+def geometric() -> bytes:
+    """With no waiting, against the closed form."""
+    chances, checked = np.linspace(0.001, 0.6, 300), [0.05, 0.1, 0.2, 0.3, 0.4, 0.5]
+    solved, times = (
+        [solve(Problem(candidates=f"geom({p})", wait="fixed(0)")) for p in checked],
+        np.linspace(0, 1, 10_001),
+    )
+    dots = np.array([(times[one.policy(times, 1).argmax()], one.value) for one in solved])
+
+    def closed(p: np.ndarray) -> np.ndarray:
+        start = np.maximum(p, 1 / np.e)
+        return np.c_[start - p, -start * np.log(start)] / (1 - p[:, None])
+
+    figure, panels = new_figure(8, 3.4, 2)
+    for i, (axes, name) in enumerate(zip(panels, ("threshold", "success"), strict=True)):
+        axes.plot(chances, closed(chances)[:, i], color=BLUE, label="closed form")
+        axes.plot(checked, dots[:, i], "o", color=ORANGE, label="solver")
+        axes.set(xlabel="p, which is 1 / the mean number", ylabel=f"{name}, no waiting", xlim=(0, 0.6))
+    panels[1].legend(frameon=False)
+    misses = np.abs(dots - closed(np.array(checked))).max(axis=0)
+    print(f"Geometric: the solver is within {misses[0]:.1e} of the threshold and {misses[1]:.1e} of the success.\n")
+    return as_png(figure)
+
+
+@own_style()
+def guarantee() -> bytes:
+    sizes, waits = (
+        [1, 2, 3, 4, 6, 10, 20, 50, 100],
+        ("exponential(rate=1)", "exponential(rate=5)", "fixed(0.1)", "fixed(0)"),
+    )
+    figure, (axes,) = new_figure(6.4, 3.8)
+    for wait, colour in zip(waits, (GREEN, BLUE, ORANGE, INK), strict=True):
+        large = limit(wait=wait)
+        values = [evaluate(Problem(n=n, wait=wait), large.policy).value for n in sizes]
+        axes.semilogx(sizes, values, "o-", color=colour, markersize=4, label=wait)
+        axes.axhline(large.value, color=colour, linestyle=":", linewidth=1)
+        print(f"With {wait}, the threshold's least margin over its large-n value is {min(values) - large.value:.1e}.")
+    axes.set(xlabel="number of candidates n", ylabel="success of the large-n threshold")
+    axes.xaxis.set_major_formatter("{x:g}")
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, fontsize=8.5, columnspacing=1)
+    return as_png(figure)
+
+
+def wrong_models() -> None:
+    names = {
+        "optimal": "the optimum",
+        "time": "the best threshold on the time",
+        "limit": "the paper's large-n threshold",
+        "poisson": "the optimum for a Poisson number with that mean",
+        "known": "the optimum for known n at the mean",
+    }
+    ids = ("SDSP-Mixed-v0", "SDSP-Geometric-v0")
+    found = [baseline_values(preset_problem(name)) for name in ids]
+    rows = [[name, *(f"{values[key].value:.4f}" for values in found)] for key, name in names.items()]
+    table(["success of", *(f"`{name}`" for name in ids)], rows)
+
+
 def directions() -> None:
     """Uniform arrivals throughout."""
     words = {(True, False): "more", (False, True): "less", (True, True): "neither", (False, False): "no effect"}
@@ -103,9 +161,11 @@ def directions() -> None:
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    for name, draw in (("price", price_of_no_warning), ("closed-form", closed_form), ("hires", hires)):
+    pictures = {"price": price_of_no_warning, "closed-form": closed_form, "hires": hires}
+    for name, draw in (pictures | {"geometric": geometric, "guarantee": guarantee}).items():
         (folder / f"{name}.png").write_bytes(draw())
-    for name in ("Patience", "Hires"):
+    for name in ("Patience", "Hires", "Mixed"):
         solution = solve(preset_problem(f"SDSP-{name}-v0"))
         (folder / f"{name.lower()}-optimum.png").write_bytes(solution_picture(solution, Solved.of(solution)))
+    wrong_models()
     directions()

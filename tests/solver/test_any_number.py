@@ -75,9 +75,10 @@ def test_a_geometric_number_is_large_n_with_a_share_already_gone():
 
 
 def test_the_papers_threshold_is_a_guarantee():
-    large, candidates = limit(tolerance=1e-3), ([1, 3], [3, 12], [12, 40])
-    values = [evaluate(Problem(candidates=one), large.policy, tolerance=1e-2).value for one in candidates]
-    assert (np.diff([*values, large.value]) < -1e-4).all()
+    large, candidates = limit(tolerance=1e-3), ([1, 3], [3, 8])
+    few, more = (evaluate(Problem(candidates=one), large.policy, tolerance=1e-3) for one in candidates)
+    assert few.value - few.error > more.value + more.error
+    assert more.value - more.error > large.value + large.error
 
 
 @settings(max_examples=12)

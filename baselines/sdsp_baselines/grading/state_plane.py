@@ -102,7 +102,7 @@ class Plane:
         if not self.problem.candidates:
             return table
         coming = may_come(self.problem, self.times)
-        before = table[..., [max(np.count_nonzero(coming) - 1, 0)], :]
+        before = table[..., [coming[1:].sum()], :]
         return np.where(coming[:, None] | (self.law > 1e-100), table, before)
 
     def compared(self, name: str) -> Array:

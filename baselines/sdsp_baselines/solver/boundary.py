@@ -74,7 +74,7 @@ def _bands(solution: Solution, more: dict[str, Any]) -> list[Band]:
     blocks = np.array_split(times, 1 + times.size * counts.size // 2**18)
     accepts = np.concatenate([solution.advantage(block[:, None], counts, **more) > 0 for block in blocks if block.size])
     # Once all have come, a count that N cannot equal does not occur. What held just before is shown to hold on.
-    last, short = max(np.count_nonzero(may_come(problem, times)) - 1, 0), ~law.can_end(counts)
+    last, short = may_come(problem, times)[1:].sum(), ~law.can_end(counts)
     accepts[last:, short] = accepts[last, short]
 
     row, step = np.nonzero(accepts.T[:, 1:] != accepts.T[:, :-1])

@@ -133,7 +133,7 @@ class Recursion:
             steps = counts.steps(nodes[cells[0] + 1 : cells[-1] + 2], nodes[cells[0] : cells[-1] + 1])
             if reviews:
                 reviews.prepare(cells)
-            early = len(owed) - 1 - np.count_nonzero(np.diff(grid.quantile[cells[0] : cells[-1] + 2]))
+            early = len(owed) - 1 - int(np.count_nonzero(np.diff(grid.quantile[cells[0] : cells[-1] + 2])))
             if leaps := counts.is_wide and early > 3 * cells.size:
                 aside, weights = owed[:early], np.r_[chunk.lower[:, :early], chunk.upper[:, :early]]
                 owed = np.r_[np.zeros((len(weights), owed.shape[1])), owed[early:]]

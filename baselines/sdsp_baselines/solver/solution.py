@@ -53,8 +53,9 @@ class Solution:
         reject = self._table.reject(quantile, state.seen, state.left)
         if self.problem.warning and self._counts.has_formula:
             return reject[()]
+        # The edge is tabulated here, so R is taken from it, and the two values differ by just `advantage`.
         accept = self._accept(self._counts.accept_value(quantile, state.seen), quantile, state)
-        return np.where(state.seen > 0, np.clip(accept - self._edge(quantile, state), 0, 1), reject)[()]
+        return np.where(state.seen > 0, accept - self._edge(quantile, state), reject)[()]
 
     def advantage(self, t: Any, k: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """`accept_value` minus `reject_value`, and exactly 0 where they differ only by rounding."""
