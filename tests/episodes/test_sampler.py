@@ -35,7 +35,7 @@ def same_law(ours, theirs):
     """The p-value of a chi-squared test on the joint law of the columns."""
     both = np.r_[ours, theirs].round(5)
     bins = [np.searchsorted(np.unique(np.quantile(x, np.arange(1, 12) / 12)), x) for x in both.T]
-    group = np.unique(np.array(bins).T, axis=0, return_inverse=True)[1].ravel()
+    group = np.unique(np.ravel_multi_index(bins, [12] * len(bins)), return_inverse=True)[1]
     table = np.array([np.bincount(part, minlength=group.max() + 1) for part in np.split(group, [len(ours)])])
     rare = table.sum(axis=0) < 20
     table = np.c_[table[:, ~rare], table[:, rare].sum(axis=1)]
