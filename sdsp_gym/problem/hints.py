@@ -39,13 +39,7 @@ _COUNT_FORMS = {
     ("poisson", "pois"): "poisson(mu=...), whose mean is mu",
     ("binom", "binomial"): "binom(n=..., p=...), for n trials that each have the chance p",
     ("nbinom", "negative_binomial", "negbin", "negbinom", "nb"): "nbinom(n=..., p=...), with p = n / (n + mean)",
-    (
-        "randint",
-        "uniform",
-        "discrete_uniform",
-        "integers",
-        "range",
-    ): "randint(low=..., high=...), which leaves out high",
+    ("randint", "uniform", "integers", "range"): "randint(low=..., high=...), which leaves out high",
     ("constant", "const", "deterministic", "known"): "n=... in place of candidates",
     ("empirical", "choice", "categorical", "array", "list", "piecewise"): "discrete(values=[...], weights=[...])",
 }

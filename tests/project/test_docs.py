@@ -63,11 +63,13 @@ def test_links_lead_somewhere(page):
 @pytest.mark.filterwarnings("error")
 def test_the_tables_of_distributions_are_true():
     page = (ROOT / "docs" / "distributions.md").read_text(encoding="utf-8")
-    read, doubted = (
+    sections = dict(re.findall(r"^## (.*)\n((?s:.*?))(?=^## |\Z)", page, re.MULTILINE))
+    read, doubted, counts = (
         [text for cell in re.findall(r"^\| (`.*?) \|", section, re.MULTILINE) for text in re.findall("`(.*?)`", cell)]
-        for section in (page[page.index("## Text") : page.index("## Python")], page[page.index("## Warnings") :])
+        for section in (sections["Text"], sections["Warnings"], sections["The number of candidates"])
     )
     assert len({Problem(n=5, wait=text) for text in read}) > 10
+    assert len({Problem(candidates=text) for text in counts}) == 5
     for text in set(doubted) - {"loc"}:
         with pytest.warns(UserWarning, match="Check wait"):
             Problem(n=5, wait=text)
