@@ -71,11 +71,13 @@ def set_title(axes: Axes, heading: str, detail: str = "") -> None:
 
 
 def label_plane(axes: Axes, low: float, high: float, *, logarithmic: bool = False) -> None:
+    from matplotlib.ticker import EngFormatter
+
+    axes.set(xlim=(0, 1.008), ylim=(low, high), xlabel="time t", ylabel="candidates seen k")
     if logarithmic:
         axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:,.0f}")
-    axes.set(xlim=(0, 1.008), ylim=(low, high), xlabel="time t", ylabel="candidates seen k")
-    if not logarithmic:
+        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    else:
         axes.locator_params("y", integer=True, min_n_ticks=1, nbins=10, steps=None)
 
 

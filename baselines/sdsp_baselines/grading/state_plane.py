@@ -92,7 +92,8 @@ class Plane:
         """The states on which a policy is judged. Where nothing is proved, ties are left out."""
         if self.is_proved or self.advantage is None:
             return self.possible
-        return self.possible & (self.law > 1e-200) & (np.abs(self.advantage) > CLEAR)
+        occurs = self.law > 1e-200 if extra_states(self.problem) else True
+        return self.possible & occurs & (np.abs(self.advantage) > CLEAR)
 
     def held(self, table: Array) -> Array:
         """For showing a table that ends in (times, counts), with `candidates`.
