@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from sdsp_gym.problem.checks import suggest
 from sdsp_gym.problem.distributions import short
-from sdsp_gym.problem.syntax import Call
+from sdsp_gym.problem.syntax import COUNT_EXAMPLES, Call
 
 _RATES = ("rate", "lambda", "lambda_", "lambd", "lam", "λ")
 _MEANS = ("mean", "scale", "average", "avg")
@@ -32,6 +32,16 @@ _FORMS = {
     ("geometric", "geom", "binomial", "binom", "bernoulli", "randint"): (
         "discrete(values=[...], weights=[...]), with times as fractions of the horizon"
     ),
+}
+
+_COUNT_FORMS = {
+    ("geom", "geometric"): "geom(p=...), whose mean is 1 / p",
+    ("poisson", "pois"): "poisson(mu=...), whose mean is mu",
+    ("binom", "binomial"): "binom(n=..., p=...), for n trials that each have the chance p",
+    ("nbinom", "negative_binomial", "negbin", "negbinom", "nb"): "nbinom(n=..., p=...), with p = n / (n + mean)",
+    ("randint", "uniform", "integers", "range"): "randint(low=..., high=...), which leaves out high",
+    ("constant", "const", "deterministic", "known"): "n=... in place of candidates",
+    ("empirical", "choice", "categorical", "array", "list", "piecewise"): "discrete(values=[...], weights=[...])",
 }
 
 
@@ -73,6 +83,21 @@ def for_name(call: Call, ours: Iterable[str], scipys: Iterable[str]) -> str:
     hint = suggest(call.name, [*ours, *scipys, *aliases])
     alias = next((name for name in aliases if repr(name) in hint), None)
     return for_name(call._replace(name=alias), ours, scipys) if alias else hint
+
+
+def count_form(name: str) -> str:
+    """A sentence on how to write a well-known distribution of counts, or nothing."""
+    return next((f" Write {form}." for names, form in _COUNT_FORMS.items() if name in names), "")
+
+
+def for_count_name(name: str, discrete: Iterable[str], continuous: Iterable[str]) -> str:
+    """Why a name is no distribution of counts, and what to write."""
+    hint = count_form(name)
+    if name in (*continuous, *_NORMALS, "exponential", "lognormal", "piecewise"):
+        cause = f"{name} is continuous, and counts are whole numbers.{hint}"
+    else:
+        cause = f"unknown name {name!r}.{hint or suggest(name, ['discrete', *discrete])}"
+    return f"{cause} Use a list of counts or a discrete scipy.stats name, such as {COUNT_EXAMPLES}."
 
 
 def for_argument(call: Call, key: str, known: list[str]) -> str:

@@ -22,6 +22,8 @@ PRESETS: dict[str, dict[str, Any]] = {
     "SDSP-NoWarning-v0": {"n": 20, "wait": "exponential(rate=5)", "warning": False},
     "SDSP-Patience-v0": {"n": 20, "wait": "uniform(low=0.1, high=0.3)", "warning": False},
     "SDSP-Hires-v0": {"n": 20, "wait": "exponential(rate=5)", "hires": 3},
+    "SDSP-Mixed-v0": {"candidates": "discrete(values=[4, 24])", "wait": "exponential(rate=5)"},
+    "SDSP-Geometric-v0": {"candidates": "geom(p=0.1)", "wait": "exponential(rate=5)"},
 }
 
 
@@ -37,4 +39,6 @@ def _registered(preset: str) -> Problem:
 
 def env_id(problem: Problem) -> str | None:
     """The registered id with this problem, if there is one."""
-    return next((name for name in PRESETS if preset_problem(name) == problem), None)
+    # Reading an id's candidates may import scipy.stats, which is slow.
+    names = (name for name, parts in PRESETS.items() if problem.candidates or "candidates" not in parts)
+    return next((name for name in names if preset_problem(name) == problem), None)

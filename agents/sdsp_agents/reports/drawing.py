@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sdsp_agents.reports.result import Result
+from sdsp_baselines.grading import runs_of
 from sdsp_gym.problem import Array
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ BASELINES = {
     "arrival": "on arrival only",
     "warned": "warned optimum",
     "single": "one-hire optimum",
+    "known": "known-n optimum",
+    "poisson": "Poisson optimum",
 }
 
 
@@ -67,14 +70,32 @@ def set_title(axes: Axes, heading: str, detail: str = "") -> None:
     axes.set_title("\n".join(lines), loc="left", fontsize=10.5, parse_math=False)
 
 
-def label_plane(axes: Axes, low: float, high: float) -> None:
+def label_plane(axes: Axes, low: float, high: float, *, logarithmic: bool = False) -> None:
+    from matplotlib.ticker import EngFormatter
+
     axes.set(xlim=(0, 1.008), ylim=(low, high), xlabel="time t", ylabel="candidates seen k")
-    axes.locator_params("y", integer=True, min_n_ticks=1, nbins=10, steps=None)
+    if logarithmic:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter(EngFormatter(sep=""))
+    else:
+        axes.locator_params("y", integer=True, min_n_ticks=1, nbins=10, steps=None)
 
 
 def draw_boundary(axes: Axes, times: Array, counts: Array, **style: Any) -> None:
     """Each count holds from its time on."""
     axes.plot([*times, 1.0], [*counts, counts[-1]], drawstyle="steps-post", **style)
+
+
+def draw_outline(axes: Axes, times: Array, counts: Array, accepts: Array, **style: Any) -> None:
+    """The line around where a table of (times, counts) accepts, whose cells have these edges. It is open at the top."""
+    lines, lifted = [], (np.nan, np.nan)
+    for time, changes in zip(times[1:], np.diff(accepts, axis=0), strict=False):
+        for low, high in counts[runs_of(changes)]:
+            lines += [(time, low), (time, high), lifted]
+    for count, changes in zip(counts, np.diff(accepts, axis=1, prepend=False).T, strict=False):
+        for start, end in times[runs_of(changes)]:
+            lines += [(start, count), (end, count), lifted]
+    axes.plot(*np.reshape(lines, (-1, 2)).T, **style)
 
 
 def draw_curves(axes: Axes, results: list[Result], **style: Any) -> None:

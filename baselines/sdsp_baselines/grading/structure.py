@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.grading.properties import Property, bivariate, monotone
-from sdsp_baselines.grading.state_plane import Survey, least_accepted, survey
+from sdsp_baselines.grading.regions import Region, least_accepted, regions_of
+from sdsp_baselines.grading.state_plane import Survey, survey
 from sdsp_baselines.grading.values import EPISODES, Value, exact_baseline, stake, value_of
 from sdsp_baselines.policies import Player, audited
 from sdsp_baselines.solver import why_too_large
@@ -16,6 +17,7 @@ from sdsp_gym.problem import Array, Problem, extra_states, number
 
 MAX_REGRET = 2e-4
 MAX_SHARE = 1e-3
+LIKELY = 1e-4  # with `candidates`, rarer counts add no distance, or a long tail would be all of it
 PROPERTIES = ("bivariate", "monotone_in_k", "monotone_in_t")
 VARIANT_PROPERTIES = ("monotone_in_waited", "monotone_in_left")
 
@@ -33,6 +35,8 @@ class Structure(Value):
             policy was simulated and it is a standard error. Regret is None if no optimum or limit is available.
         times, boundary, optimal_boundary: the least k accepted at each time, with every hire left; NaN where none is.
             They are empty for an agent that had to be played.
+        regions, optimal_regions: every run of counts that is accepted, since with `candidates` the optimum need be no
+            threshold. Otherwise as the boundaries.
         boundary_distance: the mean number of counts on which the policy and the optimum differ, over the times at
             which decisions fall.
         disagreement: the share of decisions on which they differ.
@@ -55,6 +59,8 @@ class Structure(Value):
     optimal_boundary: Array = field(repr=False, compare=False)
     monotone_in_waited: Property | None = None
     monotone_in_left: Property | None = None
+    regions: tuple[Region, ...] = field(default=(), repr=False, compare=False)
+    optimal_regions: tuple[Region, ...] = field(default=(), repr=False, compare=False)
 
 
 def properties_of(structure: Structure) -> dict[str, Property]:
@@ -115,9 +121,8 @@ def judge(
         differs = np.abs(chance - optimal) * (edge != 0)
         disagreement = float((grid.weight * differs).sum())
         if not grid.is_limit:  # a time threshold has no boundary in k
-            distance = float(
-                np.vdot(grid.weight.sum(axis=-1), differs * grid.possible @ np.diff(grid.counts, prepend=0))
-            )
+            counted = grid.possible & (grid.law > LIKELY) if problem.candidates else grid.possible
+            distance = float(np.vdot(grid.weight.sum(axis=-1), differs * counted @ np.diff(grid.counts, prepend=0)))
     return Structure(
         **vars(grade),
         recovered=not reasons,
@@ -136,6 +141,8 @@ def judge(
         times=grid.times[known].copy(),
         boundary=least_accepted(grid, chance > 0.5)[known],
         optimal_boundary=least_accepted(grid, optimal)[known],
+        regions=regions_of(grid, chance > 0.5)[known],
+        optimal_regions=() if edge is None else regions_of(grid, optimal)[known],
     )
 
 
