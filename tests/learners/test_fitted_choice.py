@@ -49,13 +49,15 @@ def altered_play(problem, observation, show, pay, rng):
 
 @pytest.fixture(params=[("fitted", altered_paths), ("fqi", altered_play)], ids=lambda pair: pair[0])
 def chosen(request):
-    """A fitting that has chosen its inputs at the default threshold. `show` alters columns, and `pay` scales payoffs."""
+    """A fitting that has chosen its inputs at the usual threshold. `show` alters columns, and `pay` scales payoffs."""
     algo, altered = request.param
 
     def fitting_of(problem, show=lambda seen, rng: seen, pay=lambda seen: 1, observation="history"):
         rng = np.random.default_rng(100)
         source = altered(problem, observation, show, pay, rng)
-        settings = new_job(problem, algo, overrides={"steps": source.budget, "least_z": 5}).settings
+        settings = new_job(
+            problem, algo, overrides={"steps": source.budget, "choice_steps": source.budget, "least_z": 5}
+        ).settings
         fitting = Fitting(source, settings, rng)
         with threadpool_limits(1):
             next(position for position in fitting.run() if position)

@@ -90,7 +90,7 @@ def test_it_sells_an_asset_as_backward_induction_does(worth):
 @pytest.mark.slow(1)
 def test_an_episode_that_is_cut_off_is_not_taken_to_have_ended():
     reject, accept = values_learned(lambda: TimeLimit(Sale(0, 2, float), 3))(np.column_stack([OFFERS, 0 * OFFERS])).T
-    # With endless offers the price x solves cost = E max(offer - x, 0). Had they ended after three, it would be near 50.
+    # With endless offers the price x solves cost = E max(offer - x, 0). Were a cut an end, it would be near 50.
     assert OFFERS[accept > reject].min() == pytest.approx(100 - np.sqrt(2 * 100 * 2), abs=3)
 
 

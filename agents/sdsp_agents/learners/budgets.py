@@ -73,13 +73,13 @@ def reuse_decisions(settings: dict[str, Any], steps: int) -> None:
         settings["net_arch"], settings["learning_rate"] = [16, 16, 16], 8e-3
         settings["passes"] = round(1.3 * scarcity**0.45)
         settings["batch_size"] = 256 if steps < 30_000 else 512 if steps < 300_000 else 1024
-        settings["damping"] = float(f"{settings['damping'] * scarcity**0.75:.1g}")
+        settings["damping"] = float(f"{1e-4 * scarcity**0.75:.1g}")
     if steps < 300_000:  # evidence is weak, and a missing input costs more than a useless one
         settings["least_z"] = 3.0
 
 
 def reuse_play(settings: dict[str, Any], steps: int) -> None:
-    """The same for `fqi`. Play shows fewer payoffs, so it takes more steps to choose inputs, and further passes add less."""
+    """The same for `fqi`. Play shows fewer payoffs, so choosing inputs takes more steps, and passes add less."""
     reuse_decisions(settings, steps)
     settings["passes"] = min(settings["passes"], 16 if steps < 30_000 else 4 if steps < 200_000 else 2)
     if steps < 300_000:

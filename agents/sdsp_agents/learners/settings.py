@@ -27,9 +27,9 @@ _SHARED: dict[str, Any] = {
 _FITTED: dict[str, Any] = {
     "steps": 8_000_000,
     "passes": 1,  # over the decisions drawn; a small budget gets more
-    "batch_size": 2048,
+    "batch_size": 1400,
     "learning_rate": 1.4e-2,
-    "damping": 1e-4,  # more gives a smoother fit, which a small budget needs
+    "damping": 1e-5,  # more gives a smoother fit, which a small budget needs
     "net_arch": [32, 16, 16],  # with 16 units in the first layer, a jump between two counts is often missed
     "activation": "silu",
     "boundary_width": 0.08,  # states count most where the two actions are this close in value

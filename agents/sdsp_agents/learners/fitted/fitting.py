@@ -15,7 +15,7 @@ from sdsp_agents.learners.fitted.regression import Method, Regression
 from sdsp_gym.problem import Array
 
 FEWEST_TO_CHOOSE = 50_000  # with fewer decisions, inputs that matter are often missed
-BLOCK, BLOCKS = 50_000, 8  # decisions are drawn so many at a time, and in at least so many turns
+BLOCK, BLOCKS = 100_000, 8  # decisions are drawn so many at a time, and in at least so many turns
 LEAST_OPENING = 3000
 TRIAL_UPDATES, TRIAL_BATCH = 160, 384  # of each short fit that serves to choose inputs
 

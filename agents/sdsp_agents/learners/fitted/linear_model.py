@@ -26,7 +26,8 @@ CHUNK = 8192  # outcomes between two fits
 class LinearModel:
     """Least squares on all that it has seen, weighted by the inverse variance of a 0/1 outcome.
 
-    It sees `outcome` of the nodes at which `action` is known. The terms are the inputs, and then their squares, products and cubes, which serve only the test.
+    It sees `outcome` of the nodes at which `action` is known. The terms are the inputs, and then their squares,
+    products and cubes, which serve only the test.
 
     Attributes:
         line: the coefficients of the inputs.

@@ -96,7 +96,7 @@ def play_surprises(batch: Decisions, chance: Array, accepting: Array) -> Array:
 
 
 def ending_surprises(batch: Decisions, chance: Array, value: Array) -> Array:
-    """(3, nodes): whether a rejection ended the episode, less the `chance` of that, alone and times what is at stake."""
+    """(3, nodes): whether a rejection was the end, less the `chance` of that, alone and times what is at stake."""
     surprise = ((batch.reject == 0) - chance) * batch.known[REJECTING]
     return np.stack([surprise, surprise * chance, surprise * value])
 
