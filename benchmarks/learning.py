@@ -22,7 +22,7 @@ from sdsp_gym.problem import preset_problem
 TARGETS = {"SDSP-v0": 1e-5, "SDSP-Poisson-v0": 1e-4}
 SEEDS = (5, 6, 7)
 BUDGETS = [62_500 * 2**power for power in range(9)]
-# Each algorithm's own settings, and the same with one look at each decision: those are tuned to save steps, not time.
+# The default settings are tuned to save steps, so the last row shows what saving time instead can do.
 CONTESTANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "PPO": ("ppo", {}),
     "`fqi`": ("fqi", {}),

@@ -49,7 +49,7 @@ def compare_gradients(batch: int) -> None:
     """The fitted learner's network in NumPy against the same in torch, each on one thread."""
     rng = np.random.default_rng(0)
     x = np.vstack([rng.normal(size=(2, batch)), np.ones(batch)]).astype(np.float32)
-    layers = new_layers(x[:-1], [16, 16, 16, 2], rng)
+    layers = new_layers(x[:-1], [32, 16, 16, 2], rng)
     linear = [torch.nn.Linear(layer.shape[1] - 1, len(layer)) for layer in layers]
     network = torch.nn.Sequential(*[part for one in linear for part in (one, torch.nn.SiLU())][:-1])
     rows = torch.tensor(x[:-1].T.copy())
@@ -76,14 +76,19 @@ if __name__ == "__main__":
     compare(name, default, lambda: in_new_process("-c", STOCK)[0], "under 1", 3)
     memory = max(peaks)
     peaks.clear()
-    for observation, target in (("state", "1.5 or less"), ("history", "3 or less")):
-        name = f"seconds for all of `sdsp train --algo fitted --observation {observation}`, against `sdsp train`"
-        compare(name, partial(sdsp, "train", "--algo", "fitted", "--observation", observation), default, target, 3)
+    for algo, observation, target in (
+        ("fqi", "state", "0.5 or less"),
+        ("fqi", "history", ""),
+        ("fitted", "state", "1.5 or less"),
+        ("fitted", "history", "3 or less"),
+    ):
+        name = f"seconds for all of `sdsp train --algo {algo} --observation {observation}`, against `sdsp train`"
+        compare(name, partial(sdsp, "train", "--algo", algo, "--observation", observation), default, target, 3)
     fitted_memory = max(peaks[::2])
     one, two = (partial(sdsp, "sweep", "--seeds", "0-3", "--workers", workers) for workers in "12")
     compare("seconds for a sweep of 4 default runs with one worker, against two", one, two, "1.6 or more", 1)
     for batch in (256, 1024):
         compare_gradients(batch)
     print(f"\n`sdsp train` peaks at {memory:.0f} MB (target: under 1,500).")
-    print(f"With `--algo fitted` it peaks at {fitted_memory:.0f} MB (target: under 1,000).")
+    print(f"With `fqi` or `fitted` it peaks at {fitted_memory:.0f} MB (target: under 1,000).")
     print(f"The environment and its adapter take {environment_share():.1%} of learning time (target: under 10%).")

@@ -41,6 +41,7 @@ SHORT: dict[str, dict[str, tuple[float, float, float]]] = {
 SIZES = ("n_envs", "batch_size")  # powers of two, so that batches divide a rollout
 COUNTS = (*SIZES, "target_update_interval", "learning_starts")
 ENOUGH = 5_000_000  # from here on the fitted learner uses a decision once
+FEWEST_IN_PLAY = 300_000  # steps from which `fqi` chooses its inputs
 
 
 def fit_budget(algo: str, settings: dict[str, Any], steps: int) -> None:
@@ -82,5 +83,7 @@ def reuse_play(settings: dict[str, Any], steps: int) -> None:
     """The same for `fqi`. Play shows fewer payoffs, so choosing inputs takes more steps, and passes add less."""
     reuse_decisions(settings, steps)
     settings["passes"] = min(settings["passes"], 16 if steps < 30_000 else 4 if steps < 200_000 else 2)
-    if steps < 300_000:
-        settings["choice_steps"], settings["batch_size"] = 0, settings["batch_size"] * (2 if steps >= 200_000 else 1)
+    if steps >= 200_000:
+        settings["batch_size"] = max(settings["batch_size"], 1024)
+    if steps < FEWEST_IN_PLAY:
+        settings["choice_steps"] = 0

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sdsp_agents.learners.budgets import FEWEST_IN_PLAY
 from sdsp_agents.learners.fitted.fitting import FEWEST_TO_CHOOSE, Fitting
 from sdsp_agents.learners.fitted.play import Play
 from sdsp_agents.learners.fitted.whole_paths import WholePaths
@@ -24,6 +25,7 @@ class FittedLearner:
 
     def __init__(self, task: Task, setup: Setup, *, plays: bool) -> None:
         self.task, self.setup, self.position = task, setup, 0
+        self.fewest = FEWEST_IN_PLAY if plays else FEWEST_TO_CHOOSE
         self.logger: Any = None
         steps, rng = setup.settings["steps"], np.random.default_rng(task.seed)
         source = Play(task.make_vec, steps, rng) if plays else WholePaths(task.paths, steps)
@@ -85,8 +87,8 @@ class FittedLearner:
         ]
         if self.fitting.rounds is not None:
             skipped = None
-        elif settings["steps"] < FEWEST_TO_CHOOSE:
-            skipped = f"the budget is too small to choose inputs, which takes {FEWEST_TO_CHOOSE:,} steps"
+        elif settings["steps"] < self.fewest:
+            skipped = f"the budget is too small to choose inputs, which takes {self.fewest:,} steps"
         elif settings["choice_steps"] < FEWEST_TO_CHOOSE:
             skipped = f"choice_steps is under the {FEWEST_TO_CHOOSE:,} that it takes to choose inputs"
         else:
