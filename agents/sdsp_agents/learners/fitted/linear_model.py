@@ -53,9 +53,8 @@ class LinearModel:
         """Fit and test again, with these as well. Their inputs end in a row of ones."""
         if self.z >= HOPELESS:
             return
-        for chunk in decisions.batches(
-            CHUNK * len(decisions) // (np.count_nonzero(decisions.known[self.action]) + 1) + 1
-        ):
+        outcomes = int(np.count_nonzero(decisions.known[self.action]))
+        for chunk in decisions.batches(CHUNK * len(decisions) // (outcomes + 1) + 1):
             if self.z < HOPELESS and (rows := chunk.known[self.action].nonzero()[0]).size:
                 starts = np.unique(np.searchsorted(rows, chunk.clusters()))
                 x, outcome = chunk.inputs.take(rows, axis=1).astype(float), self.outcome(chunk)[rows]

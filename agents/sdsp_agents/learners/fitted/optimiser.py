@@ -36,7 +36,8 @@ class Optimiser:
         rows, columns = np.max([layers[index].shape for index in indices], axis=0)
         self.stack, self.gradient, self.mean, self.square = np.zeros((4, len(indices), rows, columns), np.float32)
         self.errors, self.inputs = (np.zeros((len(indices), size, size), np.float32) for size in (rows, columns))
-        self.places = [(index, at, *map(slice, layers[index].shape)) for at, index in enumerate(indices)]
+        shapes = [(index, layers[index].shape) for index in indices]
+        self.places = [(index, at, slice(shape[0]), slice(shape[1])) for at, (index, shape) in enumerate(shapes)]
         for index, at, down, across in self.places:
             self.stack[at, down, across] = layers[index]
             layers[index] = self.stack[at, down, across]
