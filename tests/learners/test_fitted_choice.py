@@ -92,8 +92,8 @@ def test_a_history_column_is_chosen_once_payoffs_depend_on_it(chosen, name):
 def test_a_stand_in_is_dropped_when_what_it_stood_for_is_chosen(chosen):
     def with_blend(seen, rng):
         time, count = seen.T
-        blend = count / (count + 1 - time + 1e-3) + rng.normal(0, 0.02, time.size)  # nearly the chance of winning
-        return np.column_stack([blend, time, count])
+        blend = time + rng.normal(0, 0.05, time.size)  # it says more than either of the others, and less than both
+        return np.column_stack([blend, 3 * time - 2 * count, 3 * count - 2 * time])
 
     fitting = chosen(problem_of("SDSP-Poisson-v0"), with_blend, observation="state")
     assert [found.verdict for found in fitting.rounds if found.column == 0] == ["added", "dropped"]

@@ -169,7 +169,11 @@ def test_the_luck_of_endings_is_taken_out_only_where_a_line_fits_their_chance(en
     count, rejected = block.inputs[1], block.known[1]
     plain = play_errors(block, errors.payoff.mean(block) if is_linear else count, 0 * count)[1, rejected]
     found = errors(block, count, 0 * count, np.ones(()))[1, rejected]
-    assert found.var() < 0.5 * plain.var() if is_linear else (found == plain).all()
+    # With n known, nobody better comes with the chance k / n. The most to gain is what that surprise explains.
+    surprise = ((block.reject == 0) - count)[rejected]
+    left = np.linalg.lstsq(np.column_stack([surprise, surprise * count[rejected]]), plain)[1][0]
+    assert left / plain.size < 0.8 * plain.var()
+    assert found.var() == pytest.approx(left / plain.size if is_linear else plain.var(), rel=0.02)
     assert found.mean() == pytest.approx(plain.mean(), abs=0.005)
 
 
@@ -182,9 +186,10 @@ def test_the_link_keeps_signs_and_order_and_stays_near_z(hazard, z):
     assert (np.abs(z - difference)[z > 0] <= 0.2).all()
 
 
-@pytest.mark.parametrize(("difference", "pace"), [(-1e-5, 0.004), (-0.005, 0.02), (-0.5, 1)])
+@pytest.mark.parametrize(("difference", "pace"), [(-1e-5, 0.004), (-0.005, 0.0192), (-0.5, 1)])
 def test_the_pace_follows_the_size_of_a_step(difference, pace):
+    """Between its bounds, it solves link(-0.11) = difference."""
     link, z = Link(hazard=0.001), np.linspace(-20, 0, 20_001)
-    for _ in range(100):  # Z is what a network would learn under the present pace
+    for _ in range(400):  # Z is what a network would learn under the present pace
         link.adapt(np.interp([difference], link(z), z))
-    assert link.pace == pytest.approx(pace, rel=0.1)
+    assert link.pace == pytest.approx(pace, rel=0.01)

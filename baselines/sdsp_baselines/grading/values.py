@@ -17,6 +17,7 @@ EPISODES = 1_000_000
 PLAYED = 20_000  # one that is played, or asked row by row, gets this many of them, and the same share of more
 FINE = 5e-7  # the tolerance for a regret that is not well above its error; with no warning, 4 times this
 USELESS = 1e-4  # an exact grade that is no better than this gives way to simulation
+ROUGH_FIRST = ("optimal", "known", "poisson")  # these switch often, so a fine grade of them can take a minute
 
 
 @dataclass(frozen=True)
@@ -98,10 +99,16 @@ def _rules(problem: Problem) -> dict[str, Rule]:
 
 @lru_cache(maxsize=256)
 def exact_baseline(problem: Problem, key: str) -> Value | None:
-    """Once the optimal policy is graded and no regret is found, its value is the solver's, which is more precise."""
+    """Once the optimal policy is graded and no regret is found, its value is the solver's, which is more precise.
+
+    Two digits of the regret of a wrong model are enough.
+    """
     player = Player(problem, _rules(problem)[key])
-    if key == "optimal" and (found := _exact(player, quick=True)) and (found.regret or 0.0) <= found.error:
-        return Value(optimum(problem).value, 0.0, optimum(problem).error, "exact")
+    if key in ROUGH_FIRST and (found := _exact(player, quick=True)):
+        if key == "optimal" and (found.regret or 0.0) <= found.error:
+            return Value(optimum(problem).value, 0.0, optimum(problem).error, "exact")
+        if (found.regret or 0.0) > 100 * found.error:
+            return found
     return _exact(player)
 
 
