@@ -106,5 +106,14 @@ def test_time_waited_is_chosen_only_where_waits_have_memory(chosen, env, matters
     assert (features(problem_of(env), "state").index("waited") in columns) == matters
 
 
+def test_a_faint_effect_is_found_in_play_once_luck_is_taken_out():
+    """With three hires, the time is worth only about 1e-5."""
+    rng, settings = np.random.default_rng(100), new_job(PROBLEM, "fqi").settings
+    fitting = Fitting(Play(Task("SDSP-Hires-v0", steps=10**6).make_vec, 600_000, rng), settings, rng)
+    with threadpool_limits(1):
+        next(position for position in fitting.run() if position)
+    assert [found.z[0] > 7 for found in fitting.rounds if found.column == 0] == [True]
+
+
 def test_nothing_is_chosen_for_one_candidate(chosen):
     assert chosen(Problem(n=1)).columns == []

@@ -59,7 +59,8 @@ class Fitting:
 
     def _trial(self, old: Decisions, fresh: Decisions, columns: Sequence[int]) -> Generator[int, None, Array]:
         """A short fit on `old`, and its residuals on `fresh`."""
-        trial = Regression(old, columns, replace(self.method, linear_payoff=False, boundary_width=1.0), self.rng)
+        method = replace(self.method, linear_payoff=self.method.linear_payoff and bool(columns), boundary_width=1.0)
+        trial = Regression(old, columns, method, self.rng)
         batches = trial.prepare(old).batches(TRIAL_BATCH)
         updates = TRIAL_UPDATES if columns else TRIAL_UPDATES // 4  # two constants are soon found
         for update in range(updates):

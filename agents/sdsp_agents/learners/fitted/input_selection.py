@@ -17,7 +17,8 @@ from sdsp_gym.problem import Array
 RANKS = 1024  # the levels into which a column is cut
 GROUP = 32  # nodes, on average
 TRIED = 3.0  # the z at which a column is added on trial
-LEAST_NOISE = 0.08  # where an outcome is certain, the slightest misfit would otherwise be significant
+# Of each row of residuals. Where an outcome is certain, the slightest misfit would otherwise be significant.
+LEAST_NOISE = np.array([0.08, 0.08, 0.01])
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Tester:
             shapes = np.stack([groups.beyond(shape) for shape in (u, u * u, u * u * u, *jumps)])
             sums = np.stack([np.add.reduceat(shape * one, self.starts) for shape in shapes for one in left])
             spread = sums - sums.mean(axis=1, keepdims=True)
-            covariance = spread @ spread.T + self.noise**2 * np.kron(shapes @ shapes.T, np.eye(len(left)))
+            covariance = spread @ spread.T + np.kron(shapes @ shapes.T, np.diag(self.noise[: len(left)] ** 2))
             found[column] = z_statistic(sums.sum(axis=1), covariance, least=1e-9 * u.size)
         return found
 

@@ -110,9 +110,14 @@ class Regression:
                 total += layer
 
     def residuals(self, batch: Decisions) -> Array:
-        """(2, nodes): the targets, from the payoffs as they fell, less the outputs."""
+        """(2 or 3, nodes): the targets, from the payoffs as they fell, less the outputs.
+
+        Where luck can be taken out of D's, that is a third row. It is blind to what moves the payoff, but shows far
+        smaller effects on what comes next.
+        """
         accepting, z = forward(self._averaged(), self.method.activation, batch.inputs)[0]
-        return -self.errors(batch, accepting, self.link(z), np.ones(()))
+        outputs = batch, accepting, self.link(z), np.ones(())
+        return -np.vstack([Errors()(*outputs), *([self.errors(*outputs)[1]] if self.errors.takes_out_luck else [])])
 
     def advice(self) -> Advice:
         """Where play should accept: near the boundary, and beyond it, where there is little more to learn."""

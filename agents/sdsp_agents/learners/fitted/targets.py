@@ -40,6 +40,10 @@ class Errors:
         """The model of the payoff gives the whole of A."""
         return self.payoff.stands and not self.chains
 
+    @property
+    def takes_out_luck(self) -> bool:
+        return self.payoff.stands or self.ending.stands
+
     def add(self, decisions: Decisions) -> None:
         self.chains |= bool(decisions.accept.any())
         self.payoff.add(decisions)
