@@ -12,6 +12,7 @@ import pytest
 from cases import DATA, rows
 from processes import started, wait_for
 from sdsp_agents import Task, benchmark, tasks
+from sdsp_baselines import solve
 from sdsp_gym import InputError
 
 SMALL = {"env": "SDSP-Window-v0", "steps": 100, "seeds": [0, 1]}
@@ -57,6 +58,12 @@ def test_names_share_a_folder_and_a_name_keeps_its_runs(project):
     ):
         with pytest.raises(InputError, match=message):
             tasks(name, **SMALL | options)  # at once, and not when the loop begins
+
+
+def test_a_policy_may_read_less_than_its_task_shows():
+    for task in tasks("less", **SMALL | {"seeds": 0}, observation="history"):
+        task.submit(solve(task.make().problem).policy)
+    assert [(run["observation"], run["score"]) for run in rows("scores")] == [("history", 1)]
 
 
 def test_an_edited_file_is_pointed_out(project):

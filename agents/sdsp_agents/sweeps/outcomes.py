@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import shutil
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +61,8 @@ Outcomes = dict[str, Outcome]  # by the run's name; one that has not ended is mi
 
 
 def trial_json(job: Job, result: Result, effort: Effort) -> bytes:
-    return as_json(stored_as("trial", job.to_dict() | result_to_dict(result, "trial") | vars(effort), least=2))
+    graded = result_to_dict(replace(result, observation=job.observation), "trial")  # the policy may read less
+    return as_json(stored_as("trial", job.to_dict() | graded | vars(effort), least=2))
 
 
 def failure_json(job: Job, failure: str, effort: Effort) -> bytes:
