@@ -16,5 +16,6 @@ from sdsp_gym.problem.definition import (
     with_parts,
 )
 from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, Written, nearest, snap_to
+from sdsp_gym.problem.drawn import FAMILIES, draw_problem
 from sdsp_gym.problem.presets import PRESETS, env_id, preset_problem
 from sdsp_gym.problem.totals import MAX_SIZE, Number
