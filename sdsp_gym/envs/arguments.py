@@ -20,7 +20,8 @@ APPLY = "_apply_to_wrapped"
 class Configured:
     """Checks the arguments, and keeps `spec` in a form that JSON can hold."""
 
-    problem: Problem
+    _problem: Problem
+    _hides_problem = False  # only in a task of suite 2
     observation: str
     render_mode: str | None
     fixed_info_keys: bool
@@ -37,9 +38,22 @@ class Configured:
                 f"The arguments are: {', '.join(known)}."
             )
         self.fixed_info_keys = truth("fixed_info_keys", arguments["fixed_info_keys"])
-        self.problem = preset_problem(arguments["preset"], **{name: arguments[name] for name in FIELDS})
+        self._problem = preset_problem(arguments["preset"], **{name: arguments[name] for name in FIELDS})
         self.observation = one_of("observation", arguments["observation"], FEATURES)
         self.render_mode = None if render_mode is None else one_of("render_mode", render_mode, RENDER_MODES)
+
+    @property
+    def problem(self) -> Problem:
+        if self._hides_problem:
+            raise AttributeError(
+                "A task of suite 2 does not show its problem: learn from its observations and rewards. "
+                "Outside a trainer, sdsp_gym.draw_problem(family, seed) gives it."
+            )
+        return self._problem
+
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        self._problem = problem
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -56,7 +70,7 @@ class Configured:
         self._log, self.render_mode = log, None
 
     def _plain(self, key: str, value: Any) -> Any:
-        law = getattr(self.problem, key) if key in FIELDS else None
+        law = getattr(self._problem, key) if key in FIELDS else None
         if isinstance(law, Written) and value is not None and type(value) is not str:
             return str(law) if law.has_text else value
         if key == "autoreset_mode":

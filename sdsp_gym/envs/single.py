@@ -65,17 +65,17 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         self._configure(locals())
         # Gymnasium's vector environments write their autoreset mode into their first member's metadata.
         self.metadata = dict(self.metadata)
-        self.observation_space = observation_space(self.problem, observation)
+        self.observation_space = observation_space(self._problem, observation)
         self.action_space = gym.spaces.Discrete(2)
-        self._renderer = Renderer(self.problem, render_mode)
+        self._renderer = Renderer(self._problem, render_mode)
         self._source: np.random.Generator | None = None
         self._block = Block(0, 0, 0)
         self._episode = self._cursor = -1
         self._running = self._accepted = False
-        self._hiring = Hiring(self.problem, observation)
+        self._hiring = Hiring(self._problem, observation)
         self._hired: tuple[int, ...] = ()  # the decisions at which earlier hires were made
         self._previous = 0.0
-        self._is_plain = not (extra_states(self.problem) or self.fixed_info_keys)
+        self._is_plain = not (extra_states(self._problem) or self.fixed_info_keys)
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         if options:
@@ -88,7 +88,7 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
         self._episode += 1
         if self._episode >= self._block.size:
             # Reviews are drawn a number at a time, so it takes more episodes for NumPy's cost per call not to show.
-            largest = LARGEST_BLOCK if self.problem.warning else block_size(self.problem, 8 * LARGEST_BLOCK)
+            largest = LARGEST_BLOCK if self._problem.warning else block_size(self._problem, 8 * LARGEST_BLOCK)
             self._block, self._episode = self._block.following(largest), 0
             self._load()
         self._cursor = i = self._starts[self._episode]
@@ -173,10 +173,10 @@ class SDSPEnv(Configured, gym.Env[Array, Any]):
     def _load(self) -> None:
         # Reading an item from a list is several times quicker than from an array. A memory view is nearly as quick,
         # and costs nothing for the many reviews that are never reached.
-        episodes = self._block.episodes(self.problem)
-        tape = make_tape(self.problem, self.observation, episodes)
+        episodes = self._block.episodes(self._problem)
+        tape = make_tape(self._problem, self.observation, episodes)
         self._observations = tape.pop("observation")
-        columns: dict[str, Any] = {name: x.tolist() if self.problem.warning else x.data for name, x in tape.items()}
+        columns: dict[str, Any] = {name: x.tolist() if self._problem.warning else x.data for name, x in tape.items()}
         self._times, self._counts, self._last, self._best = map(columns.pop, ("time", "count", "last", "best"))
         self._reviews = columns
         self._starts: list[int] = episodes.starts.tolist()

@@ -63,13 +63,13 @@ class SDSPVectorEnv(Configured, VectorEnv):
         self._step_limit = (
             None if max_episode_steps in (None, -1) else whole("max_episode_steps", max_episode_steps, 1, 2**62)
         )
-        self._batch = new_batch(self.problem, observation, num_envs, scenes=render_mode is not None)
+        self._batch = new_batch(self._problem, observation, num_envs, scenes=render_mode is not None)
         self.num_envs = self._batch.slots
-        self.single_observation_space = observation_space(self.problem, observation)
+        self.single_observation_space = observation_space(self._problem, observation)
         self.single_action_space = gym.spaces.Discrete(2)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._renderer = Renderer(self.problem, render_mode)
+        self._renderer = Renderer(self._problem, render_mode)
         self._source: np.random.Generator | None = None
         self._everyone = np.ones(self.num_envs, dtype=bool)
         self._ended = np.empty(0, dtype=np.intp)

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from sdsp_gym.problem.builders import as_frozen, bound, frozen_call, is_named, is_ours, scipy_families, weighted
 from sdsp_gym.problem.checks import Array, InputError, brief, warn
 from sdsp_gym.problem.distributions import Written, short
-from sdsp_gym.problem.builders import as_frozen, bound, frozen_call, is_named, is_ours, scipy_families, weighted
 from sdsp_gym.problem.hints import count_form, for_count_name
 from sdsp_gym.problem.likely_mistakes import frequencies, positional_loc, thousands_comma
 from sdsp_gym.problem.observed import as_numbers, is_column

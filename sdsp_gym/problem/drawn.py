@@ -62,7 +62,7 @@ def _drawn(family: str, seed: int) -> Problem:
         "reviews": {"warning": False, "review": 0.01},
         "hires": {"hires": 2},
     }
-    parts = {
+    parts: dict[str, Any] = {
         "candidates": f"discrete(values={counts}, weights={chances})",
         "arrival": f"piecewise(edges={edges}, weights={masses})",
         "wait": f"exponential(rate={1000 // scale / 10})",

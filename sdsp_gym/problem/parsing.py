@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from sdsp_gym.problem.builders import build, discrete, from_scipy, is_ours, scipy_families
 from sdsp_gym.problem.checks import InputError, brief, warn
 from sdsp_gym.problem.distributions import Distribution
-from sdsp_gym.problem.builders import build, discrete, from_scipy, is_ours, scipy_families
 from sdsp_gym.problem.likely_mistakes import past_the_horizon, positional_loc, widened_floats
 from sdsp_gym.problem.observed import as_numbers, is_column
 from sdsp_gym.problem.syntax import COMMA_PAIR, EXAMPLES, MAX_TEXT, Call, read

@@ -9,10 +9,11 @@ from sdsp_agents.cli.flags import as_number
 from sdsp_agents.cli.sweep_flags import SEVERAL, add_running, listed, running, seeds_from
 from sdsp_agents.learners import ALGORITHMS, parse_assignments
 from sdsp_gym.episodes import FEATURES
+from sdsp_gym.problem import FAMILIES
 
 SUMMARY = "Score your own trainer from 0 to 1, beside our learners. Repeat the command to resume."
 EXAMPLE = """\
-Put a trainer in mine.py, and run `sdsp benchmark --algo mine:train --quick`:
+Put a trainer in mine.py, and run `sdsp benchmark --algo mine:train --suite 2 --quick`:
 
     def train(task):
         envs = task.make_vec(256)  # or task.make(), task.make_sb3(n), task.paths(episodes)
@@ -21,7 +22,7 @@ Put a trainer in mine.py, and run `sdsp benchmark --algo mine:train --quick`:
 
 To keep your own process, with its settings and devices, loop instead:
 
-    for task in sdsp_agents.tasks("mine", quick=True):
+    for task in sdsp_agents.tasks("mine", suite=2, quick=True):
         task.submit(train(task))
 """
 
@@ -35,12 +36,21 @@ def add_flags(parser: ArgumentParser) -> None:
         "Settings go in brackets: 'mine:train(lr=0.01)'. Scores of ours come with the package",
     )
     parser.add_argument("--set", **SEVERAL, metavar="NAME=VALUE", help="a setting for every algorithm")
-    suite = parser.add_argument_group("suite", "By default nine ids, three budgets and five seeds: 135 runs each.")
-    suite.add_argument("--quick", action="store_true", help="the smallest budget and three seeds: 27 runs each")
-    suite.add_argument("--env", **SEVERAL, metavar="ID", help="such as SDSP-v0")
+    suite = parser.add_argument_group("suite", "Each suite has three budgets and five seeds.")
+    suite.add_argument(
+        "--suite",
+        type=as_number,
+        metavar="N",
+        help="2: six families of drawn problems, 90 runs. 1 (default): nine ids, 135 runs",
+    )
+    suite.add_argument("--quick", action="store_true", help="one budget, and fewer seeds")
+    suite.add_argument("--family", **SEVERAL, help=f"of suite 2: {', '.join(FAMILIES)}")
+    suite.add_argument("--env", **SEVERAL, metavar="ID", help="of suite 1, such as SDSP-v0")
     suite.add_argument("--steps", **SEVERAL, help="budgets in decisions (default: 1e4 1e5 1e6)")
     suite.add_argument("--seeds", **SEVERAL, help="such as 0 1 2, or 0-4 (default)")
-    suite.add_argument("--observation", **SEVERAL, metavar="MODE", help=f"{', '.join(FEATURES)} (default: state)")
+    suite.add_argument(
+        "--observation", **SEVERAL, metavar="MODE", help=f"of suite 1: {', '.join(FEATURES)} (default: state)"
+    )
     add_running(parser, "scores")
 
 
@@ -50,6 +60,8 @@ def run(flags: Namespace) -> int:
 
     scores = benchmark(
         flags.algo and listed(flags.algo),
+        suite=flags.suite,
+        family=flags.family and listed(flags.family),
         env=flags.env and listed(flags.env),
         steps=flags.steps and [as_number(part) for text in flags.steps for part in _budgets(text)],
         seeds=flags.seeds and seeds_from(flags.seeds),

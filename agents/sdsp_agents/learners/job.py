@@ -7,12 +7,15 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from sdsp_agents.learners.network import Network
-from sdsp_gym.problem import Problem
+from sdsp_gym.problem import FAMILIES, Problem, one_of
 
 
 @dataclass(frozen=True)
 class Job:
-    """`settings` is complete: the tuned ones or SB3's defaults, with the user's `overrides` already applied."""
+    """`settings` is complete: the tuned ones or SB3's defaults, with the user's `overrides` already applied.
+
+    In suite 2 it has a `family`, from which its seed drew its problem.
+    """
 
     problem: Problem
     algo: str
@@ -21,15 +24,23 @@ class Job:
     sb3_defaults: bool
     overrides: dict[str, Any]
     settings: dict[str, Any]
+    family: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"problem": self.problem.to_dict()}
+        fields = {name: x for name, x in vars(self).items() if x is not None}
+        return fields | {"problem": self.problem.to_dict()}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Job:
-        fields: dict[str, Any] = {name: stored[name] for name in cls.__dataclass_fields__}
+        fields: dict[str, Any] = {name: stored[name] for name in cls.__dataclass_fields__ if name != "family"}
+        fields["family"] = one_of("family", stored["family"], FAMILIES) if "family" in stored else None
         fields["problem"] = Problem(**stored["problem"])
         return cls(**fields)
+
+    @property
+    def topic(self) -> str | Problem:
+        """What it shares with its other seeds."""
+        return self.family or self.problem
 
     @property
     def variant(self) -> str:

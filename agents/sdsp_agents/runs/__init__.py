@@ -1,6 +1,6 @@
 """One run: train it, grade it, store it and open it again."""
 
-from sdsp_agents.runs.folders import FILES, RESULT, load_run, open_model, result_of
+from sdsp_agents.runs.folders import FILES, PICTURE, RESULT, load_run, open_model, result_of
 from sdsp_agents.runs.grading import assess, grade, report_files
 from sdsp_agents.runs.results import reading, result_from_dict, result_to_dict, run_from_dict, stored_as
 from sdsp_agents.runs.storage import (

@@ -67,8 +67,9 @@ def assess(
     episodes: int = EPISODES,
     seed: int = 0,
     env: Any = None,
+    thresholds_only: bool = False,
 ) -> tuple[Result, Survey]:
-    """The whole grade of one policy, and what its picture is drawn from."""
+    """The whole grade of one policy, and what its picture is drawn from. `thresholds_only` is of the baselines."""
     with audited(problem, policy, observation, env) as player:
         value, seen = value_of(player, episodes=episodes, seed=seed), survey(player)
         structure = judge(player, value, seen)
@@ -82,7 +83,7 @@ def assess(
         structure=structure,
         optimal_value=best.value if best else None,
         too_large=why_too_large(problem),
-        baselines=list(baseline_values(problem).values()),
+        baselines=list(baseline_values(problem, thresholds_only=thresholds_only).values()),
         versions=versions(),
         has_boundary=has_boundary(problem, structure.times),
         remarks=tuple(remarks),

@@ -12,8 +12,8 @@ from typing import Any
 from sdsp_agents.extras import require
 from sdsp_agents.learners import Job, as_trainer
 from sdsp_agents.runs import PLAN
-from sdsp_agents.scoring.reporting import Scores, troubles_of, write_report
-from sdsp_agents.scoring.suite import DEFAULT, NAMES, QUICK, VERSION, check_even
+from sdsp_agents.scoring.reporting import Scores, suite_in, troubles_of, write_report
+from sdsp_agents.scoring.suite import NAMES, check_even, chosen_suite
 from sdsp_agents.sweeps import (
     Running,
     algorithms,
@@ -29,6 +29,8 @@ from sdsp_gym.problem import InputError, brief, warn
 def benchmark(
     algo: Any = None,
     *,
+    suite: int | None = None,
+    family: Any = None,
     env: Any = None,
     steps: Any = None,
     seeds: Any = None,
@@ -49,16 +51,20 @@ def benchmark(
             "module:function", or one of ours such as "ppo". Text may end with settings: "mine:train(lr=0.01)".
             A function runs as it stands in this process, and text is imported afresh. None opens what `out` holds,
             and runs no trainer.
-        env, steps, seeds, observation: one value or several, in place of the suite's.
-        quick: the smallest budget and three seeds.
+        suite: 1, the default, has nine fixed ids. 2 draws its problems from six families, and cannot be guessed.
+        family, env, steps, seeds, observation: one value or several, in place of the suite's. Only suite 2 has
+            `family`, and only suite 1 has `env` and `observation`.
+        quick: one budget, and fewer seeds.
         settings: for every algorithm: keyword arguments of a trainer, or settings of a learner of ours.
         workers, scheduler: the number of local processes, or the address of a Dask scheduler.
         timeout: a run that trains for more seconds than this fails.
         extend: add these runs to those that `out` holds.
     """
     folder, how = Path(out), Running(workers, scheduler, timeout, extend, progress)
-    parts = {"env": env, "steps": steps, "seeds": seeds, "observation": observation}
-    suite = (QUICK if quick else DEFAULT).changed(**parts)
+    parts = {"family": family, "env": env, "steps": steps, "seeds": seeds, "observation": observation}
+    if suite is None:
+        suite = suite_in(folder) if algo is None and (folder / PLAN).exists() else 1
+    chosen = chosen_suite(suite, quick, **parts)
     if algo is None and (
         quick or settings or any(part is not None for part in parts.values()) or not (folder / PLAN).exists()
     ):
@@ -69,8 +75,8 @@ def benchmark(
     if not (settings is None or (isinstance(settings, Mapping) and all(isinstance(key, str) for key in settings))):
         raise InputError(f"settings is a dict by name, such as {{'lr': 0.01}}; got {brief(settings)}.")
     algos = [] if algo is None else algorithms(algo, NAMES, settings)
-    asked = suite.plan(algos) if algos else None
-    with completed(folder, asked, algos, how, _of_learner, of_trainer, VERSION, check_even) as done:
+    asked = chosen.plan(algos) if algos else None
+    with completed(folder, asked, algos, how, _of_learner, of_trainer, chosen.version, check_even) as done:
         scores = write_report({folder: (done.plan, done.outcomes)}, folder, done.text(), done.troubles)
     for trouble in troubles_of(scores)[:1]:
         warn(trouble)
@@ -78,7 +84,8 @@ def benchmark(
 
 
 def _of_learner(job: Job) -> Call:
-    return replace(trial_call(job, partial(_load_learner, job)), imports=frozenset(TORCH), is_tidy=True)
+    call = trial_call(job, partial(_load_learner, job))
+    return replace(call, imports=call.imports | frozenset(TORCH), is_tidy=True)
 
 
 def _load_learner(job: Job, *_: object) -> tuple[Callable[[Task], Any], Callable[[], Reads]]:

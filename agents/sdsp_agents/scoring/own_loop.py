@@ -13,13 +13,12 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from filelock import FileLock, Timeout
 from tqdm import tqdm
 
-from sdsp_agents.runs import LOCK, PLAN, RESULT, assess, claim, write_files
+from sdsp_agents.runs import LOCK, PLAN, RESULT, claim, write_files
 from sdsp_agents.scoring.reporting import troubles_of, write_report
-from sdsp_agents.scoring.suite import DEFAULT, NAMES, QUICK, VERSION, check_even
+from sdsp_agents.scoring.suite import NAMES, check_even, chosen_suite
 from sdsp_agents.sweeps import (
     FAILURE,
     IN_OWN_LOOP,
@@ -30,11 +29,13 @@ from sdsp_agents.sweeps import (
     check_name,
     clear,
     failure_json,
+    graded,
     printable,
     read_outcomes,
     say,
     settle_plan,
     stored_plan,
+    task_for,
     trial_json,
     write_plan,
 )
@@ -55,6 +56,8 @@ def tasks(
     name: str,
     *,
     out: str | os.PathLike[str] = "scores",
+    suite: int = 1,
+    family: Any = None,
     env: Any = None,
     steps: Any = None,
     seeds: Any = None,
@@ -71,18 +74,19 @@ def tasks(
     Args:
         name: what reports call your algorithm. Give each variant of it its own; one folder can hold many.
         extend: add these runs to those that `out` holds under this name.
-        out, env, steps, seeds, observation, quick, progress: as for `benchmark`.
+        out, suite, family, env, steps, seeds, observation, quick, progress: as for `benchmark`.
     """
-    suite = (QUICK if quick else DEFAULT).changed(env=env, steps=steps, seeds=seeds, observation=observation)
+    chosen = chosen_suite(suite, quick, family=family, env=env, steps=steps, seeds=seeds, observation=observation)
     folder = Path(out).absolute()  # the loop's body may change the working folder
-    return _Loop(folder, _joined(folder, suite.plan([_Own(check_name(name, NAMES))]), name, extend), progress).run()
+    plan = _joined(folder, chosen.plan([_Own(check_name(name, NAMES))]), name, chosen.version, extend)
+    return _Loop(folder, plan, chosen.version, progress).run()
 
 
-def _joined(folder: Path, asked: Plan, name: str, extend: bool) -> Plan:
+def _joined(folder: Path, asked: Plan, name: str, suite: int, extend: bool) -> Plan:
     """The runs under this name, once `asked` is among those of the folder's plan."""
 
     def settled() -> tuple[Plan, Plan]:
-        stored = stored_plan(folder, VERSION)
+        stored = stored_plan(folder, suite)
         own = {key: job for key, job in stored.items() if job.algo == name}
         own = settle_plan(folder, own, asked, extend=extend, command="benchmark")
         check_even(own)
@@ -93,13 +97,13 @@ def _joined(folder: Path, asked: Plan, name: str, extend: bool) -> Plan:
     if stored | own != stored:
         with claim(folder, wait=WAIT):
             stored, own = settled()
-            write_plan(folder, stored | own, VERSION)
+            write_plan(folder, stored | own, suite)
     return own
 
 
 class _Loop:
-    def __init__(self, folder: Path, plan: Plan, progress: bool) -> None:
-        self.folder, self.plan, self.progress = folder, plan, progress
+    def __init__(self, folder: Path, plan: Plan, suite: int, progress: bool) -> None:
+        self.folder, self.plan, self.suite, self.progress = folder, plan, suite, progress
         self.around, self.code = Surroundings(str(Path.cwd()), str(Path.cwd())), Reads()
         self.outcomes = read_outcomes(folder, plan)
         # Earlier failures are tried again, but not those that another process meets from now on.
@@ -144,9 +148,8 @@ class _Loop:
                 write_files(home, {FAILURE: failure_json(job, f"{meter.excess}.", effort)})
                 warn(f"The run {name} scores 0. {meter.excess}.")
             else:
-                with np.errstate(all="ignore"):  # as in a worker, whatever the trainer has made of it
-                    result, _ = assess(job.problem, policy, observation=job.observation, env=env)
-                write_files(home, {RESULT: trial_json(job, result, effort)})
+                result, files = graded(job, policy, env=env)
+                write_files(home, files | {RESULT: trial_json(job, result, effort)})
             is_submitted = True
 
         clear(home)
@@ -155,10 +158,9 @@ class _Loop:
             tempfile.TemporaryDirectory(prefix="sdsp-", ignore_cleanup_errors=True) as scratch,
             closing(Meter(scratch, job.settings["steps"])) as meter,
         ):
-            private: dict[str, Any] = {"_meter": meter, "_folder": home / KEPT, "_submit": submit}
             pid, started = os.getpid(), time.perf_counter()
             try:
-                yield Task(job.problem, steps=meter.budget, seed=job.seed, observation=job.observation, **private)
+                yield task_for(job, meter, _folder=home / KEPT, _submit=submit)
             finally:
                 is_open = False
         if not is_submitted:
@@ -211,7 +213,7 @@ class _Loop:
         """Again if another process ended a run meanwhile, or this report could replace its newer one."""
         seen = None
         for _ in range(MOST_REPORTS):
-            plan = stored_plan(self.folder, VERSION)
+            plan = stored_plan(self.folder, self.suite)
             outcomes = read_outcomes(self.folder, plan)
             if seen == (seen := (len(plan), {name: bool(outcome.result) for name, outcome in outcomes.items()})):
                 break

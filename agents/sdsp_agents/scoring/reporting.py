@@ -13,14 +13,16 @@ from sdsp_agents.runs import FILES, PLAN, check_vacant, stored_as, write_each
 from sdsp_agents.scoring.page import TEMPLATE, page_values
 from sdsp_agents.scoring.rivals import shipped_runs
 from sdsp_agents.scoring.standings import Field
-from sdsp_agents.scoring.suite import VERSION, Suite, entrant_name
+from sdsp_agents.scoring.suite import Suite, entrant_name
 from sdsp_agents.scoring.text import scores_text
 from sdsp_agents.sweeps import (
+    SUITES,
     SUMMARY_FILES,
     Outcomes,
     Plan,
     failures_text,
     read_outcomes,
+    read_plan,
     stored_plan,
     summarise,
     with_page,
@@ -48,14 +50,25 @@ def troubles_of(scores: Scores) -> list[str]:
     return scores._troubles
 
 
+def suite_in(folder: Path) -> int:
+    """Of a folder with a plan. One that is no benchmark of ours gets the first, for `stored_plan` to refuse it."""
+    _, suite = read_plan(folder)
+    return suite if suite is not None and suite in SUITES else SUITES[0]
+
+
 def report(folders: Sequence[Path], out: Path) -> Scores:
     """What `sdsp report` does. It takes no lock, so a benchmark may still be running."""
     folders = list({folder.resolve(): folder for folder in folders}.values())
-    stored = {}
+    stored, first = {}, folders[0]
     for folder in folders:
         if not (folder / PLAN).is_file():
             raise InputError(f"{folder} holds no benchmark. Give the folder that `sdsp benchmark` or tasks() wrote.")
-        plan = stored_plan(folder, VERSION)
+        plan = stored_plan(folder, suite := suite_in(folder))
+        if folder != first and suite != suite_in(first):
+            raise InputError(
+                f"{first} holds scores of suite {suite_in(first)}, and {folder} of suite {suite}. They have different "
+                "problems and scales, so report on each by itself."
+            )
         stored[folder] = plan, read_outcomes(folder, plan)
     if [folder.resolve() for folder in folders] != [out.resolve()]:
         is_earlier_report = all((out / name).is_file() for name in SUMMARY_FILES)
@@ -79,14 +92,15 @@ def write_report(stored: dict[Path, Stored], out: Path, notes: str = "", trouble
         part = summarise(own, ended, scored=True, name_of=name_of)
         plan, outcomes, tables = plan | own, outcomes | ended, {key: rows + part[key] for key, rows in tables.items()}
 
-    suite, field = Suite.of(plan), Field.of(tables["runs"], shipped_runs())
+    suite = Suite.of(plan)
+    field = Field.of(tables["runs"], shipped_runs(suite))
     head = {
-        "suite": {"version": VERSION, "name": suite.name, **vars(suite)},
+        "suite": suite.to_dict(),
         "scores": [one.to_dict() for one in field.standings(shipped=False)],
         "rivals": [one.to_dict() for one in field.standings(shipped=True)],
     }
     summary = stored_as("summary", head, least=2) | tables
-    files = with_page(out, summary, outcomes, TEMPLATE, **page_values(suite, field))
+    files = with_page(out, summary, outcomes, TEMPLATE, **page_values(suite, field, outcomes, out))
     troubles = [*troubles, *write_each(out, files)]
     lines = [notes, f"Report: {out / 'report.html'}", failures_text(summary), *troubles]
     text = "\n".join(filter(None, lines)) + f"\n\n{scores_text(suite, field)}"

@@ -2,24 +2,26 @@
 
 from __future__ import annotations
 
+from bisect import insort
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdsp_agents.scoring.measures import improvement, mean
 from sdsp_agents.sweeps import Estimate, estimate, iqm
-from sdsp_gym.problem import Array
+from sdsp_gym.problem import FAMILIES, Array
 
 Row = dict[str, Any]  # of a summary's runs
 
 
 class Group(NamedTuple):
-    """A problem with a budget. An algorithm's runs on it differ only in their seed."""
+    """An id or a family, with a budget. An algorithm's runs on it differ only in their seed."""
 
-    env: str
+    topic: str
     steps: int
     observation: str
 
@@ -40,9 +42,21 @@ class Entrant:
     def groups(self) -> Groups:
         return frozenset(self.runs)
 
-    def table(self, groups: Iterable[Group], key: str = "score") -> Array:
-        """(runs, groups)"""
-        return np.array([[float(run[key] or 0) for run in self.runs[group]] for group in sorted(groups)]).T
+    @property
+    def seeds(self) -> set[int]:
+        """Those that it has in every group."""
+        return set.intersection(*({run["seed"] for run in rows} for rows in self.runs.values()))
+
+    def rows(self, groups: Iterable[Group]) -> list[Row]:
+        return [run for group in sorted(groups) for run in self.runs[group]]
+
+    def table(self, groups: Groups, seeds: set[int] | None = None) -> Array:
+        """Scores, of shape (runs, groups)."""
+        scores = [run["score"] for run in self.rows(groups) if seeds is None or run["seed"] in seeds]
+        return np.array(scores, dtype=float).reshape(len(groups), -1).T
+
+    def estimate(self, statistic: Callable[[Array], Array], groups: Groups) -> Estimate:
+        return estimate(statistic, self.table(groups), strata=_strata(groups))
 
 
 @dataclass(frozen=True)
@@ -58,12 +72,19 @@ class Standing:
 
     @classmethod
     def of(cls, entrant: Entrant, groups: Groups) -> Standing:
-        scores, rows = entrant.table(groups), [run for group in groups for run in entrant.runs[group]]
+        rows, score, average = entrant.rows(groups), entrant.estimate(iqm, groups), entrant.estimate(mean, groups)
         failed, recovered = sum(run["failure"] is not None for run in rows), sum(bool(run["recovered"]) for run in rows)
         used_paths = any(run["used_paths"] for run in rows)
-        return cls(
-            entrant, groups, estimate(iqm, scores), estimate(mean, scores), len(rows), failed, recovered, used_paths
-        )
+        return cls(entrant, groups, score, average, len(rows), failed, recovered, used_paths)
+
+    def on(self, topic: str) -> Standing | None:
+        groups = frozenset(group for group in self.groups if group.topic == topic)
+        return Standing.of(self.entrant, groups) if groups else None
+
+    def median(self, key: str) -> float | None:
+        """Over the runs that did not fail."""
+        values = [run[key] for run in self.entrant.rows(self.groups) if run[key] is not None]
+        return float(np.median(values)) if values else None
 
     def to_dict(self) -> dict[str, Any]:
         found: dict[str, Any] = {"algo": self.entrant.name, "tasks": len(self.groups), "runs": self.runs}
@@ -112,22 +133,33 @@ class Field:
 
 
 def chance_of_beating(ours: Entrant, theirs: Entrant) -> tuple[Estimate, int] | None:
-    """With the number of groups that they share."""
+    """With the number of groups that they share. In suite 2 a run meets only the one that had the same problem."""
     shared = ours.groups & theirs.groups
     if ours is theirs or not shared:
         return None
-    return estimate(improvement, ours.table(shared), theirs.table(shared)), len(shared)
+    if (strata := _strata(shared)) is None:
+        return estimate(improvement, ours.table(shared), theirs.table(shared)), len(shared)
+    if not (seeds := ours.seeds & theirs.seeds):
+        return None
+    wins = np.sign(ours.table(shared, seeds) - theirs.table(shared, seeds)) / 2 + 0.5
+    return estimate(mean, wins, strata=strata), len(shared)
+
+
+def _strata(groups: Groups) -> Array | None:
+    """In suite 2 the budgets of one family and seed share a problem, and so its luck."""
+    topics = [group.topic for group in sorted(groups)]
+    return np.unique(topics, return_inverse=True)[1] if topics[0] in FAMILIES else None
 
 
 def _group(run: Row) -> Group:
-    return Group(run["problem"], run["steps"], run["observation"])
+    return Group(run.get("family") or run["problem"], run["steps"], run["observation"])
 
 
 def entrants(runs: list[Row], *, is_shipped: bool) -> list[Entrant]:
     """A group counts once all its seeds have ended."""
     grouped: dict[str, dict[Group, list[Row]]] = {}
     for run in runs:
-        grouped.setdefault(run["algo"], {}).setdefault(_group(run), []).append(run)
+        insort(grouped.setdefault(run["algo"], {}).setdefault(_group(run), []), run, key=itemgetter("seed"))
     ended = {
         name: {group: rows for group, rows in groups.items() if all(run["score"] is not None for run in rows)}
         for name, groups in grouped.items()

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-from sdsp_agents.reports import as_table
+from sdsp_agents.reports import as_table, small
+from sdsp_agents.scoring.rivals import GUESS
 from sdsp_agents.scoring.standings import Field, Groups, Standing
 from sdsp_agents.scoring.suite import Suite
 from sdsp_agents.sweeps import Estimate, printable
+from sdsp_gym.problem import FAMILIES
 
 HEADINGS = ("algorithm", "score [95% interval]", "mean", "recovered", "failed")
+FAMILY_HEADINGS = ("algorithm", "family", "score", "median regret", "regret that scores 0")
 PATHS = "* saw whole paths, and so the payoff of actions that it did not take."
 
 
@@ -20,27 +23,33 @@ def with_interval(found: Estimate, digits: int = 3) -> str:
 
 
 def name_of(standing: Standing) -> str:
-    marks = " (shipped)" * standing.entrant.is_shipped + " (unfinished)" * (not standing.entrant.is_finished)
-    return printable(standing.entrant.name) + " *" * standing.used_paths + marks
+    entrant = standing.entrant
+    shipped = " (learns nothing)" if entrant.name == GUESS else " (shipped)"
+    marks = shipped * entrant.is_shipped + " (unfinished)" * (not entrant.is_finished)
+    return printable(entrant.name) + " *" * standing.used_paths + marks
 
 
 def suite_text(suite: Suite) -> str:
-    shown = [] if suite.observation == ("state",) else [_modes(suite.observation)]
-    parts = [_ids(suite.env), _budgets(suite.steps), *shown, _counted(len(suite.seeds), "seed")]
+    shown = [] if suite.observation in ((), ("state",)) else [_modes(suite.observation)]
+    parts = [_topics(suite.topics), _budgets(suite.steps), *shown, _counted(len(suite.seeds), "seed")]
     return f"{suite.name.capitalize()}: {'; '.join(parts)}"
 
 
 def part_text(groups: Groups, whole: Groups) -> str:
     """Says which problems and budgets a ranking covers, where that is not all."""
-    axes: list[Callable[[Any], str]] = [_ids, _budgets, _modes]
+    axes: list[Callable[[Any], str]] = [_topics, _budgets, _modes]
     parts = [
         words(sorted({group[axis] for group in groups}))
         for axis, words in enumerate(axes)
         if {group[axis] for group in groups} != {group[axis] for group in whole}
+        and not (words is _modes and min(whole).topic in FAMILIES)
     ]
-    return f"Only on {len(groups)} of the {len(whole)} problems with budgets" + (
-        f" ({'; '.join(parts)})" if parts else ""
-    )
+    which = f" ({'; '.join(parts)})" if parts else ""
+    return f"Only on {len(groups)} of the {len(whole)} {groups_noun(whole)}{which}"
+
+
+def groups_noun(groups: Groups) -> str:
+    return "families with budgets" if min(groups).topic in FAMILIES else "problems with budgets"
 
 
 def notes(field: Field) -> list[str]:
@@ -51,9 +60,14 @@ def notes(field: Field) -> list[str]:
             f"{printable(name)} is unfinished: {ended} of its {total} runs have ended. Any score of it is only of "
             "the problems and budgets whose seeds have all ended."
         )
-    if own and not field.standings(shipped=True) and len(own) == 1:
+    if len(own) == 1 and all(one.entrant.name == GUESS for one in field.standings(shipped=True)):
         found.append(
-            "No shipped scores cover these problems and budgets. For a rival, add one of ours to --algo, with --extend."
+            "No shipped learner covers these runs. For a rival, add one of ours to --algo, with --extend."
+        )
+    if own and min(field.groups).topic in FAMILIES and any(x.seeds != own[0].entrant.seeds for x in field.entrants):
+        found.append(
+            "Not all of these ran the same seeds, and each seed draws its own problem. So their scores differ partly "
+            "by the luck of the draw. The shipped ones have seeds 0 to 4."
         )
     if any(one.score.low is None for one in own):
         found.append("One seed gives no interval. Give more, as in --seeds 0-4.")
@@ -76,6 +90,7 @@ def scores_text(suite: Suite, field: Field) -> str:
     """It ends with the widest ranking. A narrower one leaves out the rivals that it is not there for."""
     said = notes(field) + [PATHS] * any(one.used_paths for ranking in field.rankings for one in ranking)
     parts = ["\n".join(said)] if said else []
+    parts += [_families_text(suite, field)] if suite.family and field.rankings else []
     for ranking in reversed(field.rankings):
         groups = ranking[0].groups
         rows = [
@@ -94,8 +109,18 @@ def scores_text(suite: Suite, field: Field) -> str:
     return "\n\n".join(parts)
 
 
-def _ids(names: Sequence[str]) -> str:
-    return _joined(names) if len(names) <= 2 else f"{len(names)} ids"
+def _families_text(suite: Suite, field: Field) -> str:
+    rows = [
+        (name_of(one), family, f"{part.score.value:.3f}", small(part.median("regret")), small(part.median("single")))
+        for one in field.standings(shipped=False)
+        for family in suite.family
+        if (part := one.on(family))
+    ]
+    return as_table(FAMILY_HEADINGS, rows, left=2)
+
+
+def _topics(names: Sequence[str]) -> str:
+    return _joined(names) if len(names) <= 2 else f"{len(names)} {'families' if names[0] in FAMILIES else 'ids'}"
 
 
 def _budgets(steps: Sequence[int]) -> str:

@@ -18,12 +18,14 @@ from sdsp_agents.sweeps.plans import (
     IN_OWN_LOOP,
     MAX_RUNS,
     SOURCE,
+    SUITES,
     Plan,
     Users,
     by_problem,
     check_runs,
     grid,
     read_plan,
+    run_name,
     settle_plan,
     stored_plan,
     write_plan,
@@ -32,6 +34,6 @@ from sdsp_agents.sweeps.published_study import SEEDS, study
 from sdsp_agents.sweeps.runner import Running, completed
 from sdsp_agents.sweeps.statistics import Estimate, estimate, iqm
 from sdsp_agents.sweeps.summary import groups_of, summarise
-from sdsp_agents.sweeps.sweep_report import failures_text, with_page
+from sdsp_agents.sweeps.sweep_report import failures_text, link, with_page
 from sdsp_agents.sweeps.sweeping import sweep
-from sdsp_agents.sweeps.trials import of_trainer, trial_call
+from sdsp_agents.sweeps.trials import graded, of_trainer, task_for, trial_call

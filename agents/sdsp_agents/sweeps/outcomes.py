@@ -17,6 +17,7 @@ import msgspec
 from sdsp_agents.learners import ALGORITHMS, Job
 from sdsp_agents.reports import Result
 from sdsp_agents.runs import (
+    PICTURE,
     PLAN,
     RESULT,
     as_json,
@@ -49,12 +50,15 @@ class Effort:
 
 @dataclass(frozen=True)
 class Outcome:
-    """It has a `result` or a `failure`. `traceback` is a file that says where it failed."""
+    """It has a `result` or a `failure`. `traceback` is a file that says where it failed, and `picture` one
+    that shows its policy.
+    """
 
     effort: Effort
     result: Result | None = None
     failure: str | None = None
     traceback: Path | None = None
+    picture: Path | None = None
 
 
 Outcomes = dict[str, Outcome]  # by the run's name; one that has not ended is missing
@@ -113,6 +117,6 @@ def outcome_of(data: dict[str, Any], path: Path, job: Job) -> Outcome | None:
     if not is_the_run:
         raise damaged(path, f"it is not the run that {PLAN} describes")
     if result:
-        return Outcome(effort, result)
+        return Outcome(effort, result, picture=path.with_name(PICTURE))
     result, training = run_from_dict(data, path)
     return Outcome(Effort(training.seconds, training.steps_done, ALGORITHMS[job.algo].uses_paths), result)

@@ -31,6 +31,7 @@ from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import InputError, Problem, brief, check_seed, env_id, one_of, whole
 
 MAX_RUNS = 10_000
+SUITES = (1, 2)  # a change to a suite's runs, its score or the rules of the budget makes a new one
 TRAINERS_STEPS = 8_000_000  # the budget of a user's trainer in a sweep, unless one is given
 SOURCE = "source"  # the setting of a user's trainer that holds the digest of its code
 IN_OWN_LOOP = "own loop"  # in place of that digest, where no code was sent
@@ -49,8 +50,8 @@ class Users(Protocol):
 
 def run_name(job: Job) -> str:
     """Readable, with a hash for what does not fit in a name."""
-    env = env_id(job.problem)
-    described = [job.problem.to_dict(), job.overrides]
+    env = job.family or env_id(job.problem)
+    described: list[Any] = [job.family or job.problem.to_dict(), job.overrides]
     algo, settings = job.algo, "defaults" if job.sb3_defaults else "tuned"
     if SOURCE in job.settings:
         algo, settings = "-".join(re.findall("[A-Za-z0-9]+", job.algo))[:40] or "trainer", str(job.settings["steps"])
@@ -121,8 +122,12 @@ def stored_plan(folder: Path, suite: int | None) -> Plan:
         kind = "sweep" if its_suite is None else "benchmark"
         raise InputError(f"{folder} holds a {kind}. Use `sdsp {kind} --out {folder}` on it, or choose another folder.")
     if its_suite != suite:
+        remedy = (
+            f"Give --suite {its_suite} (in Python, suite={its_suite})" if its_suite in SUITES else "Upgrade sdsp-gym"
+        )
         raise InputError(
-            f"{folder} holds scores of suite {its_suite!r}, and this release has suite {suite}. Choose another --out."
+            f"{folder} holds scores of suite {brief(its_suite)}, which cannot be mixed with those of suite {suite}. "
+            f"{remedy}, or choose another folder."
         )
     return plan
 
@@ -151,7 +156,7 @@ def write_plan(folder: Path, plan: Plan, suite: int | None) -> None:
 
 def group_of(job: Job) -> tuple[Any, ...]:
     """A *group* is the runs that differ only in their seed. Its full settings follow from this and the release."""
-    return job.problem, job.algo, job.observation, job.variant
+    return job.topic, job.algo, job.observation, job.variant
 
 
 def settle_plan(folder: Path, stored: Plan, asked: Plan, *, extend: bool, command: str) -> Plan:
@@ -210,7 +215,8 @@ def _difference(stored: Plan, asked: Plan, extend: bool) -> str | None:
 def _contrast(stored: Job, asked: Job) -> str:
     """Names what the user chose, not a setting that followed from it."""
     old, new = ({**job.to_dict(), **job.problem.to_dict(), **job.settings} for job in (stored, asked))
-    chosen = [*stored.problem.to_dict(), *asked.problem.to_dict(), "algo", "observation", "seed", "sb3_defaults"]
+    problem = ["family"] if stored.family else [*stored.problem.to_dict(), *asked.problem.to_dict()]
+    chosen = [*problem, "algo", "observation", "seed", "sb3_defaults"]
     keys = [*chosen, *stored.overrides, *asked.overrides, "overrides", "problem"]
     key = next((key for key in keys if old.get(key) != new.get(key)), "settings")
     return f"it has {key} = {brief(old.get(key))}, not {brief(new.get(key))}"

@@ -31,14 +31,20 @@ def iqm(table: Array) -> Array:
     return trim_mean(table.reshape(*table.shape[:-2], -1), 0.25, axis=-1)
 
 
-def estimate(statistic: Callable[..., Array], *tables: Array, resamples: int = 2000) -> Estimate:
-    """A stratified bootstrap: each column of each table is redrawn apart, since only the seeds are a sample."""
+def estimate(
+    statistic: Callable[..., Array], *tables: Array, resamples: int = 2000, strata: Array | None = None
+) -> Estimate:
+    """A stratified bootstrap: each column of each table is redrawn apart, since only the seeds are a sample.
+
+    Columns that have the same number in `strata` share the luck of each row, so their rows are redrawn together.
+    """
     if (runs := min(map(len, tables))) < 2:
         return Estimate(statistic(*tables).tolist() if runs else None)
     rng, found = np.random.default_rng(0), []
+    # Sorted, so that the interval does not depend on the order of the runs.
+    ordered = [np.sort(table, axis=0) if strata is None else table for table in tables]
     for _ in range(BATCHES):
         picks = [rng.integers(len(table), size=(resamples // BATCHES, *table.shape)) for table in tables]
-        # Sorted, so that the interval does not depend on the order of the runs.
-        drawn = [np.take_along_axis(np.sort(x, axis=0)[None], rows, 1) for x, rows in zip(tables, picks, strict=True)]
-        found.append(statistic(*drawn))
+        picks = picks if strata is None else [rows[..., strata] for rows in picks]
+        found.append(statistic(*(np.take_along_axis(x[None], rows, 1) for x, rows in zip(ordered, picks, strict=True))))
     return Estimate(statistic(*tables).tolist(), *np.quantile(np.concatenate(found), [0.025, 0.975], axis=0).tolist())

@@ -15,6 +15,7 @@ from sdsp_agents.runs import stored_as
 from sdsp_agents.sweeps.outcomes import Effort, Outcome, Outcomes
 from sdsp_agents.sweeps.plans import SOURCE, Plan, group_of
 from sdsp_agents.sweeps.statistics import estimate, iqm, median
+from sdsp_baselines.evaluation import THRESHOLDS
 from sdsp_baselines.grading import PROPERTIES, properties_of
 from sdsp_gym.problem import env_id
 
@@ -24,16 +25,18 @@ RESAMPLES = 10_000
 STATISTICS = {"median": median, "iqm": iqm}
 
 
-def score_of(regret: float, coin: float) -> float:
-    """How far `regret` lies from a coin's toward `SOLVED`, on a log scale: from 0 to 1."""
-    return min(max(math.log(coin / max(regret, SOLVED)) / math.log(coin / SOLVED), 0.0), 1.0)
+def score_of(regret: float, zero: float) -> float:
+    """How far `regret` lies from `zero` toward `SOLVED`, on a log scale: from 0 to 1."""
+    if regret <= SOLVED or regret >= zero:
+        return float(regret <= SOLVED)
+    return math.log(zero / regret) / math.log(zero / SOLVED)
 
 
 def groups_of(plan: Plan) -> list[list[str]]:
-    """The names of the runs that differ only in their seed, grouped by problem."""
+    """The names of the runs that differ only in their seed, grouped by topic."""
     problems: dict[Any, dict[Any, list[str]]] = {}
     for name, job in plan.items():
-        problems.setdefault(job.problem, {}).setdefault(group_of(job), []).append(name)
+        problems.setdefault(job.topic, {}).setdefault(group_of(job), []).append(name)
     return [names for groups in problems.values() for names in groups.values()]
 
 
@@ -46,6 +49,7 @@ def summarise(
         finished = [results[name].structure for name in names if name in results]
         regrets = [grade.regret for grade in finished if grade.regret is not None]
         group: dict[str, Any] = _labels(plan[names[0]], name_of)
+        group |= {"problem": None} if "family" in group else {}  # each seed has its own
         group |= {"seeds": len(names), "failed": len(names) - len(finished)}
         for key, statistic in STATISTICS.items():
             group[key], group[f"{key}_low"], group[f"{key}_high"] = estimate(
@@ -73,6 +77,7 @@ def results_of(outcomes: Outcomes) -> dict[str, Result]:
 
 def _labels(job: Job, name_of: Callable[[Job], str]) -> dict[str, str]:
     return {
+        **({"family": job.family} if job.family else {}),
         "problem": env_id(job.problem) or str(job.problem),
         "algo": name_of(job),
         "observation": job.observation,
@@ -93,17 +98,19 @@ def _findings(outcome: Outcome | None) -> dict[str, Any]:
 def _scored(job: Job, outcome: Outcome | None) -> dict[str, Any]:
     """A run that failed scores 0. There is no score where regret is unknown, or where a coin does as well as any."""
     score, error = (0.0, 0.0) if outcome and not outcome.result else (None, None)
+    zero = None
     if outcome and outcome.result:
-        grade = outcome.result.structure
-        coin = next((rule.regret for rule in outcome.result.baselines if rule.key == "random"), None)
-        if grade.regret is not None and coin is not None and coin > SOLVED:
-            score = score_of(grade.regret, coin)
-            error = max(abs(score_of(grade.regret + side * grade.error, coin) - score) for side in (-1, 1))
+        grade, keys = outcome.result.structure, THRESHOLDS if job.family else ("random",)
+        zero = min((x.regret for x in outcome.result.baselines if x.key in keys and x.regret is not None), default=None)
+        if grade.regret is not None and zero is not None and (job.family or zero > SOLVED):
+            score = score_of(grade.regret, zero)
+            error = max(abs(score_of(grade.regret + side * grade.error, zero) - score) for side in (-1, 1))
     effort = outcome.effort if outcome else Effort()
     return {
         "steps": job.settings["steps"],
         "decisions": effort.decisions,
         "used_paths": effort.used_paths,
+        **({"single": zero} if job.family else {}),
         "score": score,
         "score_error": error,
     }

@@ -115,14 +115,14 @@ def with_page(
     for run in summary["runs"]:
         if run["failure"] is not None:
             failures.setdefault((run["algo"], run["failure"]), []).append(run["run"])
-    traced = {name: _link(one.traceback, folder) for name, one in outcomes.items() if one.traceback}
+    traced = {name: link(one.traceback, folder) for name, one in outcomes.items() if one.traceback}
     report = page(template, summary=summary, failures=failures, traced=traced, versions=sorted(versions), **values)
     return dict(
         zip(SUMMARY_FILES, (_csv(summary["runs"]), _csv(summary["cells"]), as_json(summary), report), strict=True)
     )
 
 
-def _link(file: Path, folder: Path) -> str:
+def link(file: Path, folder: Path) -> str:
     try:
         return quote(Path(os.path.relpath(file, folder)).as_posix())
     except ValueError:  # on another drive

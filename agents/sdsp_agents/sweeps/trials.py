@@ -17,7 +17,8 @@ from typing import Any
 import numpy as np
 
 from sdsp_agents.learners import Job
-from sdsp_agents.runs import RESULT, assess, report_files
+from sdsp_agents.reports import Result, policy_picture
+from sdsp_agents.runs import PICTURE, RESULT, assess, report_files
 from sdsp_agents.sweeps.outcomes import Effort, trial_json
 from sdsp_agents.task import KEPT, Meter, Task
 from sdsp_agents.workers import (
@@ -46,8 +47,8 @@ Load = Callable[[Workspace, int], tuple[Callable[[Task], Any], Callable[[], Read
 
 
 def trial_call(job: Job, load: Load, *, with_report: bool = False) -> Call:
-    trial, imports = partial(_trial, job, load, with_report), frozenset(DRAWING if with_report else ())
-    return Call(trial, partial(solve_ahead, job.problem), partial(_review, job), imports)
+    trial, imports = partial(_trial, job, load, with_report), frozenset(DRAWING if with_report or job.family else ())
+    return Call(trial, partial(solve_ahead, job.problem, bool(job.family)), partial(_review, job), imports)
 
 
 def of_trainer(trainer: Trainer, job: Job, *, with_report: bool = False) -> Call:
@@ -55,9 +56,25 @@ def of_trainer(trainer: Trainer, job: Job, *, with_report: bool = False) -> Call
 
 
 @lru_cache(maxsize=1)
-def solve_ahead(problem: Problem) -> None:
+def solve_ahead(problem: Problem, thresholds_only: bool = False) -> None:
     """Grading any policy leaves all that the problem's grades share in the grader's caches."""
-    assess(problem, lambda t, k: True)
+    assess(problem, lambda t, k: True, thresholds_only=thresholds_only)
+
+
+def task_for(job: Job, meter: Meter, **private: Any) -> Task:
+    private |= {"_meter": meter, "_hides_problem": bool(job.family)}
+    return Task(job.problem, steps=meter.budget, seed=job.seed, observation=job.observation, **private)
+
+
+def graded(job: Job, policy: Any, *, env: Any = None, with_report: bool = False) -> tuple[Result, Files]:
+    """With the files to keep beside its result. Suite 2 keeps the picture, and grades only the baselines it uses."""
+    with np.errstate(all="ignore"):  # whatever the trainer has made of it
+        result, seen = assess(
+            job.problem, policy, observation=job.observation, env=env, thresholds_only=bool(job.family)
+        )
+        if with_report:
+            return result, report_files(result, seen, "grade")
+        return result, {PICTURE: policy_picture(seen, result)} if job.family else {}
 
 
 def _trial(job: Job, load: Load, with_report: bool, workspace: Workspace) -> Files:
@@ -65,20 +82,18 @@ def _trial(job: Job, load: Load, with_report: bool, workspace: Workspace) -> Fil
         train, reads = load(workspace, job.seed)
     with closing(Meter(str(workspace.folder), job.settings["steps"])) as meter:
         threading.Thread(target=_end_if_far_past, args=(meter, workspace), daemon=True).start()
-        task = Task(job.problem, steps=meter.budget, seed=job.seed, observation=job.observation, _meter=meter)
-        started = time.perf_counter()
+        task, started = task_for(job, meter), time.perf_counter()
         with workspace.phase(TRAINING):
             policy = train(task)
         effort = Effort(round(time.perf_counter() - started, 2), meter.used, meter.used_paths)
         if meter.is_over:
             return {}
         renew_streams()
-        with workspace.phase(GRADING), warnings.catch_warnings(), np.errstate(all="ignore"):
+        with workspace.phase(GRADING), warnings.catch_warnings():
             warnings.simplefilter("default")  # whatever the trainer has made of these
             if policy is None:
                 raise InputError("The trainer returned nothing. End it with `return policy`.")
-            result, seen = assess(job.problem, policy, observation=job.observation)
-            files = report_files(result, seen, "grade") if with_report else {}
+            result, files = graded(job, policy, with_report=with_report)
     return files | {RESULT: trial_json(job, result, replace(effort, reads=reads()))}
 
 

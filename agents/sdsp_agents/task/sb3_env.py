@@ -29,13 +29,16 @@ class SDSPVecEnv(VecEnv):
             raise InputError("SDSPVecEnv always resets in the same step and never truncates. Leave that argument out.")
         self._env = SDSPVectorEnv(num_envs, preset=env_id, **kwargs)
         self._batch = batch_of(self._env)
-        self.problem: Problem = self._env.problem
         super().__init__(self._env.num_envs, self._env.single_observation_space, self._env.single_action_space)
         self.metadata["render_fps"] = self._env.metadata["render_fps"]
         self._accept = np.zeros(self.num_envs, dtype=bool)
         self._lengths = np.zeros(self.num_envs, dtype=np.int64)
         self._started: float | None = None
         self._added: set[str] = set()
+
+    @property
+    def problem(self) -> Problem:
+        return self._env.problem
 
     def reset(self) -> Array:
         seeds, options = self._seeds, self._options
@@ -86,7 +89,7 @@ class SDSPVecEnv(VecEnv):
 
     def _infos(self, state: dict[str, Array]) -> list[Info]:
         infos = [{"time": t, "count": k} for t, k in zip(state["time"].tolist(), state["count"].tolist(), strict=True)]
-        more = {name: state[name].tolist() for name in extra_states(self.problem)}
+        more = {name: state[name].tolist() for name in extra_states(self._env._problem)}
         more |= {"is_success": [False] * len(infos)} if self._env.fixed_info_keys else {}
         for name, values in more.items():
             for info, value in zip(infos, values, strict=True):

@@ -55,8 +55,10 @@ class Task:
         _meter: Meter | None = None,
         _folder: Path | None = None,
         _submit: Callable[[Any, Any], None] | None = None,
+        _hides_problem: bool = False,
     ) -> None:
         self._problem = env if isinstance(env, Problem) else preset_problem(env)
+        self._hides_problem = _hides_problem
         self.steps, self.seed = whole("steps", steps, 1, MAX_STEPS), check_seed(seed)
         self.observation = one_of("observation", observation, FEATURES)
         self.observation_space = observation_space(self._problem, observation)
@@ -82,11 +84,11 @@ class Task:
 
     def make(self, **options: Any) -> SDSPEnv:
         """A Gymnasium environment. Each `step` is a decision."""
-        return self._seeded(MeteredEnv(self._meter, **self._arguments(options)))
+        return self._readied(MeteredEnv(self._meter, **self._arguments(options)))
 
     def make_vec(self, num_envs: int = 1, **options: Any) -> SDSPVectorEnv:
         """A Gymnasium vector environment. A copy that only resets in a step costs nothing."""
-        return self._seeded(MeteredVectorEnv(self._meter, num_envs, **self._arguments(options)))
+        return self._readied(MeteredVectorEnv(self._meter, num_envs, **self._arguments(options)))
 
     def make_sb3(self, num_envs: int = 1, **options: Any) -> SDSPVecEnv:
         """A Stable-Baselines3 `VecEnv`. Each `step` is `num_envs` decisions."""
@@ -94,6 +96,7 @@ class Task:
         from sdsp_agents.task.metered_sb3_env import MeteredVecEnv
 
         envs = MeteredVecEnv(self._meter, num_envs, **self._arguments(options))
+        envs._env._hides_problem = self._hides_problem
         envs.seed(next(self._seeds))
         envs.action_space.seed(next(self._seeds))
         return envs
@@ -126,7 +129,9 @@ class Task:
         return vars(self) | {"_submit": None}
 
     def __repr__(self) -> str:
-        return f"<task of {self.steps:,} decisions, seed {self.seed}: {self._problem}>"
+        return (
+            f"<task of {self.steps:,} decisions, seed {self.seed}{'' if self._hides_problem else f': {self._problem}'}>"
+        )
 
     def _paths_within(self, decisions: int) -> Paths:
         """Draws that hold too few only show how long episodes are. They are dropped unseen, and cost nothing."""
@@ -145,7 +150,8 @@ class Task:
             raise InputError(f"The task fixes {name!r}. Leave it out, and choose it with the command's flags.")
         return {**vars(self._problem), "observation": self.observation, **options}
 
-    def _seeded(self, env: Any) -> Any:
+    def _readied(self, env: Any) -> Any:
+        env._hides_problem = self._hides_problem
         env.np_random = np.random.default_rng(next(self._seeds))
         env.action_space.seed(next(self._seeds))
         return env

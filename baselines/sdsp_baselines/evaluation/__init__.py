@@ -1,5 +1,5 @@
 """A policy's exact value, and the baselines."""
 
-from sdsp_baselines.evaluation.baseline_rules import baselines
+from sdsp_baselines.evaluation.baseline_rules import THRESHOLDS, baselines, threshold_rules
 from sdsp_baselines.evaluation.exact import Evaluator, NotBivariateError, evaluate
 from sdsp_baselines.evaluation.thresholds import best_thresholds

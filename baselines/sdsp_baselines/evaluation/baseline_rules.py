@@ -13,6 +13,8 @@ from sdsp_baselines.solver import Rule, after, has_limit, keywords_of, limit_of,
 from sdsp_gym.episodes import FEATURES, features
 from sdsp_gym.problem import Array, Problem, check_problem, extra_states, one_of, with_parts
 
+THRESHOLDS = ("time", "count")
+
 
 def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
     """Every baseline that applies, by key. Each is a function of (t, k) and has SB3's `predict`.
@@ -50,10 +52,7 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
         name = "large-n optimum" if extra_states(problem) else f"large-n time threshold (t > {large.threshold:.4f})"
         add("limit", name, large.policy, "time", *extra_states(problem))
     if exact:
-        time, count = best_thresholds(problem)
-        name = f"t > {time:.4f}" if time >= 0 else "t >= 0"
-        add("time", f"best time threshold ({name})", partial(after, time), "time")
-        add("count", f"best count rule (k >= {count})", partial(_at_least, count), "count")
+        rules |= {key: rule.observing(observation) for key, rule in threshold_rules(problem).items() if key in shown}
         both, left = ("time", "count"), ("left",) * (problem.hires > 1)
         if not problem.warning and "waited" in shown:
             at_once = optimum(with_parts(problem, warning=True, wait="fixed(0)")).policy
@@ -76,6 +75,16 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
     add("first", "accept first", partial(_always, True))
     add("random", "random", partial(_always, 0.5))
     return rules
+
+
+def threshold_rules(problem: Problem) -> dict[str, Rule]:
+    """The two baselines on one variable, which is their key. They take far less solving than some others."""
+    time, count = best_thresholds(problem)
+    name = f"t > {time:.4f}" if time >= 0 else "t >= 0"
+    return {
+        "time": Rule(f"best time threshold ({name})", partial(after, time), ("time",), problem, "state"),
+        "count": Rule(f"best count rule (k >= {count})", partial(_at_least, count), ("count",), problem, "state"),
+    }
 
 
 def _at_least(least: int, time: Array, count: Array) -> Array:

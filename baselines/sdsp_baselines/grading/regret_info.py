@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, cast
 
 import gymnasium as gym
 
@@ -32,7 +32,7 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
             )
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._problem = env.get_wrapper_attr("problem")
+        self._problem = cast(SDSPEnv, env.unwrapped).problem
         self._fixed_keys = env.get_wrapper_attr("fixed_info_keys")
         check_size(self._problem)
         self._edge = self._total = 0.0

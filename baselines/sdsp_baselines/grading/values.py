@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sdsp_baselines.evaluation import Evaluator, NotBivariateError, baselines
+from sdsp_baselines.evaluation import THRESHOLDS, Evaluator, NotBivariateError, baselines, threshold_rules
 from sdsp_baselines.grading.simulation import MAX_EPISODES, drawn_share, play_out
 from sdsp_baselines.policies import Player, Predictor
 from sdsp_baselines.solver import Rule, ToleranceWarning, TooLargeError, optimum, reference, showing_progress
@@ -93,8 +93,8 @@ def _simulated(players: Sequence[Player], episodes: int, seed: int) -> list[Valu
 
 
 @lru_cache(maxsize=32)
-def _rules(problem: Problem) -> dict[str, Rule]:
-    return baselines(problem)
+def _rules(problem: Problem, thresholds_only: bool) -> dict[str, Rule]:
+    return threshold_rules(problem) if thresholds_only else baselines(problem)
 
 
 @lru_cache(maxsize=256)
@@ -103,7 +103,7 @@ def exact_baseline(problem: Problem, key: str) -> Value | None:
 
     Two digits of the regret of a wrong model are enough.
     """
-    player = Player(problem, _rules(problem)[key])
+    player = Player(problem, _rules(problem, key in THRESHOLDS)[key])
     if key in ROUGH_FIRST and (found := _exact(player, quick=True)):
         if key == "optimal" and (found.regret or 0.0) <= found.error:
             return Value(optimum(problem).value, 0.0, optimum(problem).error, "exact")
@@ -113,9 +113,9 @@ def exact_baseline(problem: Problem, key: str) -> Value | None:
 
 
 @lru_cache(maxsize=32)
-def baseline_values(problem: Problem, but: str = "") -> dict[str, Baseline]:
+def baseline_values(problem: Problem, but: str = "", thresholds_only: bool = False) -> dict[str, Baseline]:
     """By key, leaving out the key `but`. Those that must be simulated play the same episodes."""
-    rules = {key: rule for key, rule in _rules(problem).items() if key != but}
+    rules = {key: rule for key, rule in _rules(problem, thresholds_only).items() if key != but}
     found = {key: exact for key in rules if (exact := exact_baseline(problem, key))}
     if rest := [key for key in rules if key not in found]:
         found.update(zip(rest, _simulated([Player(problem, rules[key]) for key in rest], EPISODES, 0), strict=True))

@@ -61,7 +61,7 @@ def bases(env: Any) -> list[Any]:
 
 def setting_of(env: Any) -> tuple[Problem, str] | None:
     """The problem and the observation mode inside `env`, if it has one of each."""
-    found = {(base.problem, base.observation) for base in bases(env)}
+    found = {(base._problem, base.observation) for base in bases(env)}
     return found.pop() if len(found) == 1 else None
 
 
