@@ -1,4 +1,4 @@
-"""A tabular Q-learner. Score it with: sdsp benchmark --algo examples/q_learning.py:train --quick"""
+"""A tabular Q-learner. Score it with: sdsp benchmark --algo examples/q_learning.py:train --suite 2 --quick"""
 
 import numpy as np
 

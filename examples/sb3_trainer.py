@@ -1,4 +1,4 @@
-"""A Stable-Baselines3 trainer. Score it with: sdsp benchmark --algo examples/sb3_trainer.py:train --quick"""
+"""A Stable-Baselines3 trainer. Score it with: sdsp benchmark --algo examples/sb3_trainer.py:train --suite 2 --quick"""
 
 from stable_baselines3 import PPO
 

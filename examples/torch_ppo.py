@@ -1,7 +1,7 @@
 """PPO in one file, in the style of CleanRL, scored in your own loop: python examples/torch_ppo.py
 
 The command can score it too, with other hyperparameters:
-sdsp benchmark --algo "examples/torch_ppo.py:train(lr=0.003)" --quick
+sdsp benchmark --algo "examples/torch_ppo.py:train(lr=0.003)" --suite 2 --quick
 """
 
 import torch
@@ -95,5 +95,5 @@ def train(
 
 if __name__ == "__main__":
     torch.set_num_threads(1)  # quickest for networks this small
-    for task in tasks("torch-ppo", out="scores", quick=True):
+    for task in tasks("torch-ppo", out="scores", suite=2, quick=True):
         task.submit(train(task))

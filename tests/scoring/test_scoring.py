@@ -14,7 +14,7 @@ from cases import DATA
 from sdsp_agents.scoring import rivals
 from sdsp_agents.scoring.measures import improvement, mean, profile
 from sdsp_agents.scoring.standings import Field, chance_of_beating, entrants
-from sdsp_agents.scoring.suite import DEFAULT, QUICK
+from sdsp_agents.scoring.suite import QUICK, WHOLE
 from sdsp_agents.scoring.text import scores_text
 from sdsp_agents.sweeps import estimate, iqm
 from sdsp_agents.sweeps.summary import score_of
@@ -55,10 +55,11 @@ def test_a_score_is_the_clipped_share_of_the_way_on_a_log_scale(regret, coin):
 
 
 def runs(algo, budgets, seeds, score):
-    rest = {"observation": "state", "failure": None, "recovered": False, "used_paths": False, "method": "exact"}
+    rest = {"problem": "SDSP-v0"}
+    rest |= {"observation": "state", "failure": None, "recovered": False, "used_paths": False, "method": "exact"}
     return [
-        {"algo": algo, "problem": "SDSP-v0", "steps": steps, "decisions": steps, "score": score(steps), **rest}
-        for steps, _ in product(budgets, range(seeds))
+        {"algo": algo, "seed": seed, "steps": steps, "decisions": steps, "score": score(steps), **rest}
+        for steps, seed in product(budgets, range(seeds))
     ]
 
 
@@ -71,32 +72,35 @@ def test_rivals_meet_the_user_only_on_shared_groups():
     assert found == [{"mine": 0.5, "wide": 0.5, "ppo": 0.1}, {"narrow": 0.3, "mine": 0.2, "wide": 0.2, "ppo": 0.1}]
     chance, shared = chance_of_beating(field.entrants[0], field.entrants[-1])
     assert (chance.value, shared) == (0, 1)
-    narrow, whole = scores_text(DEFAULT, field).split("\n\n")
+    narrow, whole = scores_text(WHOLE[1], field).split("\n\n")
     assert narrow.startswith("Only on 1 of the 2 problems with budgets (100 decisions)")
     assert ("narrow (shipped)" in narrow, "narrow" in whole, "0.500 [0.500, 0.500]" in whole) == (True, False, True)
 
 
 def test_the_suite():
-    assert (len(DEFAULT.plan(["ppo"])), len(QUICK.plan(["ppo", "sb3-ppo"]))) == (9 * 3 * 5, 2 * 9 * 3)
-    assert DEFAULT.changed(steps=[1e6, 1e4, 1e5], seeds=range(5)).name == "suite 1"
-    assert DEFAULT.changed(env="SDSP-v0").name == "suite 1, changed"
+    assert (len(WHOLE[1].plan(["ppo"])), len(QUICK[1].plan(["ppo", "sb3-ppo"]))) == (9 * 3 * 5, 2 * 9 * 3)
+    assert WHOLE[1].changed(steps=[1e6, 1e4, 1e5], seeds=range(5)).name == "suite 1"
+    assert WHOLE[1].changed(env="SDSP-v0").name == "suite 1, changed"
 
 
-def test_the_shipped_scores_are_whole_groups_made_with_todays_settings():
-    settings = json.loads(rivals.FILE.read_text())["settings"]
-    shipped = entrants(rivals.shipped_runs(), is_shipped=True)
-    assert {"ppo", "dqn", "a2c", "fqi", "fitted"} <= {one.name for one in shipped}
-    for one in shipped:
+@pytest.mark.parametrize("suite", WHOLE.values(), ids=lambda suite: suite.name)
+def test_the_shipped_scores_are_whole_groups_made_with_todays_settings(suite):
+    settings = json.loads(rivals.file_of(suite.version).read_text())["settings"]
+    shipped = {one.name: one for one in entrants(rivals.shipped_runs(suite), is_shipped=True)}
+    for name in ("ppo", "dqn", "a2c", "fqi", "fitted", rivals.GUESS):
+        assert len(shipped[name].groups) == len(suite.topics) * len(suite.steps)
+    for name, one in shipped.items():
         for group, rows in one.runs.items():
-            (job,) = DEFAULT.changed(env=group.env, steps=group.steps, seeds=0).plan([one.name]).values()
-            assert job.settings == settings[one.name][str(group.steps)], "Score it again with `make rivals`."
-            assert tuple(run["seed"] for run in rows) == DEFAULT.seeds
+            assert tuple(run["seed"] for run in rows) == suite.seeds
             assert all(run["decisions"] <= 1.1 * group.steps and not run["failure"] for run in rows)
-            assert {run["used_paths"] for run in rows} == {one.name == "fitted"}
+            assert {run["used_paths"] for run in rows} == {name == "fitted"}
+            if name != rivals.GUESS:
+                job, *_ = suite.changed(steps=group.steps, seeds=0).plan([name]).values()
+                assert job.settings == settings[name][str(group.steps)], "Score it again with `make rivals`."
 
 
 def test_the_shipped_scores_follow_from_their_regrets():
     coin = evaluate(preset_problem("SDSP-Window-v0"), lambda t, k: 0.5).regret
-    rows = [run for run in rivals.shipped_runs() if run["problem"] == "SDSP-Window-v0"]
+    rows = [run for run in rivals.shipped_runs(WHOLE[1]) if run["problem"] == "SDSP-Window-v0"]
     assert len(rows) >= 20
     assert [run["score"] for run in rows] == pytest.approx([score_of(run["regret"], coin) for run in rows], abs=1e-4)

@@ -14,4 +14,4 @@ from sdsp_baselines.grading.structure import (
     judge,
     properties_of,
 )
-from sdsp_baselines.grading.values import EPISODES, Baseline, Value, baseline_values, value_of
+from sdsp_baselines.grading.values import EPISODES, Baseline, Value, baseline_values, exact_baseline, value_of
