@@ -53,7 +53,15 @@ def row(family: str) -> str:
 
 
 if __name__ == "__main__":
-    heading("family", "least `single`", "median", "most", f"of {len(SEEDS)}, 2e-3 or more", "another's optimum", "another's `fqi`")
+    heading(
+        "family",
+        "least `single`",
+        "median",
+        "most",
+        f"of {len(SEEDS)}, 2e-3 or more",
+        "another's optimum",
+        "another's `fqi`",
+    )
     with ProcessPoolExecutor() as pool:
         for line in pool.map(row, FAMILIES):
             print(line, flush=True)

@@ -71,7 +71,13 @@ def test_workers_agree_with_the_loop_and_the_formula(sdsp, project):
     assert 0 < sent["score"] == looped["score"]
     assert sent["score"] == pytest.approx(math.log(sent["single"] / sent["regret"]) / math.log(sent["single"] / 1e-5))
     summary = benchmark(out="scores").summary  # it finds the suite in the folder
-    assert summary["suite"] == {"version": 2, "name": "suite 2, changed", "family": ["plain"], "steps": [100], "seeds": [SEED]}
+    assert summary["suite"] == {
+        "version": 2,
+        "name": "suite 2, changed",
+        "family": ["plain"],
+        "steps": [100],
+        "seeds": [SEED],
+    }
     assert [rival["algo"] for rival in summary["rivals"]] == [GUESS]
     assert json.loads(Path("scores/sweep.json").read_text())["format"] == 3
 

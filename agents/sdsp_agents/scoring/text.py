@@ -61,9 +61,7 @@ def notes(field: Field) -> list[str]:
             "the problems and budgets whose seeds have all ended."
         )
     if len(own) == 1 and all(one.entrant.name == GUESS for one in field.standings(shipped=True)):
-        found.append(
-            "No shipped learner covers these runs. For a rival, add one of ours to --algo, with --extend."
-        )
+        found.append("No shipped learner covers these runs. For a rival, add one of ours to --algo, with --extend.")
     if own and min(field.groups).topic in FAMILIES and any(x.seeds != own[0].entrant.seeds for x in field.entrants):
         found.append(
             "Not all of these ran the same seeds, and each seed draws its own problem. So their scores differ partly "
