@@ -22,7 +22,7 @@ def test_the_draw_is_frozen():
     )
     drawn = [draw_problem(family, seed).to_dict() for family in FAMILIES for seed in (*range(40), 2**32 - 1)]
     assert len(set(map(json.dumps, drawn))) == len(drawn)
-    assert hashlib.sha256(json.dumps(drawn).encode()).hexdigest()[:16] == "PIN"
+    assert hashlib.sha256(json.dumps(drawn).encode()).hexdigest()[:16] == "886d18dcc8c01d34"
 
 
 @given(st.sampled_from(list(FAMILIES)), st.integers(0, 2**32 - 1))

@@ -21,7 +21,7 @@ from sdsp_baselines.evaluation import threshold_rules
 from sdsp_gym import InputError, draw_problem
 from sdsp_gym.problem import FAMILIES
 
-SEED = 101
+SEED = 173  # its problems are small in every family
 SMALL = {"suite": 2, "family": "plain", "steps": 100, "seeds": SEED}
 pytestmark = pytest.mark.usefixtures("project")
 
@@ -62,8 +62,18 @@ def test_the_optimum_scores_one_and_the_better_threshold_nothing_in_every_family
 @pytest.mark.slow(4)
 @pytest.mark.usefixtures("warm")
 def test_workers_agree_with_the_loop_and_the_formula(sdsp, project):
-    project("mine.py", "def train(task):\n    assert 'discrete' not in repr(task)\n    return lambda t, k: CLOSE")
-    project("mine.py", Path("mine.py").read_text().replace("CLOSE", "k >= 12 or 4 <= k <= 7 and t > 0.45"))
+    project(
+        "mine.py",
+        """
+        from sdsp_baselines import solve
+        from sdsp_gym import draw_problem
+
+        def train(task):
+            assert "discrete" not in repr(task)
+            best = solve(draw_problem("plain", task.seed)).policy
+            return lambda t, k: best(0.9 * t, k)
+        """,
+    )
     flags = ["--suite", 2, "--family", "plain", "--steps", 100, "--seeds", SEED]
     assert sdsp("benchmark", "--algo", "mine:train", *flags)[0] == 0
     loop("looped", __import__("mine").train)
