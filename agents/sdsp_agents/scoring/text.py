@@ -72,7 +72,8 @@ def notes(field: Field) -> list[str]:
     for one in own:
         name, runs = printable(one.entrant.name), [run for rows in one.entrant.runs.values() for run in rows]
         played = sum(run["method"] == "played" for run in runs)
-        if simulated := sum(run["method"] not in (None, "exact") for run in runs) - played:
+        usual = sum(run["method"] == "simulated" and run.get("family") == "distractors" for run in runs)
+        if simulated := sum(run["method"] not in (None, "exact") for run in runs) - played - usual:
             found.append(f"{name} was graded by simulation, with some noise, in {_counted(simulated, 'run')}.")
         if played:
             found.append(
