@@ -11,6 +11,7 @@ from sdsp_baselines.evaluation import Evaluator, NotBivariateError, baselines
 from sdsp_baselines.grading.simulation import MAX_EPISODES, drawn_share, play_out
 from sdsp_baselines.policies import Player, Predictor
 from sdsp_baselines.solver import Rule, ToleranceWarning, TooLargeError, optimum, reference, showing_progress
+from sdsp_gym.episodes import block_size
 from sdsp_gym.problem import Problem, check_seed, whole
 
 EPISODES = 1_000_000
@@ -53,7 +54,8 @@ def value_of(player: Player, *, quick: bool = False, episodes: int = EPISODES, s
         return _simulated([player], min(episodes, max(PLAYED, episodes * PLAYED // EPISODES)), seed)[0]
     # Exact values with no warning cost as much as a whole grade.
     found = _exact(player, quick=quick, finer=not quick) if problem.warning or not quick else None
-    return found or _simulated([player], episodes // 20 if quick else episodes, seed)[0]
+    few = min(episodes // 20, block_size(problem, episodes // 5))  # frequent reviews make episodes long
+    return found or _simulated([player], few if quick else episodes, seed)[0]
 
 
 def _exact(player: Player, *, quick: bool = False, finer: bool = False) -> Value | None:
