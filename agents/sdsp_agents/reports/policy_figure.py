@@ -79,7 +79,7 @@ def plane_picture(seen: Survey, heading: str, detail: str, who: str, software: s
     figure.legend(
         handles=legend,
         loc="outside lower center",
-        ncols=len(legend),
+        ncols=len(legend) if len(legend) <= 0.75 * width else 4,  # an entry takes some 1.3 inches
         frameon=False,
         fontsize=9,
         columnspacing=1.2,
