@@ -22,11 +22,11 @@ from sdsp_gym.problem import preset_problem
 TARGETS = {"SDSP-v0": 1e-5, "SDSP-Poisson-v0": 1e-4}
 SEEDS = (5, 6, 7)
 BUDGETS = [62_500 * 2**power for power in range(9)]
-# The default settings are tuned to save steps, so the last row shows what saving time instead can do.
+# The default settings are tuned to save steps, so the last row shows what one change for time can do.
 CONTESTANTS: dict[str, tuple[str, dict[str, Any]]] = {
     "PPO": ("ppo", {}),
     "`fqi`": ("fqi", {}),
-    "`fqi`, `passes=1 choice_steps=0`": ("fqi", {"passes": 1, "choice_steps": 0}),
+    "`fqi`, `passes=2`": ("fqi", {"passes": 2}),
 }
 
 
