@@ -13,6 +13,14 @@ from pathlib import Path
 
 import numpy as np
 
+# A process's peak memory starts at its parent's, so a small one stands between.
+LAUNCH = """
+import resource, subprocess, sys
+status = subprocess.call([sys.executable, *sys.argv[1:]])
+print(f"\\n{resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss}", end="")
+sys.exit(status)
+"""
+
 
 def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
@@ -43,14 +51,11 @@ def machine() -> str:
 def in_new_process(*arguments: str) -> tuple[float, float, str]:
     """Run Python. Returns wall seconds, peak memory in MB, and the output."""
     start = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
-    ) as process:
-        output = process.stdout.read() if process.stdout else ""
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    done = subprocess.run([sys.executable, "-c", LAUNCH, *arguments], capture_output=True, text=True, check=False)
+    if done.returncode:
         raise RuntimeError(f"python {' '.join(arguments)} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), output
+    output, _, peak = done.stdout.rpartition("\n")
+    return time.perf_counter() - start, int(peak) / (1e6 if sys.platform == "darwin" else 1e3), output
 
 
 def draw_every_candidate(

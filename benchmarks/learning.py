@@ -22,12 +22,7 @@ from sdsp_gym.problem import preset_problem
 TARGETS = {"SDSP-v0": 1e-5, "SDSP-Poisson-v0": 1e-4}
 SEEDS = (5, 6, 7)
 BUDGETS = [62_500 * 2**power for power in range(9)]
-# The default settings are tuned to save steps, so the last row shows what one change for time can do.
-CONTESTANTS: dict[str, tuple[str, dict[str, Any]]] = {
-    "PPO": ("ppo", {}),
-    "`fqi`": ("fqi", {}),
-    "`fqi`, `passes=2`": ("fqi", {"passes": 2}),
-}
+LEARNERS = {"PPO": "ppo", "`fqi`": "fqi"}
 
 
 @dataclass(frozen=True)
@@ -37,7 +32,7 @@ class Run:
     in_environment: float
 
 
-def run(env: str, algo: str, seed: int, settings: dict[str, Any]) -> Run:
+def run(env: str, algo: str, seed: int, steps: int) -> Run:
     problem, spent = preset_problem(env), []
 
     def timed(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -51,18 +46,18 @@ def run(env: str, algo: str, seed: int, settings: dict[str, Any]) -> Run:
 
     with mock.patch.multiple(SDSPVectorEnv, step=timed(SDSPVectorEnv.step), reset=timed(SDSPVectorEnv.reset)):
         start = time.perf_counter()
-        learner = new_learner(new_job(problem, algo, seed=seed, overrides=settings))
+        learner = new_learner(new_job(problem, algo, seed=seed, overrides={"steps": steps}))
         learner.learn(lambda steps: True)
         seconds = time.perf_counter() - start
     return Run(evaluate(problem, learner.network(), tolerance=TARGETS[env] / 10).regret, seconds, sum(spent))
 
 
-def reach(env: str, algo: str, settings: dict[str, Any]) -> tuple[int, list[Run]]:
+def reach(env: str, algo: str) -> tuple[int, list[Run]]:
     """The first budget at which most seeds reach the target, or else the last, and its runs."""
     for steps in BUDGETS:
         runs: list[Run] = []
         for seed in SEEDS:
-            runs.append(run(env, algo, seed, settings | {"steps": steps}))
+            runs.append(run(env, algo, seed, steps))
             if sum(one.regret > TARGETS[env] for one in runs) > len(SEEDS) / 2 and steps < BUDGETS[-1]:
                 break
         else:
@@ -72,13 +67,13 @@ def reach(env: str, algo: str, settings: dict[str, Any]) -> tuple[int, list[Run]
 
 if __name__ == "__main__":
     print(machine())
-    for algo in ("ppo", "fqi"):
-        run("SDSP-v0", algo, 0, {"steps": 1000})
+    for algo in LEARNERS.values():
+        run("SDSP-v0", algo, 0, 1000)
     heading("target", "learner", "steps", "median regret", "seconds (range)", "times quicker", "in the environment")
     for env, target in TARGETS.items():
         peer = None
-        for name, contestant in CONTESTANTS.items():
-            steps, runs = reach(env, *contestant)
+        for name, algo in LEARNERS.items():
+            steps, runs = reach(env, algo)
             times = sorted(one.seconds for one in runs)
             seconds, regret = statistics.median(times), statistics.median(one.regret for one in runs)
             peer, share = peer or seconds, sum(one.in_environment for one in runs) / sum(times)

@@ -70,6 +70,7 @@ def test_the_model_is_a_stock_dqn_with_true_values(run):
     model, seen = DQN.load(run.folder / "model.zip"), sample_paths(run.problem, 2000, "history", 0).observations
     assert (model.predict(seen)[0] == run.predict(seen)[0]).all()
     assert not model.q_net.q_net[0].weight[:, 2:].any()
+    assert type(model.policy.optimizer) is torch.optim.Adam
     time, count, exact = seen[:, 0].astype(float), np.rint(seen[:, 1] * 11).astype(int), solve(run.problem)
     values = np.column_stack([exact.reject_value(time, count), exact.accept_value(time, count)])
     assert np.abs(model.q_net(torch.from_numpy(seen)).detach().numpy() - values).mean() < 0.01

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import io
 from typing import Any
 
@@ -13,6 +14,13 @@ from sdsp_agents.learners.network import Network
 from sdsp_agents.task import Task
 
 LAYERS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
+
+
+class _IdleAdam(torch.optim.Adam):
+    """Never stepped. It leaves out the guards that import torch's compiler, which would take a tenth of a whole run."""
+
+    add_param_group = inspect.unwrap(torch.optim.Adam.add_param_group)
+    state_dict = inspect.unwrap(torch.optim.Adam.state_dict)
 
 
 def policy_arguments(settings: dict[str, Any]) -> dict[str, Any]:
@@ -31,6 +39,7 @@ def zipped(model: BaseAlgorithm, network: Network, steps: int) -> bytes:
 
 def as_dqn(task: Task, settings: dict[str, Any], network: Network, steps: int) -> bytes:
     """For a Q-network that was trained elsewhere. Its exploration rate is 0, so `predict` is the graded policy."""
-    policy = policy_arguments(settings)
+    policy = policy_arguments(settings) | {"optimizer_class": _IdleAdam}
     model = DQN("MlpPolicy", task.make_sb3(), gamma=1.0, policy_kwargs=policy, seed=task.seed, device="cpu")
+    model.policy_kwargs = policy_arguments(settings)  # so that it opens with a stock Adam
     return zipped(model, network, steps)
