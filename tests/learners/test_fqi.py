@@ -84,13 +84,13 @@ def test_it_sells_an_asset_as_backward_induction_does(worth):
             np.maximum(worth(OFFERS), best - 2).mean(),
             np.where(accept > reject, worth(OFFERS), ours - 2).mean(),
         )
-    assert 0 <= best - ours < 0.1  # of 60 or more; the best single threshold loses over 1
+    assert 0 <= best - ours < 0.1  # of 60 or more; the best single threshold loses over 0.5
 
 
 @pytest.mark.slow(1)
 def test_an_episode_that_is_cut_off_is_not_taken_to_have_ended():
     reject, accept = values_learned(lambda: TimeLimit(Sale(0, 2, float), 3))(np.column_stack([OFFERS, 0 * OFFERS])).T
-    # With endless offers the price x solves cost = E max(offer - x, 0). Were a cut an end, it would be near 50.
+    # With endless offers the price x solves cost = E max(offer - x, 0). Were a cut an end, it would be far lower.
     assert OFFERS[accept > reject].min() == pytest.approx(100 - np.sqrt(2 * 100 * 2), abs=3)
 
 
