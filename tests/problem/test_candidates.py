@@ -54,7 +54,7 @@ def test_every_family_has_scipys_chances_and_reads_back(name):
     assert chances == pytest.approx(frozen.pmf(values), rel=1e-9, abs=1e-300)
     assert problem.size == pytest.approx(frozen.mean(), rel=1e-9)
     assert values[-1] == problem.number.most
-    beyond = frozen.pmf(np.arange(values[-1], 5 * values[-1]))
+    beyond = frozen.pmf(np.arange(values[-1], 5 * values[-1], dtype=float))  # old SciPy overflows on integers
     assert beyond[1:].sum() <= tabulation.NEGLIGIBLE < 1.01 * beyond.sum()
     assert Problem(**json.loads(json.dumps(problem.to_dict()))) == problem
 
