@@ -13,7 +13,7 @@ from sdsp_agents.reports.drawing import (
     new_figure,
     own_style,
 )
-from sdsp_agents.reports.pages import page, run_page
+from sdsp_agents.reports.pages import grade_html, page, run_page
 from sdsp_agents.reports.paper import PAPER_FILES, paper_files, paper_text
 from sdsp_agents.reports.policy_figure import policy_picture
 from sdsp_agents.reports.result import About, CurvePoints, Result, Training

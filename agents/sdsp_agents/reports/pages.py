@@ -38,4 +38,9 @@ def run_page(result: Result, picture: bytes) -> bytes:
         figure, (axes,) = new_figure(8, 4)
         draw_curves(axes, [result], marker="o", markersize=3.5, linewidth=1.8)
         curve = as_png(figure)
-    return page("run.html", result=result, picture=picture, curve=curve, words=text)
+    return page("run.html", result=result, picture=picture, curve=curve, words=text, in_page=True)
+
+
+def grade_html(result: Result, picture: bytes | None) -> str:
+    """For a notebook."""
+    return page("grade.html", result=result, picture=picture, words=text, in_page=False).decode()

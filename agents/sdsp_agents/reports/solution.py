@@ -11,10 +11,10 @@ from sdsp_agents.reports.result import About
 from sdsp_agents.reports.text import HEADINGS, as_table, small, title, value_row, wrapped
 from sdsp_baselines.grading import Baseline, baseline_values, plane, runs_of, survey
 from sdsp_baselines.policies import Player
-from sdsp_baselines.solver import DIGITS, Band, Solution, VariantBand, accept_bands
+from sdsp_baselines.solver import BAND_HEADINGS, Band, Solution, VariantBand, accept_bands, band_rows, counts_text, spread_over
 from sdsp_gym.problem import Problem
 
-MOST_ROWS, MOST_TABLES = 16, 6
+MOST_TABLES = 6
 MARK = "sdsp solve"
 
 
@@ -30,37 +30,21 @@ class Solved(About):
     @classmethod
     def of(cls, solution: Solution) -> Solved:
         grid = None if solution.problem.warning else plane(solution.problem)
+        ages = grid.ages.tolist() if grid and grid.waited_matters else [None]
         return cls(
             **About.fields_for(solution.problem),
             value=solution.value,
             error=solution.error,
-            boundary=accept_bands(solution, grid.ages.tolist() if grid and grid.waited_matters else [None]),
+            boundary=accept_bands(solution.problem, solution.advantage, ages),
             baselines=list(baseline_values(solution.problem, but="optimal").values()),
         )
 
 
-def _counts(least: int, most: int | None) -> str:
-    return f"{least} or more" if most is None else str(least) if least == most else f"{least} to {most}"
-
-
-def _band_row(band: Band, atoms: set[float]) -> tuple[str, str]:
-    counts, times = _counts(band.least, band.most), band.times
-    spans = " and ".join(f"from time {start:g} to {'just before ' * (end in atoms)}{end:g}" for start, end in times)
-    return counts, "never" if not times else "at any time" if times == [(getattr(band, "waited", 0) or 0, 1)] else spans
-
-
-def _some(size: int, most: int) -> list[int]:
-    return np.unique(np.linspace(0, size - 1, most).round().astype(int)).tolist()
-
-
-def _band_table(bands: list[Band], atoms: set[float], *, is_wide: bool) -> str:
-    """`is_wide` is for any distribution of the number. Then the rows for few seen are the last to be left out."""
-    shown = _some(len(bands), MOST_ROWS)
-    if is_wide and len(bands) > MOST_ROWS:
-        shown = np.maximum(np.geomspace(1, len(bands), MOST_ROWS).round().astype(int) - 1, range(MOST_ROWS)).tolist()
-    lines = [as_table(("with k seen", "accept"), [_band_row(bands[i], atoms) for i in shown], left=2)]
-    lines += [f"({len(shown)} of {len(bands)} rows; --json writes them all)"] * (len(shown) < len(bands))
-    return "\n".join(lines + _islands(bands) if is_wide else lines)
+def _band_table(problem: Problem, bands: list[Band]) -> str:
+    rows = band_rows(problem, bands)
+    lines = [as_table(BAND_HEADINGS, rows, left=2)]
+    lines += [f"({len(rows)} of {len(bands)} rows; --json writes them all)"] * (len(rows) < len(bands))
+    return "\n".join(lines + _islands(bands) if problem.candidates else lines)
 
 
 def _islands(bands: list[Band]) -> list[str]:
@@ -70,7 +54,7 @@ def _islands(bands: list[Band]) -> list[str]:
         accepts = [any(start <= time < end for start, end in band.times) for band in bands]
         runs = runs_of(np.array(accepts))
         if runs.size and runs[0, 1] < len(bands):
-            counts = " and ".join(_counts(bands[start].least, bands[stop - 1].most) for start, stop in runs)
+            counts = " and ".join(counts_text(bands[start].least, bands[stop - 1].most) for start, stop in runs)
             found.append(f"This is no threshold on k: at time {time:g} it accepts only with {counts} seen.")
     return [wrapped(found[len(found) // 2])] if found else []
 
@@ -85,13 +69,12 @@ def _situation(band: Band, result: Solved) -> str:
 
 
 def solution_text(result: Solved) -> str:
-    atoms = set(Problem(**result.problem).arrival.atoms.round(DIGITS).tolist()) - {1.0}
+    problem = Problem(**result.problem)
     groups: dict[str, list[Band]] = {}
     for band in result.boundary:
         groups.setdefault(_situation(band, result), []).append(band)
-    picked = [list(groups.items())[i] for i in _some(len(groups), MOST_TABLES)]
-    is_wide = "candidates" in result.problem
-    boundary = "\n\n".join(heading + _band_table(bands, atoms, is_wide=is_wide) for heading, bands in picked)
+    picked = [list(groups.items())[i] for i in spread_over(len(groups), MOST_TABLES)]
+    boundary = "\n\n".join(heading + _band_table(problem, bands) for heading, bands in picked)
     if len(picked) < len(groups):
         boundary += f"\n\n({len(picked)} of {len(groups)} tables; --json writes them all)"
     values = sorted(result.baselines, key=lambda entry: -entry.value)

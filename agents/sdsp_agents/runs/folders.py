@@ -15,7 +15,7 @@ import numpy as np
 
 from sdsp_agents.extras import require
 from sdsp_agents.learners import Network
-from sdsp_agents.reports import Result
+from sdsp_agents.reports import Result, grade_html
 from sdsp_agents.runs.results import run_from_dict
 from sdsp_agents.runs.storage import damaged, read_stored
 from sdsp_gym.problem import Array, InputError, Problem
@@ -53,6 +53,10 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<run in {self.folder}>"
+
+    def _repr_html_(self) -> str:
+        picture = self.folder / PICTURE
+        return grade_html(self._result, picture.read_bytes() if picture.is_file() else None)
 
 
 def result_of(run: Run) -> Result:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+import sys
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from sdsp_agents.extras import versions
-from sdsp_agents.reports import About, Result, grade_text, policy_picture, run_page
+from sdsp_agents.reports import About, Result, grade_html, grade_text, policy_picture, run_page
 from sdsp_agents.runs.folders import FILES, PICTURE, REPORT, RESULT, Run, result_of
 from sdsp_agents.runs.results import result_to_dict
 from sdsp_agents.runs.storage import as_json, claim, write_files
@@ -21,14 +22,23 @@ from sdsp_gym.problem import Problem
 
 @dataclass(frozen=True, repr=False)
 class Grade:
-    """`print` it for the table and the verdicts. `result` is what result.json holds."""
+    """What `grade` returns. `print` it for the table and the verdicts. A notebook also shows the policy's picture.
+
+    Attributes:
+        structure: the regret and the verdicts, as from `check_structure`.
+        result: what result.json holds.
+    """
 
     structure: Structure
     result: dict[str, Any]
     _result: Result
+    _picture: bytes | None = None
 
     def __repr__(self) -> str:
         return grade_text(self._result)
+
+    def _repr_html_(self) -> str:
+        return grade_html(self._result, self._picture)
 
 
 def grade(
@@ -56,7 +66,9 @@ def grade(
             if isinstance(policy, Run) and policy.problem == problem:  # then its report keeps the learning curve
                 result = replace(result, training=result_of(policy).training)
             write_files(folder, report_files(result, seen, "grade"))
-    return Grade(result.structure, result_to_dict(result, "grade"), result)
+    # Drawing takes longer than most grades, and what it is drawn from is too large to keep for later.
+    picture = policy_picture(seen, result) if "IPython" in sys.modules else None
+    return Grade(result.structure, result_to_dict(result, "grade"), result, picture)
 
 
 def assess(

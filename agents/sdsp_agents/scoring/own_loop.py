@@ -6,10 +6,12 @@ Any number of processes may share a folder. Each run has a lock, which the syste
 from __future__ import annotations
 
 import os
+import sys
 import tempfile
 import time
 from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -220,5 +222,7 @@ class _Loop:
             scores = write_report({self.folder: (plan, outcomes)}, self.folder, notes)
         for trouble in troubles_of(scores)[:1]:
             warn(trouble)
-        if self.progress:
+        if self.progress and "ipykernel" in sys.modules:
+            import_module("IPython.display").display(scores)
+        elif self.progress:
             say(str(scores))

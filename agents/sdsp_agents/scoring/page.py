@@ -18,7 +18,7 @@ from sdsp_agents.scoring.suite import Suite
 from sdsp_agents.sweeps import Outcomes, iqm
 from sdsp_gym.problem import FAMILIES
 
-TEMPLATE = Path(__file__).with_name("report.html")
+TEMPLATE, IN_NOTEBOOK = (Path(__file__).with_name(name) for name in ("report.html", "notebook.html"))
 # The strongest come first, for the user's own.
 COLOURS = ("#1f6fc4", "#e07b1a", "#117733", "#aa4499", "#44aa99", "#999933", "#882255", "#332288", "#cc6677", "#777777")
 LEVELS = np.linspace(0, 1 - 1e-9, 101)

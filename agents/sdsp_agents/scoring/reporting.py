@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from sdsp_agents.learners import Job
+from sdsp_agents.reports import page
 from sdsp_agents.runs import FILES, PLAN, check_vacant, stored_as, write_each
-from sdsp_agents.scoring.page import TEMPLATE, page_values
+from sdsp_agents.scoring.page import IN_NOTEBOOK, TEMPLATE, page_values
 from sdsp_agents.scoring.rivals import shipped_runs
 from sdsp_agents.scoring.standings import Field
 from sdsp_agents.scoring.suite import Suite, entrant_name
@@ -34,15 +35,24 @@ Stored = tuple[Plan, Outcomes]
 
 @dataclass(frozen=True, repr=False)
 class Scores:
-    """`print` it for the table. `summary` is what summary.json holds, and `folder` has the report."""
+    """What `benchmark` returns. `print` it for the table. A notebook also shows the profile of the families.
+
+    Attributes:
+        folder: it has the report and the runs.
+        summary: what summary.json holds.
+    """
 
     folder: Path
     summary: dict[str, Any]
     _text: str
     _troubles: list[str]
+    _html: str
 
     def __repr__(self) -> str:
         return self._text
+
+    def _repr_html_(self) -> str:
+        return self._html
 
 
 def troubles_of(scores: Scores) -> list[str]:
@@ -100,8 +110,10 @@ def write_report(stored: dict[Path, Stored], out: Path, notes: str = "", trouble
         "rivals": [one.to_dict() for one in field.standings(shipped=True)],
     }
     summary = stored_as("summary", head, least=2) | tables
-    files = with_page(out, summary, outcomes, TEMPLATE, **page_values(suite, field, outcomes, out))
+    values = page_values(suite, field, outcomes, out)
+    files = with_page(out, summary, outcomes, TEMPLATE, **values)
     troubles = [*troubles, *write_each(out, files)]
     lines = [notes, f"Report: {out / 'report.html'}", failures_text(summary), *troubles]
-    text = "\n".join(filter(None, lines)) + f"\n\n{scores_text(suite, field)}"
-    return Scores(out, summary, text.rstrip(), troubles)
+    said = "\n".join(filter(None, lines))
+    shown = page(IN_NOTEBOOK, said=said, **{"radar": None} | values).decode()
+    return Scores(out, summary, f"{said}\n\n{scores_text(suite, field)}".rstrip(), troubles, shown)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from sdsp_agents.reports import as_table, small
 from sdsp_agents.scoring.rivals import GUESS
@@ -15,6 +15,13 @@ from sdsp_gym.problem import FAMILIES
 HEADINGS = ("algorithm", "score [95% interval]", "mean", "recovered", "failed")
 FAMILY_HEADINGS = ("algorithm", "family", "score", "median regret", "regret that scores 0")
 PATHS = "* saw whole paths, and so the payoff of actions that it did not take."
+
+
+class Table(NamedTuple):
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    left: int  # so many columns are words, and the others numbers
 
 
 def with_interval(found: Estimate, digits: int = 3) -> str:
@@ -85,11 +92,18 @@ def notes(field: Field) -> list[str]:
     return found
 
 
+def footnotes(field: Field) -> list[str]:
+    return notes(field) + [PATHS] * any(one.used_paths for ranking in field.rankings for one in ranking)
+
+
 def scores_text(suite: Suite, field: Field) -> str:
-    """It ends with the widest ranking. A narrower one leaves out the rivals that it is not there for."""
-    said = notes(field) + [PATHS] * any(one.used_paths for ranking in field.rankings for one in ranking)
-    parts = ["\n".join(said)] if said else []
-    parts += [_families_text(suite, field)] if suite.family and field.rankings else []
+    parts = [f"{table.title}\n{as_table(table.headings, table.rows, table.left)}" for table in tables(suite, field)]
+    return "\n\n".join(filter(None, ["\n".join(footnotes(field)), *parts]))
+
+
+def tables(suite: Suite, field: Field) -> list[Table]:
+    """They end with the widest ranking. A narrower one leaves out the rivals that it is not there for."""
+    found = [_by_family(suite, field)] if suite.family and field.rankings else []
     for ranking in reversed(field.rankings):
         groups = ranking[0].groups
         rows = [
@@ -104,18 +118,18 @@ def scores_text(suite: Suite, field: Field) -> str:
             if not one.entrant.is_shipped or one.entrant.groups == groups
         ]
         title = suite_text(suite) if groups == field.planned else part_text(groups, field.planned)
-        parts.append(f"{title}\n{as_table(HEADINGS, rows)}")
-    return "\n\n".join(parts)
+        found.append(Table(title, HEADINGS, rows, 1))
+    return found
 
 
-def _families_text(suite: Suite, field: Field) -> str:
+def _by_family(suite: Suite, field: Field) -> Table:
     rows = [
         (name_of(one), family, f"{part.score.value:.3f}", small(part.median("regret")), small(part.median("single")))
         for one in field.standings(shipped=False)
         for family in suite.family
         if (part := one.on(family))
     ]
-    return as_table(FAMILY_HEADINGS, rows, left=2)
+    return Table("By family", FAMILY_HEADINGS, rows, 2)
 
 
 def _topics(names: Sequence[str]) -> str:

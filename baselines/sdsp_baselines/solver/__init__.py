@@ -1,7 +1,8 @@
 """The optimum: the recursion and its grids, the large-n limit, and the paper's closed forms."""
 
+from sdsp_baselines.solver.band_table import BAND_HEADINGS, band_rows, counts_text, spread_over
 from sdsp_baselines.solver.best_known import advantage, reference, warn_if_beaten
-from sdsp_baselines.solver.boundary import DIGITS, Band, VariantBand, accept_bands, has_boundary, may_come
+from sdsp_baselines.solver.boundary import Band, VariantBand, accept_bands, has_boundary, may_come
 from sdsp_baselines.solver.closed_forms import no_waiting_success, threshold_success
 from sdsp_baselines.solver.counts import Counts, counts_for
 from sdsp_baselines.solver.departures import Waits

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sdsp_baselines.solver.counts import counts_for, hire_layers
-from sdsp_baselines.solver.solution import Solution
 from sdsp_gym.problem import Array, Problem, extra_states
 
 SCAN = 400
@@ -51,28 +50,27 @@ class VariantBand(Band):
     waited: float | None
 
 
-def accept_bands(solution: Solution, ages: Sequence[float | None] = (None,)) -> list[Band]:
-    """`ages` are the times waited to list. Of very many hires, only as many are listed as can matter."""
-    problem = solution.problem
+def accept_bands(problem: Problem, advantage: Callable[..., Any], ages: Sequence[float | None] = (None,)) -> list[Band]:
+    """`advantage` is a solution's, and `ages` are the times waited to list. Only hires that can matter are listed."""
     if not extra_states(problem):
-        return _bands(solution, {})
+        return bands_at(problem, advantage)
     return [
         VariantBand(**vars(band), left=left, waited=waited)
         for left in range(hire_layers(problem), 0, -1)
         for waited in ages
-        for band in _bands(solution, {"left": left, "waited": waited or 0.0})
+        for band in bands_at(problem, advantage, left=left, waited=waited or 0.0)
     ]
 
 
-def _bands(solution: Solution, more: dict[str, Any]) -> list[Band]:
-    problem, law = solution.problem, counts_for(solution.problem)
-    even = np.linspace(0, 1, SCAN + 1)
+def bands_at(problem: Problem, advantage: Callable[..., Any], **more: Any) -> list[Band]:
+    """For one number of hires `left` and one time `waited`."""
+    law, even = counts_for(problem), np.linspace(0, 1, SCAN + 1)
     times = np.union1d(even, np.clip(problem.arrival.ppf(even), 0, 1))
     start = more.get("waited", 0.0)
     times = np.r_[start, times[has_boundary(problem, times) & (times > start)]]
     counts = np.arange(1, (law.distinct or problem.number.most) + 1)
     blocks = np.array_split(times, 1 + times.size * counts.size // 2**18)
-    accepts = np.concatenate([solution.advantage(block[:, None], counts, **more) > 0 for block in blocks if block.size])
+    accepts = np.concatenate([advantage(block[:, None], counts, **more) > 0 for block in blocks if block.size])
     # Once all have come, a count that N cannot equal does not occur. What held just before is shown to hold on.
     last, short = may_come(problem, times)[1:].sum(), ~law.can_end(counts)
     accepts[last:, short] = accepts[last, short]
@@ -81,7 +79,7 @@ def _bands(solution: Solution, more: dict[str, Any]) -> list[Band]:
     left, right = times[step], times[step + 1]
     for _ in range(BISECTIONS):
         middle = (left + right) / 2
-        same = (solution.advantage(middle, counts[row], **more) > 0) == accepts[step, row]
+        same = (advantage(middle, counts[row], **more) > 0) == accepts[step, row]
         left, right = np.where(same, middle, left), np.where(same, right, middle)
 
     bands: list[Band] = []

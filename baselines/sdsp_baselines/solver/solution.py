@@ -9,6 +9,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from sdsp_baselines.solver.band_table import solution_html
+from sdsp_baselines.solver.boundary import bands_at
 from sdsp_baselines.solver.counts import Counts, counts_for
 from sdsp_baselines.solver.grid import Grid, grids_for
 from sdsp_baselines.solver.kinks import shared_kinks
@@ -61,6 +63,9 @@ class Solution:
         """`accept_value` minus `reject_value`, and exactly 0 where they differ only by rounding."""
         edge = self._edge(*self._states(t, k, waited, left))
         return (edge * (np.abs(edge) > 1e-10 + 2e-12 * self._counts.scale))[()]
+
+    def _repr_html_(self) -> str:
+        return solution_html(self.problem, self.value, self.error, bands_at(self.problem, self.advantage))
 
     def _accept(self, share: Array, quantile: Array, state: States) -> Array:
         """`share` is the chance that he is the best of all."""
