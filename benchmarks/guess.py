@@ -23,7 +23,7 @@ from sdsp_gym import Problem, draw_problem
 from sdsp_gym.episodes import block_size, draw, facts
 from sdsp_gym.problem import Array, preset_problem
 
-FOUND = {1: (0.45, 0, 1, 0, 0, 0), 2: (0.45, 0, 1, 0, 0, 0)}
+FOUND = {1: (1.033, 0.306, 0.715, 0.042, 1.082, 0.459), 2: (0.612, 0.61, 0.913, 0.427, 1.133, 0.201)}
 BOUNDS = [(0, 2), (0, 3), (0, 1), (0, 1), (0, 1.5), (0, 1)]
 SEEDS = range(100, 112)
 

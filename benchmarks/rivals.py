@@ -1,13 +1,11 @@
 """Make the scores that ship with the package, and their tables in docs/suites.md. Repeat the command to resume.
 
-Each algorithm has a folder of its own in each suite, so to score one again, remove its folder.
+To score only some again, name them with --suite, --algo and --steps. The other scores stay as they are.
 """
 
 import argparse
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import guess
 from sdsp_agents import benchmark
@@ -17,14 +15,9 @@ from sdsp_agents.scoring.suite import WHOLE, Suite
 from sdsp_agents.scoring.text import with_interval
 
 PAGE = Path(__file__).parents[1] / "docs" / "suites.md"
-
-
-def runs(suite: Suite) -> Iterator[tuple[str, Any, Any]]:
-    """Names, algorithms and budgets. SB3's own settings would need hours for the larger budgets."""
-    yield "guess", {rivals.GUESS: guess.trainer(suite.version)}, suite.steps[0]
-    yield from ((algo, algo, suite.steps) for algo in ("fqi", "fitted", "ppo", "dqn", "a2c"))
-    if suite.version == 1:
-        yield "sb3-ppo", "sb3-ppo", suite.steps[0]
+LEARNERS = ("fqi", "fitted", "ppo", "dqn", "a2c")
+# These two have only the smallest budget. The guess learns nothing, and SB3's own settings would need hours for more.
+ALGOS = (*LEARNERS, "sb3-ppo", "guess")
 
 
 def table(suite: Suite, axis: str) -> str:
@@ -45,19 +38,25 @@ def table(suite: Suite, axis: str) -> str:
     return "\n".join(lines) + "\n"
 
 
+def remake(suite: Suite, algos: list[str], steps: list[int], out: Path) -> None:
+    """All go into one folder, so that a problem is solved once for them all."""
+    once = {"guess": {rivals.GUESS: guess.trainer(suite.version)}} | ({"sb3-ppo": "sb3-ppo"} if suite.env else {})
+    if learners := [algo for algo in algos if algo in LEARNERS]:
+        benchmark(learners, suite=suite.version, steps=steps, out=out, extend=True)
+    for algo in once.keys() & algos if suite.steps[0] in steps else ():
+        benchmark(once[algo], suite=suite.version, steps=suite.steps[0], out=out, extend=True)
+    rivals.file_of(suite.version).write_text(rivals.packed(suite.version, out))
+    page = PAGE.read_text(encoding="utf-8")
+    for axis in ("steps", "topic"):
+        page = re.sub(rf"(?<=writes suite {suite.version} by {axis} -->\n)(\|.*\n)+", table(suite, axis), page)
+    PAGE.write_text(page, encoding="utf-8")
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("sweeps/rivals"))
-    parser.add_argument("--suite", type=int, nargs="+", choices=WHOLE, default=list(WHOLE))
-    parser.add_argument("--workers", type=int)
+    for flag, kind, every in (("--suite", int, WHOLE), ("--algo", str, ALGOS), ("--steps", int, WHOLE[1].steps)):
+        parser.add_argument(flag, type=kind, nargs="+", choices=every, default=list(every))
     flags = parser.parse_args()
-    for suite in map(WHOLE.__getitem__, flags.suite):
-        folders = []
-        for name, algo, steps in runs(suite):
-            folders.append(flags.out / f"{suite.version}-{name}")
-            benchmark(algo, suite=suite.version, steps=steps, out=folders[-1], workers=flags.workers)
-        rivals.file_of(suite.version).write_text(rivals.packed(suite.version, folders))
-        page = PAGE.read_text(encoding="utf-8")
-        for axis in ("steps", "topic"):
-            page = re.sub(rf"(?<=writes suite {suite.version} by {axis} -->\n)(\|.*\n)+", table(suite, axis), page)
-        PAGE.write_text(page, encoding="utf-8")
+    for version in flags.suite:
+        remake(WHOLE[version], flags.algo, flags.steps, flags.out / f"suite-{version}")

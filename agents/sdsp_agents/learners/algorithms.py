@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from sdsp_agents.learners.budgets import OVERDRAFT, fit_budget, reuse_decisions, reuse_play
+from sdsp_agents.learners.budgets import OVERDRAFT, fit_budget
 from sdsp_agents.learners.job import Job, Learner, Setup
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import (
@@ -37,7 +37,6 @@ class Algorithm:
         saved_as: the Stable-Baselines3 class whose `load` opens its model.zip.
         build: makes its learner.
         checks: for each setting that can be overridden, the check of its value.
-        fit_budget: changes the tuned settings to suit a number of steps.
         check_together: refuses settings that clash.
         uses_paths: it sees the payoff of actions that it did not take.
     """
@@ -46,7 +45,6 @@ class Algorithm:
     saved_as: str
     build: Callable[[Task, Setup], Learner]
     checks: dict[str, Check]
-    fit_budget: Callable[[Settings, int], None]
     check_together: Callable[[Settings], None] = lambda settings: None
     uses_paths: bool = False
 
@@ -64,11 +62,11 @@ def _fitted(task: Task, setup: Setup, *, plays: bool = False) -> Learner:
 
 
 ALGORITHMS = {
-    "ppo": Algorithm("PPO", "PPO", _sb3, PPO_CHECKS, partial(fit_budget, "ppo"), partial(check_rollout, 2048)),
-    "dqn": Algorithm("DQN", "DQN", _sb3, DQN_CHECKS, partial(fit_budget, "dqn")),
-    "a2c": Algorithm("A2C", "A2C", _sb3, A2C_CHECKS, partial(fit_budget, "a2c"), partial(check_rollout, 5)),
-    "fitted": Algorithm("Fitted", "DQN", _fitted, FITTED_CHECKS, reuse_decisions, check_kept, uses_paths=True),
-    "fqi": Algorithm("FQI", "DQN", partial(_fitted, plays=True), FITTED_CHECKS, reuse_play, check_kept),
+    "ppo": Algorithm("PPO", "PPO", _sb3, PPO_CHECKS, partial(check_rollout, 2048)),
+    "dqn": Algorithm("DQN", "DQN", _sb3, DQN_CHECKS),
+    "a2c": Algorithm("A2C", "A2C", _sb3, A2C_CHECKS, partial(check_rollout, 5)),
+    "fitted": Algorithm("Fitted", "DQN", _fitted, FITTED_CHECKS, check_kept, uses_paths=True),
+    "fqi": Algorithm("FQI", "DQN", partial(_fitted, plays=True), FITTED_CHECKS, check_kept),
 }
 
 
@@ -99,7 +97,7 @@ def new_job(
     }
     settings = copy.deepcopy((SB3_DEFAULTS if sb3_defaults else TUNED)[algo])
     if not sb3_defaults:
-        kind.fit_budget(settings, overrides.get("steps", settings["steps"]))
+        fit_budget(algo, settings, overrides.get("steps", settings["steps"]))
     settings |= overrides
     kind.check_together(settings)
     return Job(problem, algo, observation, check_seed(seed), bool(sb3_defaults), overrides, settings)

@@ -1,13 +1,13 @@
 """How the tuned settings follow the number of steps.
 
-A short run of PPO, DQN or A2C needs smaller rollouts, or it would end after a handful of updates. It also gains from
-larger steps, from using each sample more often, and from more entropy, since a policy that settles early settles on
-noise.
+A short run needs smaller rollouts and batches, or it would end after a handful of updates. It gains from using each
+sample more often, and from more entropy or a smoother fit, since a policy that settles early settles on noise.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,19 @@ import numpy as np
 from sdsp_agents.task import SLACK
 
 OVERDRAFT = 1 + SLACK  # times the budget: the most that the benchmark allows, since rollouts and episodes come whole
-# The values at these budgets were tuned on seeds 100 and up. From `LONG` on, the settings are left as they are.
+# The values at these budgets were tuned on seeds 100 and up, of both suites. From `LONG` on, nothing is changed.
 BUDGETS, LONG = (10**4, 10**5, 10**6), 4 * 10**6
-SHORT: dict[str, dict[str, tuple[float, float, float]]] = {
+_FITTED = {
+    "passes": (32, 16, 6),
+    "batch_size": (256, 512, 1024),
+    "learning_rate": (8e-3, 8e-3, 1.2e-2),
+    "damping": (5e-3, 2e-4, 1e-4),
+    "boundary_width": (0.2, 0.2, 0.2),
+    "least_z": (3, 3, 5),  # where evidence is weak, a missing input costs more than a useless one
+}
+SHORT: dict[str, Mapping[str, tuple[float, float, float]]] = {
+    "fqi": _FITTED,
+    "fitted": _FITTED,
     "ppo": {
         "n_envs": (32, 128, 1024),
         "batch_size": (128, 512, 1024),
@@ -40,12 +50,10 @@ SHORT: dict[str, dict[str, tuple[float, float, float]]] = {
 }
 SIZES = ("n_envs", "batch_size")  # powers of two, so that batches divide a rollout
 COUNTS = (*SIZES, "target_update_interval", "learning_starts")
-ENOUGH = 5_000_000  # from here on the fitted learner uses a decision once
-FEWEST_IN_PLAY = 300_000  # steps from which `fqi` chooses its inputs
 
 
 def fit_budget(algo: str, settings: dict[str, Any], steps: int) -> None:
-    """Change the settings of PPO, DQN or A2C in place.
+    """Change the settings in place.
 
     Between `BUDGETS`, values are interpolated on a log scale. Below them, counts shrink in proportion.
     """
@@ -65,25 +73,3 @@ def fit_budget(algo: str, settings: dict[str, Any], steps: int) -> None:
             settings[name] = float(f"{value:.2g}")
     if algo == "dqn":
         settings["activation"] = "silu"  # smooth, so it needs fewer samples than ReLU
-
-
-def reuse_decisions(settings: dict[str, Any], steps: int) -> None:
-    """Change the fitted learner's settings in place: fewer decisions are used more often, and fitted more smoothly."""
-    if steps < ENOUGH:
-        scarcity = ENOUGH / max(steps, 1000)
-        settings["net_arch"], settings["learning_rate"] = [16, 16, 16], 8e-3
-        settings["passes"] = round(1.3 * scarcity**0.45)
-        settings["batch_size"] = 256 if steps < 30_000 else 512 if steps < 300_000 else 1024
-        settings["damping"] = float(f"{1e-4 * scarcity**0.75:.1g}")
-    if steps < 300_000:  # evidence is weak, and a missing input costs more than a useless one
-        settings["least_z"] = 3.0
-
-
-def reuse_play(settings: dict[str, Any], steps: int) -> None:
-    """The same for `fqi`. Play shows fewer payoffs, so choosing inputs takes more steps, and passes add less."""
-    reuse_decisions(settings, steps)
-    settings["passes"] = min(settings["passes"], 16 if steps < 30_000 else 4 if steps < 200_000 else 2)
-    if steps >= 200_000:
-        settings["batch_size"] = max(settings["batch_size"], 1024)
-    if steps < FEWEST_IN_PLAY:
-        settings["choice_steps"] = 0

@@ -10,7 +10,7 @@ from typing import Any
 from sdsp_agents.runs import read_stored, stored_as
 from sdsp_agents.scoring.standings import Row
 from sdsp_agents.scoring.suite import WHOLE, Suite, entrant_name
-from sdsp_agents.sweeps import groups_of, read_outcomes, stored_plan, summarise
+from sdsp_agents.sweeps import read_outcomes, stored_plan, summarise
 
 GUESS = "best guess"  # a fixed rule. It learns nothing, so it is stored once and stands for any budget
 _TOPIC = {1: ("problem",), 2: ("family", "single")}
@@ -34,8 +34,7 @@ def file_of(suite: int) -> Path:
 
 def shipped_runs(suite: Suite) -> list[Row]:
     """In suite 2 a seed is a problem, so rivals keep only the seeds of `suite` if they have them all."""
-    stored = read_stored(file_of(suite.version), "rivals")
-    runs = [dict(zip(stored["columns"], row, strict=True)) for row in stored["runs"]]
+    runs = _runs(read_stored(file_of(suite.version), "rivals"))
     if suite.family and set(suite.seeds) <= set(WHOLE[suite.version].seeds):
         runs = [run for run in runs if run["seed"] in suite.seeds]
     guesses = [
@@ -47,19 +46,22 @@ def shipped_runs(suite: Suite) -> list[Row]:
     return [run for run in runs if run["algo"] != GUESS] + guesses
 
 
-def packed(suite: int, folders: list[Path]) -> str:
-    """The contents of its file, from benchmarks' folders: the settings, and each group whose seeds have all ended."""
-    rows: list[list[Any]] = []
-    settings: dict[str, dict[int, Any]] = {}
+def packed(suite: int, folder: Path) -> str:
+    """The contents of its file, in which the finished benchmark in `folder` replaces the same algorithms and budgets."""
+    stored, plan = read_stored(file_of(suite), "rivals"), stored_plan(folder, suite)
     columns = ("algo", *_TOPIC[suite], *_COLUMNS, "failure")
-    for folder in folders:
-        plan = stored_plan(folder, suite)
-        ended = read_outcomes(folder, plan)
-        whole = {name for names in groups_of(plan) if ended.keys() >= set(names) for name in names}
-        for run in summarise(plan, ended, scored=True, name_of=entrant_name)["runs"]:
-            if run["run"] in whole:
-                settings.setdefault(run["algo"], {})[run["steps"]] = plan[run["run"]].settings
-                rows.append([float(f"{run[key]:.6g}") if isinstance(run[key], float) else run[key] for key in columns])
+    fresh = summarise(plan, read_outcomes(folder, plan), scored=True, name_of=entrant_name)["runs"]
+    settings: dict[str, dict[str, Any]] = stored["settings"]
+    for run in fresh:
+        settings.setdefault(run["algo"], {})[str(run["steps"])] = plan[run["run"]].settings
+    replaced = {(run["algo"], run["steps"]) for run in fresh}
+    runs = [run for run in _runs(stored) if (run["algo"], run["steps"]) not in replaced] + fresh
+    runs.sort(key=lambda run: (list(settings).index(run["algo"]), run["steps"]))
+    rows = [[float(f"{run[key]:.6g}") if isinstance(run[key], float) else run[key] for key in columns] for run in runs]
     head = stored_as("rivals", {"suite": suite, "settings": settings, "columns": columns}, least=2)
     fields = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in head.items()]
     return "{\n" + ",\n".join([*fields, '"runs": [\n' + ",\n".join(map(json.dumps, rows)) + "\n]"]) + "\n}\n"
+
+
+def _runs(stored: dict[str, Any]) -> list[Row]:
+    return [dict(zip(stored["columns"], row, strict=True)) for row in stored["runs"]]

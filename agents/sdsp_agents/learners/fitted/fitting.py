@@ -14,7 +14,7 @@ from sdsp_agents.learners.fitted.input_selection import Round, Tester, choose
 from sdsp_agents.learners.fitted.regression import Method, Regression
 from sdsp_gym.problem import Array
 
-FEWEST_TO_CHOOSE = 50_000  # with fewer decisions, inputs that matter are often missed
+FEWEST_TO_CHOOSE = 5000  # decisions
 BLOCK, BLOCKS = 100_000, 8  # decisions are drawn so many at a time, and in at least so many turns
 LEAST_OPENING = 3000
 TRIAL_UPDATES, TRIAL_BATCH = 160, 384  # of each short fit that serves to choose inputs
@@ -44,7 +44,7 @@ class Fitting:
 
     def run(self) -> Iterator[int]:
         """Yields after every update: the decisions that the last fit has used, divided by the number of passes."""
-        if min(self.settings["choice_steps"], self.settings["steps"]) >= FEWEST_TO_CHOOSE:
+        if self.settings["choice_steps"] >= FEWEST_TO_CHOOSE:
             batches = self.opening.batches(TRIAL_BATCH)
             split = min(len(batches) // 4, TRIAL_UPDATES)
             old, fresh = joined(batches[: split + 1]), joined(batches[split + 1 :] or batches)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sdsp_agents.learners.budgets import FEWEST_IN_PLAY
 from sdsp_agents.learners.fitted.fitting import FEWEST_TO_CHOOSE, Fitting
 from sdsp_agents.learners.fitted.play import Play
 from sdsp_agents.learners.fitted.whole_paths import WholePaths
@@ -19,17 +18,22 @@ from sdsp_agents.task import Task
 from sdsp_gym.episodes import features
 from sdsp_gym.problem import InputError
 
+# With fewer steps than these, an input that matters is often missed, so all are kept. Play shows fewer payoffs.
+FEWEST_ON_PATHS, FEWEST_IN_PLAY = 50_000, 300_000
+MANY = 5  # from so many columns on, keeping them all costs more than such a miss
+
 
 class FittedLearner:
     """With `plays` it is `fqi`, and otherwise `fitted`. Only `export` and TensorBoard logs need torch."""
 
     def __init__(self, task: Task, setup: Setup, *, plays: bool) -> None:
         self.task, self.setup, self.position = task, setup, 0
-        self.fewest = FEWEST_IN_PLAY if plays else FEWEST_TO_CHOOSE
+        is_wide = task.observation_space.low.size >= MANY
+        self.fewest = FEWEST_TO_CHOOSE if is_wide else FEWEST_IN_PLAY if plays else FEWEST_ON_PATHS
         self.logger: Any = None
         steps, rng = setup.settings["steps"], np.random.default_rng(task.seed)
         source = Play(task.make_vec, steps, rng) if plays else WholePaths(task.paths, steps)
-        self.fitting = Fitting(source, setup.settings, rng)
+        self.fitting = Fitting(source, setup.settings | ({"choice_steps": 0} if steps < self.fewest else {}), rng)
 
     @property
     def steps_done(self) -> int:
