@@ -31,16 +31,20 @@ SHORT: dict[str, Mapping[str, tuple[float, float, float]]] = {
     "ppo": {
         "n_envs": (32, 128, 1024),
         "batch_size": (128, 512, 1024),
-        "n_epochs": (6, 3, 1),
+        "n_epochs": (6, 10, 3),
+        "count_gain": (6, 6, 9),
         "learning_rate": (1e-2, 1e-2, 1e-2),
         "ent_coef": (0.1, 0.06, 0.05),
     },
     "dqn": {
         "n_envs": (16, 128, 1024),
-        "batch_size": (256, 1024, 4096),
+        "batch_size": (256, 512, 1024),
+        "gradient_steps": (1, 3, 3),
         "target_update_interval": (100, 600, 5000),
         "learning_starts": (300, 2000, 10_000),
-        "learning_rate": (1e-2, 1e-2, 8e-3),
+        "learning_rate": (2e-2, 2e-2, 1.5e-2),
+        "time_gain": (5, 5, 5),
+        "count_gain": (12, 12, 12),
     },
     "a2c": {
         "n_envs": (8, 64, 256),
