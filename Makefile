@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick libraries lint benchmarks study rivals
+.PHONY: run test quick libraries lint docs benchmarks study rivals
 
 # The tests start many Pythons, and each would compile the packages again.
 test quick libraries: export PYTHONDONTWRITEBYTECODE =
@@ -24,6 +24,12 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The notebook is made from tutorial.md, and Sphinx runs it.
+docs: .venv/.docs
+	$(BIN)/jupytext --quiet --to ipynb --update docs/tutorial.md
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site docs build/site
+	@echo "The site is build/site/index.html"
+
 benchmarks: .venv/.train
 	for name in environment solver training learning scoring; do $(BIN)/python benchmarks/$$name.py || exit; done
 
@@ -34,7 +40,7 @@ rivals: .venv/.train
 	$(BIN)/python benchmarks/rivals.py $(ARGS)
 
 # Installs the extra that the target names, at the tested versions.
-.venv/.train .venv/.dev: .venv/.%: pyproject.toml constraints.txt
+.venv/.train .venv/.dev .venv/.docs: .venv/.%: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".[$*]"
 	touch $@

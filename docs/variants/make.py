@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import brentq
 
-from sdsp_agents.reports import BLUE, GREEN, INK, ORANGE, Solved, as_png, new_figure, own_style, solution_picture
+from sdsp_agents.reports import BLUE, GREEN, INK, ORANGE, as_png, new_figure, own_style
 from sdsp_baselines import evaluate, limit, solve
 from sdsp_baselines.grading import baseline_values, plane
 from sdsp_gym import Problem
@@ -164,8 +164,5 @@ if __name__ == "__main__":
     pictures = {"price": price_of_no_warning, "closed-form": closed_form, "hires": hires}
     for name, draw in (pictures | {"geometric": geometric, "guarantee": guarantee}).items():
         (folder / f"{name}.png").write_bytes(draw())
-    for name in ("Patience", "Hires", "Mixed"):
-        solution = solve(preset_problem(f"SDSP-{name}-v0"))
-        (folder / f"{name.lower()}-optimum.png").write_bytes(solution_picture(solution, Solved.of(solution)))
     wrong_models()
     directions()

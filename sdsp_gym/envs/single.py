@@ -21,26 +21,26 @@ LARGEST_BLOCK = 2048
 class SDSPEnv(Configured, gym.Env[Array, Any]):
     """Hire the very best of some candidates who arrive at random and wait a random time.
 
-    ## Observation
-    float32 `[t, k / n]` each time the best candidate so far is about to leave: the time, and the number of
-    candidates seen. Where their number is random, k is divided by its mean. `info` has the exact `time` and `count`.
-    With no warning there is a decision when he arrives and at each review, and both gain `waited`. With several
-    hires they gain `left`, which the observation divides by `hires`.
+    Observation:
+        float32 `[t, k / n]` each time the best candidate so far is about to leave: the time, and the number of
+        candidates seen. Where their number is random, k is divided by its mean. `info` has the exact `time` and
+        `count`. With no warning there is a decision when he arrives and at each review, and both gain `waited`. With
+        several hires they gain `left`, which the observation divides by `hires`.
 
-    ## Action
-    0 rejects him (with no warning: "not yet") and 1 accepts him.
+    Action:
+        0 rejects him (with no warning: "not yet") and 1 accepts him.
 
-    ## Reward
-    1 for accepting the best of all, else 0.
+    Reward:
+        1 for accepting the best of all, else 0.
 
-    ## End
-    Terminated when no hire or no decision is left; `info["is_success"]` then tells the result.
-    Never truncated.
+    End:
+        Terminated when no hire or no decision is left; `info["is_success"]` then tells the result. Never truncated.
 
-    ## Arguments
-    The fields of `Problem` replace those parts of the problem of the id `preset`.
-    `observation` is "state", "history", "time" or "count". `render_mode` is "human", "rgb_array" or "ansi".
-    With `fixed_info_keys`, every `info` has `is_success`, which is False until the end.
+    Args:
+        preset: an id. Any fields of `Problem` that are given replace those parts of its problem.
+        observation: "state", "history", "time" or "count".
+        render_mode: "human", "rgb_array" or "ansi".
+        fixed_info_keys: give every `info` the key `is_success`, which is False until the end.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012 (Gymnasium's convention)

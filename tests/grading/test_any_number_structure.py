@@ -63,7 +63,11 @@ def test_small_counts_stay_apart_beside_a_billion():
 def test_the_table_of_the_optimum_names_its_islands():
     best = optimum(MIXED)
     solved = Solved(
-        **About.fields_for(MIXED), value=best.value, error=best.error, boundary=accept_bands(MIXED, best.advantage), baselines=[]
+        **About.fields_for(MIXED),
+        value=best.value,
+        error=best.error,
+        boundary=accept_bands(MIXED, best.advantage),
+        baselines=[],
     )
     lines = [" ".join(line.split()) for line in solution_text(solved).splitlines()]
     assert {"5 to 10 never", "12 to 24 at any time"} < set(lines)

@@ -1,5 +1,6 @@
 """The README and the docs run as printed."""
 
+import json
 import re
 import shlex
 
@@ -8,8 +9,10 @@ import pytest
 from cases import ROOT
 from sdsp_agents.cli.command import NAMES, _parse
 from sdsp_gym import Problem
+from sdsp_gym.problem import PRESETS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "tutorial.md"  # `make docs` runs it, as a notebook
 
 
 def blocks(page, language):
@@ -23,13 +26,29 @@ def is_quoted(block, file):
 
 
 @pytest.mark.slow(2)
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python") and page != TUTORIAL], ids=lambda page: page.name
+)
 def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in blocks(page, "python"):
         exec(block, names)
         assert capsys.readouterr().out
+
+
+def test_the_notebook_is_the_tutorial():
+    cells = json.loads(TUTORIAL.with_suffix(".ipynb").read_text(encoding="utf-8"))["cells"]
+    parts = [
+        ("```python\n{}\n```" if cell["cell_type"] == "code" else "{}").format("".join(cell["source"]))
+        for cell in cells
+    ]
+    assert "\n".join(parts).split() == TUTORIAL.read_text(encoding="utf-8").split(), "Run `make docs`."
+
+
+def test_the_gallery_shows_every_id():
+    page = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert re.findall(r"^### `(.*)`", page, re.MULTILINE) == re.findall(r"gallery/(.*)\.png", page) == list(PRESETS)
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples" / "libraries").glob("*.py")), ids=lambda file: file.name)

@@ -11,7 +11,16 @@ from sdsp_agents.reports.result import About
 from sdsp_agents.reports.text import HEADINGS, as_table, small, title, value_row, wrapped
 from sdsp_baselines.grading import Baseline, baseline_values, plane, runs_of, survey
 from sdsp_baselines.policies import Player
-from sdsp_baselines.solver import BAND_HEADINGS, Band, Solution, VariantBand, accept_bands, band_rows, counts_text, spread_over
+from sdsp_baselines.solver import (
+    BAND_HEADINGS,
+    Band,
+    Solution,
+    VariantBand,
+    accept_bands,
+    band_rows,
+    counts_text,
+    spread_over,
+)
 from sdsp_gym.problem import Problem
 
 MOST_TABLES = 6

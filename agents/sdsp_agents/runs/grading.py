@@ -67,7 +67,7 @@ def grade(
                 result = replace(result, training=result_of(policy).training)
             write_files(folder, report_files(result, seen, "grade"))
     # Drawing takes longer than most grades, and what it is drawn from is too large to keep for later.
-    picture = policy_picture(seen, result) if "IPython" in sys.modules else None
+    picture = policy_picture(seen, result) if "ipykernel" in sys.modules else None
     return Grade(result.structure, result_to_dict(result, "grade"), result, picture)
 
 

@@ -47,7 +47,7 @@ def shipped_runs(suite: Suite) -> list[Row]:
 
 
 def packed(suite: int, folder: Path) -> str:
-    """The contents of its file, in which the finished benchmark in `folder` replaces the same algorithms and budgets."""
+    """The contents of its file, once the finished benchmark in `folder` replaces the same algorithms and budgets."""
     stored, plan = read_stored(file_of(suite), "rivals"), stored_plan(folder, suite)
     columns = ("algo", *_TOPIC[suite], *_COLUMNS, "failure")
     fresh = summarise(plan, read_outcomes(folder, plan), scored=True, name_of=entrant_name)["runs"]

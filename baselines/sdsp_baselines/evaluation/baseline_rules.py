@@ -22,20 +22,18 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
     Left out are those that need a variable which `observation` hides, "limit" where arrivals have point masses, and
     "optimal", "time" and "count" past the exact solver's size limit.
 
-    | key | rule |
-    |---|---|
-    | optimal | the exact optimum |
-    | limit | the paper's large-n time threshold |
-    | time | the best time threshold for this problem |
-    | count | the best threshold on the count for this problem |
-    | classical | let n / e candidates pass |
-    | first | accept at once: the paper's no-waiting policy |
-    | random | a fair coin |
-    | arrival | with no warning: the best policy that hires only on arrival |
-    | warned | with no warning: the rule that is optimal with warning |
-    | single | with several hires: the rule that is optimal with one |
-    | known | with `candidates`: the rule that is optimal for known n at the mean |
-    | poisson | with `candidates`: the rule that is optimal for a Poisson number with that mean |
+    - "optimal": the exact optimum.
+    - "limit": the paper's large-n time threshold.
+    - "time": the best time threshold for this problem.
+    - "count": the best threshold on the count for this problem.
+    - "classical": let n / e candidates pass.
+    - "first": accept at once: the paper's no-waiting policy.
+    - "random": a fair coin.
+    - "arrival": with no warning: the best policy that hires only on arrival.
+    - "warned": with no warning: the rule that is optimal with warning.
+    - "single": with several hires: the rule that is optimal with one.
+    - "known": with `candidates`: the rule that is optimal for known n at the mean.
+    - "poisson": with `candidates`: the rule that is optimal for a Poisson number with that mean.
     """
     shown = features(check_problem(problem), one_of("observation", observation, FEATURES))
     exact = not why_too_large(problem)

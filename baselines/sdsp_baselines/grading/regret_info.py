@@ -14,11 +14,9 @@ from sdsp_gym.problem import InputError
 class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
     """Adds the optimum's view to `info`. Observations and rewards do not change. Log it; do not learn from it.
 
-    | key | when | meaning |
-    |---|---|---|
-    | `optimal_action` | reset, step | the optimum's action for the observation returned with it |
-    | `regret` | step | the success probability that the action just taken gave up |
-    | `episode_regret` | last step | the episode's sum, whose mean over episodes is the policy's regret |
+    - `optimal_action`, on reset and at each step: the optimum's action for the observation returned with it.
+    - `regret`, at each step: the success probability that the action just taken gave up.
+    - `episode_regret`, at the last step: the episode's sum, whose mean over episodes is the policy's regret.
 
     Over an environment with `fixed_info_keys`, all three are always there: `regret` is 0 on reset, and
     `episode_regret` is the sum so far.

@@ -31,8 +31,9 @@ class Structure(Value):
             optimum wins under a third of the time.
         monotone_in_waited, monotone_in_left: None unless the problem has that variable.
         reasons: why not, in words; empty if recovered.
-        value, regret, error, method: the policy's grade. With method "exact", `error` is a bound. Otherwise the
-            policy was simulated and it is a standard error. Regret is None if no optimum or limit is available.
+        value, regret, error, method: the policy's grade. With method "exact", `error` is a cautious estimate of the
+            numerical error. Otherwise the policy was simulated and it is a standard error. Regret is None if no
+            optimum or limit is available.
         times, boundary, optimal_boundary: the least k accepted at each time, with every hire left; NaN where none is.
             They are empty for an agent that had to be played.
         regions, optimal_regions: every run of counts that is accepted, since with `candidates` the optimum need be no

@@ -25,7 +25,7 @@ ROUGH_FIRST = ("optimal", "known", "poisson")  # these switch often, so a fine g
 class Value:
     """A policy's chance of success, and its regret, which is None where no optimum is known.
 
-    `error` is a bound if `method` is "exact", and else the standard error of regret (of value, if there is none).
+    `error` is numerical if `method` is "exact", and else the standard error of regret (of value, if there is none).
     The other methods begin with "simulated", or with "played" for an agent that had to be played as its user would.
     """
 

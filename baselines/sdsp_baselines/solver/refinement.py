@@ -108,7 +108,7 @@ def warn_missed(tolerance: float, error: float) -> None:
 
 
 def _extrapolate(values: list[Array], smooth: bool, many_cells: bool) -> tuple[Array, float]:
-    """The best estimate and a bound on its miss.
+    """The best estimate, and a cautious estimate of its miss.
 
     One change between grids can be small by luck, since kinks fall at random within cells. So the bound also uses
     the change before it, scaled down by the order of convergence, and a safety factor.
