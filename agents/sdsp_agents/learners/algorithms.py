@@ -82,6 +82,7 @@ def new_job(
     *,
     sb3_defaults: bool = False,
     overrides: Settings | None = None,
+    family: str | None = None,
 ) -> Job:
     """Checks everything before any work starts."""
     check_problem(problem).to_dict()
@@ -97,10 +98,10 @@ def new_job(
     }
     settings = copy.deepcopy((SB3_DEFAULTS if sb3_defaults else TUNED)[algo])
     if not sb3_defaults:
-        fit_budget(algo, settings, overrides.get("steps", settings["steps"]))
+        fit_budget(algo, settings, overrides.get("steps", settings["steps"]), is_drawn=bool(family))
     settings |= overrides
     kind.check_together(settings)
-    return Job(problem, algo, observation, check_seed(seed), bool(sb3_defaults), overrides, settings)
+    return Job(problem, algo, observation, check_seed(seed), bool(sb3_defaults), overrides, settings, family)
 
 
 def new_learner(job: Job, log: str | None = None) -> Learner:

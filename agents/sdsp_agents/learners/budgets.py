@@ -15,7 +15,7 @@ import numpy as np
 from sdsp_agents.task import SLACK
 
 OVERDRAFT = 1 + SLACK  # times the budget: the most that the benchmark allows, since rollouts and episodes come whole
-# The values at these budgets were tuned on seeds 100 and up, of both suites. From `LONG` on, nothing is changed.
+# The values at these budgets were tuned on seeds 100 and up. From `LONG` on, nothing is changed.
 BUDGETS, LONG = (10**4, 10**5, 10**6), 4 * 10**6
 _FITTED = {
     "passes": (32, 16, 6),
@@ -31,20 +31,16 @@ SHORT: dict[str, Mapping[str, tuple[float, float, float]]] = {
     "ppo": {
         "n_envs": (32, 128, 1024),
         "batch_size": (128, 512, 1024),
-        "n_epochs": (6, 10, 3),
-        "count_gain": (6, 6, 9),
+        "n_epochs": (6, 3, 1),
         "learning_rate": (1e-2, 1e-2, 1e-2),
         "ent_coef": (0.1, 0.06, 0.05),
     },
     "dqn": {
         "n_envs": (16, 128, 1024),
-        "batch_size": (256, 512, 1024),
-        "gradient_steps": (1, 3, 3),
+        "batch_size": (256, 1024, 4096),
         "target_update_interval": (100, 600, 5000),
         "learning_starts": (300, 2000, 10_000),
-        "learning_rate": (2e-2, 2e-2, 1.5e-2),
-        "time_gain": (5, 5, 5),
-        "count_gain": (12, 12, 12),
+        "learning_rate": (1e-2, 1e-2, 8e-3),
     },
     "a2c": {
         "n_envs": (8, 64, 256),
@@ -52,11 +48,22 @@ SHORT: dict[str, Mapping[str, tuple[float, float, float]]] = {
         "ent_coef": (0.1, 0.1, 0.1),
     },
 }
+# In suite 2 these replace those. Its uneven regions take more updates and steeper inputs to fit.
+DRAWN: dict[str, Mapping[str, tuple[float, float, float]]] = {
+    "ppo": {"n_epochs": (6, 10, 3), "count_gain": (6, 6, 9)},
+    "dqn": {
+        "batch_size": (256, 512, 1024),
+        "gradient_steps": (1, 3, 3),
+        "learning_rate": (2e-2, 2e-2, 1.5e-2),
+        "time_gain": (5, 5, 5),
+        "count_gain": (12, 12, 12),
+    },
+}
 SIZES = ("n_envs", "batch_size")  # powers of two, so that batches divide a rollout
 COUNTS = (*SIZES, "target_update_interval", "learning_starts")
 
 
-def fit_budget(algo: str, settings: dict[str, Any], steps: int) -> None:
+def fit_budget(algo: str, settings: dict[str, Any], steps: int, *, is_drawn: bool) -> None:
     """Change the settings in place.
 
     Between `BUDGETS`, values are interpolated on a log scale. Below them, counts shrink in proportion.
@@ -65,7 +72,7 @@ def fit_budget(algo: str, settings: dict[str, Any], steps: int) -> None:
         settings["buffer_size"] = min(settings["buffer_size"], steps)
     if steps >= LONG:
         return
-    for name, values in SHORT[algo].items():
+    for name, values in {**SHORT[algo], **(DRAWN.get(algo, {}) if is_drawn else {})}.items():
         value = math.exp(np.interp(math.log(steps), np.log([*BUDGETS, LONG]), np.log([*values, settings[name]])))
         if name in COUNTS:
             value *= min(steps / BUDGETS[0], 1)

@@ -9,7 +9,7 @@ from itertools import islice, product
 from typing import Any
 
 from sdsp_agents.learners import ALGORITHMS, SB3_DEFAULTS, Job
-from sdsp_agents.sweeps import MAX_RUNS, SUITES, Ours, Plan, Users, check_runs, grid, name_with, run_name
+from sdsp_agents.sweeps import MAX_RUNS, SUITES, Ours, Plan, Users, check_runs, grid, name_with
 from sdsp_agents.task import MAX_STEPS
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import (
@@ -90,9 +90,7 @@ class Suite:
             plan |= grid(map(preset_problem, self.env), [algo], self.observation, self.seeds, **how)
             for family, seed in product(self.family, self.seeds):
                 mode = "history" if family == "distractors" else "state"
-                (job,) = grid([draw_problem(family, seed)], [algo], [mode], [seed], **how).values()
-                job = replace(job, family=family)
-                plan[run_name(job)] = job
+                plan |= grid([draw_problem(family, seed)], [algo], [mode], [seed], family=family, **how)
         return plan
 
 

@@ -25,7 +25,6 @@ from sdsp_agents.sweeps.plans import (
     check_runs,
     grid,
     read_plan,
-    run_name,
     settle_plan,
     stored_plan,
     write_plan,

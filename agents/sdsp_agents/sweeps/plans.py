@@ -87,11 +87,14 @@ def grid(
     *,
     sb3_defaults: bool = False,
     overrides: dict[str, Any] | None = None,
+    family: str | None = None,
 ) -> Plan:
     """Every combination. Of the `overrides`, a user's algorithm takes only the budget."""
     axes: list[list[Any]] = [list(axis) for axis in (problems, algos, observations, seeds)]
     check_runs(len(axes[0]) * len(axes[1]) * len(axes[2]) * len(axes[3]))
-    jobs = (_job(*parts, sb3_defaults=sb3_defaults, overrides=overrides or {}) for parts in product(*axes))
+    jobs = (
+        _job(*parts, sb3_defaults=sb3_defaults, overrides=overrides or {}, family=family) for parts in product(*axes)
+    )
     return {run_name(job): job for job in jobs}
 
 
@@ -103,13 +106,16 @@ def _job(
     *,
     sb3_defaults: bool,
     overrides: dict[str, Any],
+    family: str | None,
 ) -> Job:
     if isinstance(algo, str | Ours):
         name, own = Ours(algo, {}) if isinstance(algo, str) else algo
-        return new_job(problem, name, observation, seed, sb3_defaults=sb3_defaults, overrides=overrides | own)
+        return new_job(
+            problem, name, observation, seed, sb3_defaults=sb3_defaults, overrides=overrides | own, family=family
+        )
     budget = {"steps": whole("steps", overrides.get("steps", TRAINERS_STEPS), 1, MAX_STEPS)}
     observation, seed = one_of("observation", observation, FEATURES), check_seed(seed)
-    return Job(problem, algo.name, observation, seed, False, budget, budget | {SOURCE: algo.digest})
+    return Job(problem, algo.name, observation, seed, False, budget, budget | {SOURCE: algo.digest}, family)
 
 
 def stored_plan(folder: Path, suite: int | None) -> Plan:
