@@ -56,7 +56,7 @@ def values_learned(make, steps=12_000):
     """The values of (reject, accept), as a function of (states, columns)."""
     rng = np.random.default_rng(100)
     source = Play(lambda copies: SyncVectorEnv([make] * copies), steps, rng)
-    fitting = Fitting(source, new_job(Problem(n=1), "fqi", overrides={"steps": steps}).settings, rng)
+    fitting = Fitting(source, new_job(Problem(n=1), "fqi", overrides={"steps": steps, "choice_steps": 0}).settings, rng)
     with threadpool_limits(1):
         list(fitting.run())
 

@@ -42,7 +42,7 @@ def test_an_exception_passes_through_and_the_loop_resumes(capsys):
     assert loop("mine", 5) == [1]
     output, errors = capsys.readouterr()
     assert ("1 of the 2 runs of mine are stored" in errors, "2/2" in errors) == (True, True)
-    assert f"{rows('scores')[0]['score']:.3f}" in output.splitlines()[-1]
+    assert f"{rows('scores')[0]['score']:.3f}" in output[output.rindex("\nmine ") :].splitlines()[1]
     kept = sorted(file.relative_to(run).as_posix() for run in Path().glob("scores/runs/*") for file in run.rglob("*"))
     assert kept == ["files", "files/try 0", "result.json", "result.json"]
     assert (loop("mine", 5), "2 stored from before and 0 made here" in capsys.readouterr().out) == ([], True)
