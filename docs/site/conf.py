@@ -1,13 +1,13 @@
 """Sphinx's settings for `make docs`. The pages are those of docs/, and the first is the README."""
 
 import re
-from importlib.metadata import version
+from importlib import metadata
 from pathlib import Path
 
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
 
-project, release = "sdsp-gym", version("sdsp-gym")
+project, release = "sdsp-gym", metadata.version("sdsp-gym")
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["tutorial.md"]  # its notebook stands in for it, and is run
 

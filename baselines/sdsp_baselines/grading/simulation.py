@@ -49,7 +49,7 @@ def simulate(
 ) -> Simulation:
     """Play `episodes` episodes, the same ones for the same seed whatever the policy (common random numbers).
 
-    Regret is the mean sum of |a - R| over the decisions on which the policy leaves the optimum, which varies far
+    Regret is the mean sum of `|a - R|` over the decisions on which the policy leaves the optimum, which varies far
     less than wins do (the performance difference lemma). Accept probabilities are averaged over, and sampled only
     where play goes on after a hire. Other arguments are as for `evaluate`.
     """
