@@ -17,6 +17,7 @@ nb_execution_mode, nb_execution_in_temp, nb_execution_timeout = "cache", True, 9
 nb_execution_raise_on_error, nb_output_stderr = True, "remove"  # progress bars
 nb_merge_streams = True
 
+smartquotes = False  # quoted text is mostly to be typed
 default_role = "code"  # docstrings mark code as Markdown does
 add_module_names, autodoc_typehints, autodoc_member_order = False, "none", "bysource"
 autodoc_inherit_docstrings, autodoc_preserve_defaults = False, False

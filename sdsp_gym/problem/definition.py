@@ -107,7 +107,7 @@ class Problem:
 
     @property
     def size(self) -> float:
-        """The mean number of candidates: what counts are divided by in observations."""
+        """The mean number of candidates, by which counts are divided in observations."""
         return self.number.mean
 
     def to_dict(self) -> dict[str, Any]:

@@ -4,12 +4,13 @@ import json
 import math
 import pickle
 import re
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from cases import rows
+from cases import DATA, rows
 from sdsp_agents import benchmark, tasks
 from sdsp_agents.scoring.measures import mean
 from sdsp_agents.scoring.rivals import GUESS, shipped_runs
@@ -90,6 +91,15 @@ def test_workers_agree_with_the_loop_and_the_formula(sdsp, project):
     }
     assert [rival["algo"] for rival in summary["rivals"]] == [GUESS]
     assert json.loads(Path("scores/sweep.json").read_text())["format"] == 3
+
+
+@pytest.mark.slow(1)
+def test_a_stored_benchmark_opens_whole():
+    stored = DATA / "format-3" / "suite-2"
+    shutil.copytree(stored, "scores", ignore=shutil.ignore_patterns("summary.json"))
+    old, new = json.loads((stored / "summary.json").read_text()), benchmark(out="scores").summary
+    assert [new[key] for key in ("runs", "cells", "scores")] == [old[key] for key in ("runs", "cells", "scores")]
+    assert "Where this policy accepts" in Path("scores/report.html").read_text("utf-8")
 
 
 def test_a_task_does_not_show_its_problem():
