@@ -112,7 +112,9 @@ def test_a_faint_effect_is_found_in_play_once_luck_is_taken_out():
     fitting = Fitting(Play(Task("SDSP-Hires-v0", steps=10**6).make_vec, 600_000, rng), settings, rng)
     with threadpool_limits(1):
         next(position for position in fitting.run() if position)
-    assert [found.z[0] > 7 for found in fitting.rounds if found.column == 0] == [True]
+    # It is tested a second time unless it was the last to be added, and the order follows the processor's rounding.
+    assert {found.z[0] > 7 for found in fitting.rounds if found.column == 0} == {True}
+    assert 0 in fitting.columns
 
 
 def test_nothing_is_chosen_for_one_candidate(chosen):
