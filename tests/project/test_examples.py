@@ -4,15 +4,12 @@ import csv
 import re
 import runpy
 import sys
-from functools import partial
 
 import pytest
 from PIL import Image
 
 import sdsp_agents
 from cases import ROOT
-from sdsp_baselines import evaluate
-from sdsp_gym import draw_problem
 
 
 def example(name, capsys):
@@ -48,8 +45,9 @@ def test_the_animation_example(tmp_path, monkeypatch, capsys):
 @pytest.mark.slow(2)
 def test_the_ppo_example_scores_in_its_own_loop(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sdsp_agents, "tasks", partial(sdsp_agents.tasks, family="plain", steps=4000, seeds=173))
+    tasks, small = sdsp_agents.tasks, {"suite": 1, "env": "SDSP-v0", "steps": 4000, "seeds": 100}
+    monkeypatch.setattr(sdsp_agents, "tasks", lambda name, **options: tasks(name, **options | small))
     assert "torch-ppo" in example("torch_ppo.py", capsys)
     (run,) = csv.DictReader((tmp_path / "scores" / "runs.csv").read_text().splitlines())
-    assert float(run["regret"]) < evaluate(draw_problem("plain", 173), lambda t, k: 0.5).regret / 3
+    assert float(run["regret"]) < 0.02  # a coin's is 0.2
     assert 3600 <= int(run["decisions"]) <= 4000
