@@ -23,7 +23,7 @@ from sdsp_agents.reports.drawing import (
 from sdsp_agents.reports.result import Result
 from sdsp_agents.reports.text import agent_name, recovery, regret_words, title
 from sdsp_baselines.grading import Survey, earlier_candidates
-from sdsp_baselines.solver import has_boundary
+from sdsp_baselines.solver import has_boundary, spread_over
 from sdsp_gym.episodes import facts
 
 DOTS = 2500
@@ -96,7 +96,7 @@ def _ages_shown(seen: Survey) -> Sequence[int | None]:
         return [None]
     last = int(np.searchsorted(grid.weight.sum(axis=(0, 2, 3)).cumsum(), 0.995))
     last = grid.ages.size - 1 if grid.ages[-1] + grid.problem.review >= grid.problem.wait.high else last
-    return np.unique(np.linspace(0, last, 6 if grid.lefts.size == 1 else 4).round().astype(int)).tolist()
+    return spread_over(last + 1, 6 if grid.lefts.size == 1 else 4)
 
 
 def _draw_panel(axes: Any, seen: Survey, left: int, age: int | None, dots: float) -> dict[str, str]:

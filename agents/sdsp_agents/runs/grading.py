@@ -60,14 +60,16 @@ def grade(
         episodes, seed: for a grade that must be simulated.
         env: the wrapped environment that the policy acts in, if it holds none. It must have this problem inside.
     """
+    files: dict[str, bytes] = {}
     with nullcontext() if out is None else claim(Path(out), FILES) as folder:
         result, seen = assess(problem, policy, observation=observation, episodes=episodes, seed=seed, env=env)
         if folder:
             if isinstance(policy, Run) and policy.problem == problem:  # then its report keeps the learning curve
                 result = replace(result, training=result_of(policy).training)
-            write_files(folder, report_files(result, seen, "grade"))
+            files = report_files(result, seen, "grade")
+            write_files(folder, files)
     # Drawing takes longer than most grades, and what it is drawn from is too large to keep for later.
-    picture = policy_picture(seen, result) if "ipykernel" in sys.modules else None
+    picture = (files.get(PICTURE) or policy_picture(seen, result)) if "ipykernel" in sys.modules else None
     return Grade(result.structure, result_to_dict(result, "grade"), result, picture)
 
 
