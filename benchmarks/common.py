@@ -1,18 +1,20 @@
-"""What the benchmarks share: the clock, the table, and the peer that draws every candidate."""
+"""What the benchmarks share: the clock, tables, and the peer that draws every candidate."""
 
 from __future__ import annotations
 
 import os
 import platform
+import re
 import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
+ROOT = Path(__file__).parents[1]
 # A process's peak memory starts at its parent's, so a small one stands between.
 LAUNCH = """
 import resource, subprocess, sys
@@ -28,17 +30,31 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def compare(name: str, ours: Callable[[], float], peer: Callable[[], float], target: str, rounds: int = 7) -> None:
+def compare(name: str, ours: Callable[[], float], peer: Callable[[], float], rounds: int = 7) -> None:
     """Measure both in turn, so that drift hits them alike. Prints medians, and the range of the ratio."""
     pairs = [(ours(), peer()) for _ in range(rounds)]
     ratios = [one / other for one, other in pairs]
     one, other = map(statistics.median, zip(*pairs, strict=True))
     ratio = f"{statistics.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})"
-    print(f"| {name} | {one:.3g} | {other:.3g} | {ratio} | {target} |", flush=True)
+    print(f"| {name} | {one:.3g} | {other:.3g} | {ratio} |", flush=True)
 
 
 def heading(*columns: str) -> None:
-    print(f"\n| {' | '.join(columns)} |\n|{'---|' * len(columns)}")
+    print(f"\n{table(columns, [])}", end="")
+
+
+def table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    first, *others = (f"| {' | '.join(cells)} |\n" for cells in (columns, *rows))
+    return "".join([first, f"|{'---|' * len(columns)}\n", *others])
+
+
+def rewrite(page: Path, name: str, text: str) -> None:
+    """Replace the table that follows the page's comment `<!-- SCRIPT writes NAME -->`."""
+    marked = rf"(?<= writes {re.escape(name)} -->\n)(\|.*\n)*"
+    written, found = re.subn(marked, lambda _: text, page.read_text(encoding="utf-8"))
+    if found != 1:
+        raise LookupError(f"{page} must have one comment that ends in 'writes {name}', and has {found}.")
+    page.write_text(written, encoding="utf-8")
 
 
 def machine() -> str:

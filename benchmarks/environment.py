@@ -47,20 +47,20 @@ def decisions(env_id: str, size: int, steps: int, **arguments: object) -> float:
     return vector(env_id, size, steps, **arguments)[0]
 
 
-def compare_steps(name: str, ours: dict, theirs: dict, targets: tuple[str, str, str]) -> None:
+def compare_steps(name: str, ours: dict, theirs: dict) -> None:
     """One environment, and native vectors of two sizes. Each side is `env_id` and other arguments of `gym.make`."""
-    compare(f"steps a second {name}", partial(single, **ours), partial(single, **theirs), targets[0])
-    for size, steps, target in zip((64, 4096), (5000, 600), targets[1:], strict=True):
+    compare(f"steps a second {name}", partial(single, **ours), partial(single, **theirs))
+    for size, steps in ((64, 5000), (4096, 600)):
         sides = (partial(decisions, size=size, steps=steps, **side) for side in (ours, theirs))
-        compare(f"the same, native vector of {size:,}", *sides, target)
+        compare(f"the same, native vector of {size:,}", *sides)
 
 
 def random_numbers() -> None:
-    poisson, targets = {"env_id": "sdsp_gym:SDSP-Poisson-v0"}, ("0.8 or more",) * 3
+    poisson = {"env_id": "sdsp_gym:SDSP-Poisson-v0"}
     for env_id in ("SDSP-Mixed-v0", "SDSP-Geometric-v0"):
-        compare_steps(f"on `{env_id}`, against `SDSP-Poisson-v0`", {"env_id": f"sdsp_gym:{env_id}"}, poisson, targets)
+        compare_steps(f"on `{env_id}`, against `SDSP-Poisson-v0`", {"env_id": f"sdsp_gym:{env_id}"}, poisson)
     wide, same_mean = poisson | {"candidates": "randint(1, 1e9)"}, poisson | {"poisson": 5e8}
-    compare_steps("with 1 to 10^9 candidates, against a Poisson number with that mean", wide, same_mean, targets)
+    compare_steps("with 1 to 10^9 candidates, against a Poisson number with that mean", wide, same_mean)
 
 
 def whole_episodes(n: int, rate: float) -> float:
@@ -70,22 +70,19 @@ def whole_episodes(n: int, rate: float) -> float:
 
 if __name__ == "__main__":
     print(machine())
-    heading("measure", "ours", "peer", "ratio (range)", "target")
+    heading("measure", "ours", "peer", "ratio (range)")
     for env_id in ("SDSP-v0", "SDSP-NoWarning-v0", "SDSP-Patience-v0", "SDSP-Hires-v0"):
-        targets = "2 or more", "1 or more", "0.2 or more; aim 1" if env_id == "SDSP-v0" else "0.25 or more"
-        compare_steps(f"on `{env_id}`", {"env_id": f"sdsp_gym:{env_id}"}, {"env_id": "CartPole-v1"}, targets)
+        compare_steps(f"on `{env_id}`", {"env_id": f"sdsp_gym:{env_id}"}, {"env_id": "CartPole-v1"})
     random_numbers()
     compare(
         "episodes a second at n = 1000, against drawing every candidate",
         partial(whole_episodes, 1000, 1),
         lambda: 20_000 / seconds(partial(draw_every_candidate, 1000, 1, 20_000)),
-        "20 or more",
     )
     compare(
         "seconds an episode at n = 10^9, against n = 20",
         lambda: 1 / whole_episodes(10**9, 5),
         lambda: 1 / whole_episodes(20, 5),
-        "6 or less",
     )
     long, short = (partial(in_new_process, "-c", MEMORY.format(steps=steps)) for steps in (10**8, 10**6))
-    compare("peak MB at n = 10^9 over 10^8 steps, against 10^6", lambda: long()[1], lambda: short()[1], "flat", 1)
+    compare("peak MB at n = 10^9 over 10^8 steps, against 10^6", lambda: long()[1], lambda: short()[1], 1)

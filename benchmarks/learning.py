@@ -69,7 +69,9 @@ if __name__ == "__main__":
     print(machine())
     for algo in LEARNERS.values():
         run("SDSP-v0", algo, 0, 1000)
-    heading("target", "learner", "steps", "median regret", "seconds (range)", "times quicker", "in the environment")
+    heading(
+        "regret to reach", "learner", "steps", "median regret", "seconds (range)", "times quicker", "in the environment"
+    )
     for env, target in TARGETS.items():
         peer = None
         for name, algo in LEARNERS.items():

@@ -4,59 +4,65 @@ To score only some again, name them with --suite, --algo and --steps. The other 
 """
 
 import argparse
-import re
 from pathlib import Path
 
 import guess
+from common import ROOT, rewrite, table
 from sdsp_agents import benchmark
 from sdsp_agents.scoring import rivals
 from sdsp_agents.scoring.standings import Groups, Standing, entrants
 from sdsp_agents.scoring.suite import WHOLE, Suite
 from sdsp_agents.scoring.text import with_interval
 
-PAGE = Path(__file__).parents[1] / "docs" / "suites.md"
+PAGE = ROOT / "docs" / "suites.md"
 LEARNERS = ("fqi", "fitted", "ppo", "dqn", "a2c")
 # These two have only the smallest budget. The guess learns nothing, and SB3's own settings would need hours for more.
 ALGOS = (*LEARNERS, "sb3-ppo", "guess")
 
 
-def table(suite: Suite, axis: str) -> str:
+def scores(suite: Suite, axis: str) -> str:
     """With a column for each value that groups have on this axis."""
     everyone = entrants(rivals.shipped_runs(suite), is_shipped=True)
     whole: Groups = frozenset().union(*(entrant.groups for entrant in everyone))
     names = {steps: f"{steps:,}" for steps in suite.steps} if axis == "steps" else {x: f"`{x}`" for x in suite.topics}
     spans = {name: frozenset(group for group in whole if getattr(group, axis) == x) for x, name in names.items()}
     spans |= {"whole suite": whole} if axis == "steps" else {}
-    lines = [f"| algorithm | {' | '.join(spans)} |", "|---" * (len(spans) + 1) + "|"]
+    rows = []
     for entrant in everyone:
         cells = [
             with_interval(Standing.of(entrant, groups).score, 2) if groups <= entrant.groups else "not run"
             for groups in spans.values()
         ]
         name = entrant.name if entrant.name == rivals.GUESS else f"`{entrant.name}`"
-        lines.append(f"| {name} | {' | '.join(cells)} |")
-    return "\n".join(lines) + "\n"
+        rows.append([name, *cells])
+    return table(["algorithm", *spans], rows)
 
 
-def remake(suite: Suite, algos: list[str], steps: list[int], out: Path) -> None:
+def run(suite: Suite, algos: list[str], steps: list[int], out: Path, workers: int | None) -> None:
     """All go into one folder, so that a problem is solved once for them all."""
     once = {"guess": {rivals.GUESS: guess.trainer(suite.version)}} | ({"sb3-ppo": "sb3-ppo"} if suite.env else {})
     if learners := [algo for algo in algos if algo in LEARNERS]:
-        benchmark(learners, suite=suite.version, steps=steps, out=out, extend=True)
+        benchmark(learners, suite=suite.version, steps=steps, out=out, workers=workers, extend=True)
     for algo in once.keys() & algos if suite.steps[0] in steps else ():
-        benchmark(once[algo], suite=suite.version, steps=suite.steps[0], out=out, extend=True)
+        benchmark(once[algo], suite=suite.version, steps=suite.steps[0], out=out, workers=workers, extend=True)
+
+
+def pack(suite: Suite, out: Path) -> None:
     rivals.file_of(suite.version).write_text(rivals.packed(suite.version, out))
-    page = PAGE.read_text(encoding="utf-8")
     for axis in ("steps", "topic"):
-        page = re.sub(rf"(?<=writes suite {suite.version} by {axis} -->\n)(\|.*\n)+", table(suite, axis), page)
-    PAGE.write_text(page, encoding="utf-8")
+        rewrite(PAGE, f"suite {suite.version} by {axis}", scores(suite, axis))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("sweeps/rivals"))
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--pack-only", action="store_true", help="run nothing, and ship the budgets that have ended")
     for flag, kind, every in (("--suite", int, WHOLE), ("--algo", str, ALGOS), ("--steps", int, WHOLE[1].steps)):
         parser.add_argument(flag, type=kind, nargs="+", choices=every, default=list(every))
     flags = parser.parse_args()
     for version in flags.suite:
-        remake(WHOLE[version], flags.algo, flags.steps, flags.out / f"suite-{version}")
+        folder = flags.out / f"suite-{version}"
+        if not flags.pack_only:
+            run(WHOLE[version], flags.algo, flags.steps, folder, flags.workers)
+        pack(WHOLE[version], folder)

@@ -44,13 +44,12 @@ def any_number() -> None:
 
 if __name__ == "__main__":
     print(machine())
-    heading("measure", "ours", "peer", "ratio (range)", "target")
+    heading("measure", "ours", "peer", "ratio (range)")
     for n, rate, episodes in ((20, 5, 200_000), (1000, 1, 50_000)):
         compare(
             f"seconds to solve n = {n}, against {episodes:,} simulated episodes",
             partial(seconds, partial(solve, Problem(n=n, wait=f"exponential(rate={rate})"))),
             partial(seconds, partial(draw_every_candidate, n, rate, episodes)),
-            "under 1",
         )
     peers = {"NoWarning": (5, {"review": 0.05}), "Patience": (None, {"review": 0.05}), "Hires": (5, {"hires": 3})}
     problems = {name: gym.make(f"SDSP-{name}-v0").unwrapped.problem for name in peers}
@@ -59,7 +58,6 @@ if __name__ == "__main__":
             f"seconds to solve `SDSP-{name}-v0`, against 200,000 simulated episodes",
             partial(seconds, partial(solve, problems[name])),
             partial(seconds, partial(draw_every_candidate, 20, rate, 200_000, **rules)),
-            "under 1, and under 2 s",
         )
     for name, part, value in (
         *((name, "n", 200) for name in peers),
@@ -68,7 +66,7 @@ if __name__ == "__main__":
     ):
         larger = Problem(**problems[name].to_dict() | {part: value})
         one, other = (partial(seconds, partial(solve, problem)) for problem in (larger, problems[name]))
-        compare(f"seconds to solve `SDSP-{name}-v0` with `{part}={value}`, against as it is", one, other, "", 3)
+        compare(f"seconds to solve `SDSP-{name}-v0` with `{part}={value}`, against as it is", one, other, 3)
     network = np.random.default_rng(0).normal(size=(2, 32)), np.random.default_rng(1).normal(size=(32, 2))
     for name, policy in (
         ("a function", lambda t, k: k >= 10),
@@ -76,7 +74,7 @@ if __name__ == "__main__":
         ("PPO in 25 environments", PPO("MlpPolicy", make_vec_env("SDSP-v0", 25), seed=0, device="cpu")),
     ):
         checks, whole = (partial(seconds, partial(work, Problem(n=20), policy)) for work in (audit, grade))
-        compare(f"seconds to audit {name}, against all of `grade`", checks, whole, "under 0.2 s, or 0.1")
+        compare(f"seconds to audit {name}, against all of `grade`", checks, whole)
     heading("n", "wait", "value, s", "table of all states, s", "error", "peak MB")
     for wait in ("exponential(rate=5)", "fixed(0.1)"):
         for n in (20, 200, 2000, 10_000):

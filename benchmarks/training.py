@@ -6,6 +6,7 @@ import tempfile
 import time
 import timeit
 from functools import partial
+from itertools import product
 
 import numpy as np
 import torch
@@ -65,30 +66,25 @@ def compare_gradients(batch: int) -> None:
 
     name = f"milliseconds for a gradient of the fitted learner's network on {batch:,} states, against torch"
     with threadpool_limits(1):
-        compare(name, *(partial(timeit.timeit, one, number=1000) for one in (ours, theirs)), "under 1")
+        compare(name, *(partial(timeit.timeit, one, number=1000) for one in (ours, theirs)))
 
 
 if __name__ == "__main__":
     print(machine())
-    heading("measure", "ours", "peer", "ratio (range)", "target")
+    heading("measure", "ours", "peer", "ratio (range)")
     name = "seconds for all of `sdsp train`, against 50,000 steps of SB3's default PPO"
     default = partial(sdsp, "train")
-    compare(name, default, lambda: in_new_process("-c", STOCK)[0], "under 1", 3)
+    compare(name, default, lambda: in_new_process("-c", STOCK)[0], 3)
     memory = max(peaks)
     peaks.clear()
-    for algo, observation, target in (
-        ("fqi", "state", "0.5 or less"),
-        ("fqi", "history", ""),
-        ("fitted", "state", "1.5 or less"),
-        ("fitted", "history", "3 or less"),
-    ):
+    for algo, observation in product(("fqi", "fitted"), ("state", "history")):
         name = f"seconds for all of `sdsp train --algo {algo} --observation {observation}`, against `sdsp train`"
-        compare(name, partial(sdsp, "train", "--algo", algo, "--observation", observation), default, target, 3)
+        compare(name, partial(sdsp, "train", "--algo", algo, "--observation", observation), default, 3)
     fitted_memory = max(peaks[::2])
     one, two = (partial(sdsp, "sweep", "--seeds", "0-3", "--workers", workers) for workers in "12")
-    compare("seconds for a sweep of 4 default runs with one worker, against two", one, two, "1.6 or more", 1)
+    compare("seconds for a sweep of 4 default runs with one worker, against two", one, two, 1)
     for batch in (256, 1024):
         compare_gradients(batch)
-    print(f"\n`sdsp train` peaks at {memory:.0f} MB (target: under 1,500).")
-    print(f"With `fqi` or `fitted` it peaks at {fitted_memory:.0f} MB (target: under 1,000).")
-    print(f"The environment and its adapter take {environment_share():.1%} of learning time (target: under 10%).")
+    print(f"\n`sdsp train` peaks at {memory:.0f} MB.")
+    print(f"With `fqi` or `fitted` it peaks at {fitted_memory:.0f} MB.")
+    print(f"The environment and its adapter take {environment_share():.1%} of learning time.")

@@ -13,7 +13,7 @@ import pytest
 from cases import DATA, rows
 from sdsp_agents import benchmark, tasks
 from sdsp_agents.scoring.measures import mean
-from sdsp_agents.scoring.rivals import GUESS, shipped_runs
+from sdsp_agents.scoring.rivals import GUESS, packed, shipped_runs
 from sdsp_agents.scoring.standings import Field, chance_of_beating
 from sdsp_agents.scoring.suite import QUICK, WHOLE
 from sdsp_agents.scoring.text import notes
@@ -91,6 +91,13 @@ def test_workers_agree_with_the_loop_and_the_formula(sdsp, project):
     }
     assert [rival["algo"] for rival in summary["rivals"]] == [GUESS]
     assert json.loads(Path("scores/sweep.json").read_text())["format"] == 3
+
+
+def test_only_a_finished_budget_is_packed_for_shipping():
+    shutil.copytree(DATA / "format-3" / "suite-2", "scores")
+    assert [row[0] for row in json.loads(packed(2, Path("scores")))["runs"]].count("looped") == 3
+    shutil.rmtree(min(Path("scores/runs").iterdir()))
+    assert "looped" not in packed(2, Path("scores"))
 
 
 @pytest.mark.slow(1)

@@ -10,7 +10,7 @@ from typing import Any
 from sdsp_agents.runs import read_stored, stored_as
 from sdsp_agents.scoring.standings import Row
 from sdsp_agents.scoring.suite import WHOLE, Suite, entrant_name
-from sdsp_agents.sweeps import read_outcomes, stored_plan, summarise
+from sdsp_agents.sweeps import NOT_RUN, read_outcomes, stored_plan, summarise
 
 GUESS = "best guess"  # a fixed rule. It learns nothing, so it is stored once and stands for any budget
 _TOPIC = {1: ("problem",), 2: ("family", "single")}
@@ -47,10 +47,12 @@ def shipped_runs(suite: Suite) -> list[Row]:
 
 
 def packed(suite: int, folder: Path) -> str:
-    """The contents of its file, once the finished benchmark in `folder` replaces the same algorithms and budgets."""
+    """The contents of its file, with the scores in `folder` for each algorithm and budget that it has finished."""
     stored, plan = read_stored(file_of(suite), "rivals"), stored_plan(folder, suite)
     columns = ("algo", *_TOPIC[suite], *_COLUMNS, "failure")
     fresh = summarise(plan, read_outcomes(folder, plan), scored=True, name_of=entrant_name)["runs"]
+    waiting = {(run["algo"], run["steps"]) for run in fresh if run["failure"] == NOT_RUN}
+    fresh = [run for run in fresh if (run["algo"], run["steps"]) not in waiting]
     settings: dict[str, dict[str, Any]] = stored["settings"]
     for run in fresh:
         settings.setdefault(run["algo"], {})[str(run["steps"])] = plan[run["run"]].settings

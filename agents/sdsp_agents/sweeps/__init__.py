@@ -32,7 +32,7 @@ from sdsp_agents.sweeps.plans import (
 from sdsp_agents.sweeps.published_study import SEEDS, study
 from sdsp_agents.sweeps.runner import Running, completed
 from sdsp_agents.sweeps.statistics import Estimate, estimate, iqm
-from sdsp_agents.sweeps.summary import summarise
+from sdsp_agents.sweeps.summary import NOT_RUN, summarise
 from sdsp_agents.sweeps.sweep_report import failures_text, link, with_page
 from sdsp_agents.sweeps.sweeping import sweep
 from sdsp_agents.sweeps.trials import graded, of_trainer, task_for, trial_call
