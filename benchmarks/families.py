@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from common import heading
+from common import ROOT, rewrite, table
 from sdsp_agents import Task
 from sdsp_agents.learners import as_trainer, new_job
+from sdsp_agents.reports import small
 from sdsp_agents.sweeps.summary import score_of
 from sdsp_baselines import from_observations, simulate, solve
 from sdsp_baselines.evaluation import THRESHOLDS
@@ -34,7 +35,7 @@ def carried_score(policy: Any, problem: Problem) -> float:
     return score_of(simulate(problem, stranger, 20_000).regret, single(problem))
 
 
-def row(family: str) -> str:
+def row(family: str) -> list[str]:
     singles, carried, policies = [], [], []
     with showing_progress(False):
         for seed in SEEDS:
@@ -47,21 +48,14 @@ def row(family: str) -> str:
                 train = as_trainer(new_job(problem, "fqi", overrides={"steps": 10**6}))
                 policies = [solve(problem).policy, train(Task(problem, steps=10**6, seed=seed))]
     means, errors = np.mean(carried, axis=0), np.std(carried, axis=0, ddof=1) / np.sqrt(len(carried))
-    cells = [f"{x:.1e}" for x in np.quantile(singles, [0, 0.5, 1])] + [str(sum(x >= ENOUGH for x in singles))]
+    cells = [small(x) for x in np.quantile(singles, [0, 0.5, 1])] + [str(sum(x >= ENOUGH for x in singles))]
     cells += [f"{mean:.2f} ± {error:.2f}" for mean, error in zip(means, errors, strict=True)]
-    return f"| `{family}` | {' | '.join(cells)} |"
+    return [f"`{family}`", *cells]
 
 
 if __name__ == "__main__":
-    heading(
-        "family",
-        "least `single`",
-        "median",
-        "most",
-        f"of {len(SEEDS)}, 2e-3 or more",
-        "another's optimum",
-        "another's `fqi`",
-    )
+    columns = ["family", "least `single`", "median", "most", f"of {len(SEEDS)}, 2e-3 or more"]
     with ProcessPoolExecutor() as pool:
-        for line in pool.map(row, FAMILIES):
-            print(line, flush=True)
+        text = table([*columns, "another's optimum", "another's `fqi`"], pool.map(row, FAMILIES))
+    print(text)
+    rewrite(ROOT / "docs" / "suites.md", "the families", text)

@@ -49,7 +49,7 @@ def run(suite: Suite, algos: list[str], steps: list[int], out: Path, workers: in
 
 def pack(suite: Suite, out: Path) -> None:
     rivals.file_of(suite.version).write_text(rivals.packed(suite.version, out))
-    for axis in ("steps", "topic"):
+    for axis in ("steps", "topic") if suite.family else ("steps",):
         rewrite(PAGE, f"suite {suite.version} by {axis}", scores(suite, axis))
 
 

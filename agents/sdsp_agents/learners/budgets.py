@@ -31,9 +31,10 @@ SHORT: dict[str, Mapping[str, tuple[float, float, float]]] = {
     "ppo": {
         "n_envs": (32, 128, 1024),
         "batch_size": (128, 512, 1024),
-        "n_epochs": (6, 3, 1),
+        "n_epochs": (6, 10, 3),
         "learning_rate": (1e-2, 1e-2, 1e-2),
         "ent_coef": (0.1, 0.06, 0.05),
+        "count_gain": (6, 6, 9),
     },
     "dqn": {
         "n_envs": (16, 128, 1024),
@@ -48,9 +49,9 @@ SHORT: dict[str, Mapping[str, tuple[float, float, float]]] = {
         "ent_coef": (0.1, 0.1, 0.1),
     },
 }
-# In suite 2 these replace those. Its uneven regions take more updates and steeper inputs to fit.
+# In suite 2 these replace those. Its uneven regions take more updates and steeper inputs to fit. At the smallest
+# budget that adds about 0.06 to a score there, and takes as much from one in suite 1.
 DRAWN: dict[str, Mapping[str, tuple[float, float, float]]] = {
-    "ppo": {"n_epochs": (6, 10, 3), "count_gain": (6, 6, 9)},
     "dqn": {
         "batch_size": (256, 512, 1024),
         "gradient_steps": (1, 3, 3),
