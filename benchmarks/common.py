@@ -31,8 +31,12 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def compare(name: str, ours: Callable[[], float], peer: Callable[[], float], rounds: int = 7) -> None:
-    """Measure both in turn, so that drift hits them alike. Prints medians, and the range of the ratio."""
-    pairs = [(ours(), peer()) for _ in range(rounds)]
+    """Measure both in turn, so that drift hits them alike."""
+    print_row(name, [(ours(), peer()) for _ in range(rounds)])
+
+
+def print_row(name: str, pairs: Sequence[tuple[float, float]]) -> None:
+    """The medians of our figure and of the peer's, and the range of their ratio."""
     ratios = [one / other for one, other in pairs]
     one, other = map(statistics.median, zip(*pairs, strict=True))
     ratio = f"{statistics.median(ratios):.3g} ({min(ratios):.3g} to {max(ratios):.3g})"

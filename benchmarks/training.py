@@ -6,13 +6,12 @@ import tempfile
 import time
 import timeit
 from functools import partial
-from itertools import product
 
 import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from common import compare, heading, in_new_process, machine, seconds
+from common import compare, heading, in_new_process, machine, print_row, seconds
 from sdsp_agents.learners import new_job, new_learner
 from sdsp_agents.learners.fitted.perceptron import backward, forward, new_layers
 from sdsp_gym import Problem
@@ -21,14 +20,27 @@ STOCK = """
 import gymnasium as gym, stable_baselines3 as sb3
 sb3.PPO("MlpPolicy", gym.make("sdsp_gym:SDSP-v0"), seed=0, device="cpu").learn(50_000)
 """
-peaks: list[float] = []
 
 
-def sdsp(*arguments: str) -> float:
+def sdsp(arguments: str) -> tuple[float, float]:
+    """Wall seconds, and peak memory in MB."""
     with tempfile.TemporaryDirectory() as folder:
-        elapsed, memory, _ = in_new_process("-m", "sdsp_agents", *arguments, "--out", folder)
-    peaks.append(memory)
-    return elapsed
+        return in_new_process("-m", "sdsp_agents", *arguments.split(), "--out", folder)[:2]
+
+
+def compare_commands() -> tuple[float, float]:
+    """Each of three rounds runs every command once. Returns the peak memory of PPO, and of the fitted learners."""
+    fitted = [f"train --algo {algo}{flag}" for algo in ("fqi", "fitted") for flag in ("", " --observation history")]
+    stock, runs = [], []
+    for _ in range(3):
+        stock.append(in_new_process("-c", STOCK)[0])
+        runs.append([sdsp(command) for command in ("train", *fitted)])
+    (default, *times), (memory, *peaks) = np.transpose(runs)  # each is [command, round]
+    name = "seconds for `sdsp train`, against 50,000 steps of SB3's default PPO"
+    print_row(name, list(zip(default, stock, strict=True)))
+    for command, own in zip(fitted, times, strict=True):
+        print_row(f"seconds for `sdsp {command}`, against `sdsp train`", list(zip(own, default, strict=True)))
+    return memory.max(), np.max(peaks)
 
 
 def environment_share() -> float:
@@ -72,17 +84,9 @@ def compare_gradients(batch: int) -> None:
 if __name__ == "__main__":
     print(machine())
     heading("measure", "ours", "peer", "ratio (range)")
-    name = "seconds for all of `sdsp train`, against 50,000 steps of SB3's default PPO"
-    default = partial(sdsp, "train")
-    compare(name, default, lambda: in_new_process("-c", STOCK)[0], 3)
-    memory = max(peaks)
-    peaks.clear()
-    for algo, observation in product(("fqi", "fitted"), ("state", "history")):
-        name = f"seconds for all of `sdsp train --algo {algo} --observation {observation}`, against `sdsp train`"
-        compare(name, partial(sdsp, "train", "--algo", algo, "--observation", observation), default, 3)
-    fitted_memory = max(peaks[::2])
-    one, two = (partial(sdsp, "sweep", "--seeds", "0-3", "--workers", workers) for workers in "12")
-    compare("seconds for a sweep of 4 default runs with one worker, against two", one, two, 1)
+    memory, fitted_memory = compare_commands()
+    one, two = (sdsp(f"sweep --seeds 0-3 --workers {workers}")[0] for workers in (1, 2))
+    print_row("seconds for a sweep of 4 default runs with one worker, against two", [(one, two)])
     for batch in (256, 1024):
         compare_gradients(batch)
     print(f"\n`sdsp train` peaks at {memory:.0f} MB.")
