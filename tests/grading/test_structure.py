@@ -96,13 +96,43 @@ def test_ignoring_the_history_passes():
     )
 
 
+@pytest.mark.slow(1)
+@pytest.mark.parametrize(
+    ("problem", "is_possible"),
+    [
+        (Problem(n=11, wait="fixed(0.15)"), lambda t, waited: (t == 1) | (abs(waited - 0.15) < 1e-6)),
+        (Problem(n=9, arrival="uniform(high=0.1)", wait="uniform(high=0.9)"), lambda t, waited: t - waited < 0.11),
+    ],
+)
+def test_the_typical_history_is_a_possible_one(problem, is_possible):
+    best = solve(problem).policy
+    found = check_structure(problem, lambda t, k, waited: best(t, k) == is_possible(t, waited), episodes=2000)
+    assert found.boundary_distance < 0.01
+    assert (found.monotone_in_k.verdict, found.disagreement) == ("holds", 0)
+
+
+@pytest.mark.slow(1)
+@pytest.mark.parametrize("hires", [1, 2])
+def test_disagreement_counts_histories_that_are_not_typical(hires):
+    wait = "discrete(values=[0.01, 0.02], weights=[4, 1])"
+    problem = Problem(n=12, arrival="uniform(high=0.5)", wait=wait, hires=hires)
+    best = solve(problem).policy
+    found = check_structure(
+        problem, lambda t, k, waited, left: best(t, k, left=left) == (waited < 0.015), episodes=2000
+    )
+    assert found.boundary_distance < 0.01
+    assert 0.17 < found.disagreement < 0.2  # a fifth wait longer, and a few more of them are overtaken
+
+
 @pytest.mark.slow(0.5)
 def test_memory_is_history_too():
     class Impatient:
         def predict(self, observation, state=None, episode_start=None, deterministic=True):
             return OPTIMAL.predict(observation)[0] | (~episode_start & (observation[:, 1] > 0.39)), "some state"
 
-    assert "not bivariate" in check_structure(PROBLEM, Impatient(), episodes=2000).reasons
+    found = check_structure(PROBLEM, Impatient(), episodes=2000)
+    assert "not bivariate" in found.reasons
+    assert (found.boundary_distance, found.disagreement > 0.01) == (0, True)  # with no memory it is the optimum
 
 
 @pytest.mark.slow(1)

@@ -12,7 +12,7 @@ from sdsp_baselines.grading.own_env import Decisions
 from sdsp_baselines.grading.simulation import drawn_share, play_as_user
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import Limit, advantage, counts_for, may_come, reference
-from sdsp_gym.episodes import HISTORY, Episodes, block_size, draw, facts
+from sdsp_gym.episodes import Episodes, block_size, draw, facts
 from sdsp_gym.problem import SAME_TIME, Array, Problem, extra_states, review_ages
 
 EPISODES = 100_000
@@ -21,6 +21,7 @@ TIMES = 800
 EVEN_TIMES = 201
 MOST_COUNTS = 1000
 MOST_AGES, MOST_LEFTS = 20, 8
+WAIT_BINS = 24  # of the time, which are narrow at both ends
 CLEAR = 2e-5  # the optimum's choice is taken as known only where its advantage exceeds the table's error
 AXES = {"left": 0, "waited": 1, "time": 2, "count": 3}
 
@@ -75,11 +76,14 @@ class Plane:
         if not self.problem.warning:
             found["waited"] = np.minimum(self.ages[index[1]], longest_wait(self.problem, self.times)[index[2]])
         if set(reads) - found.keys() - {"left"}:
-            waited, place, records, previous = self._typical
+            place, records, previous = self._typical
+            waited = found["waited"] if "waited" in found else self._typical_wait[index[2]]
             place = np.ceil(place * count)
             records = np.clip(np.rint(records * (1 + np.log(count))), 1, place)
-            previous = np.where(found.get("waited", 0) > 0, np.maximum(time - self.problem.review, 0), previous * time)
-            found = {**found, "waited": waited * time, "place": place, "records": records, "previous": previous} | found
+            previous = np.minimum(previous * time, time - waited)  # that was before this candidate came
+            if not self.problem.warning:
+                previous = np.where(waited > 0, np.maximum(time - self.problem.review, 0), previous)
+            found |= {"waited": waited, "place": place, "records": records, "previous": previous}
         return found
 
     @cached_property
@@ -137,17 +141,29 @@ class Plane:
         return not self.problem.warning and (self.advantage is None or bool(self.trend("waited").any()))
 
     @cached_property
+    def _typical_wait(self) -> Array:
+        """The median at each time. One figure for all times would not do, since the time often settles the wait."""
+        found, levels = np.zeros(self.times.size), (1 - np.cos(np.linspace(0, np.pi, WAIT_BINS + 1)[1:-1])) / 2
+        for is_end in (False, True):  # t = 1 cuts waits short, so it stands apart
+            own, at = (self.sample.count > 0) & ((self.sample.time == 1) == is_end), (self.times == 1) == is_end
+            if own.any():
+                time, waited = self.sample.time[own], self.history["waited"][own]
+                bins = np.searchsorted(np.quantile(time, levels, method="nearest"), time, side="right")
+                medians = [np.median([time[bins == one], waited[bins == one]], axis=1) for one in np.unique(bins)]
+                found[at] = np.interp(self.times[at], *np.transpose(medians))
+        return np.minimum(found, self.times)
+
+    @cached_property
     def _typical(self) -> Array:
-        """Median facts, as shares of t and k so that they vary smoothly and stay possible."""
+        """The median place, records and previous time, as shares of k and t so that they vary smoothly."""
         real = (self.sample.count > 0) & (self.sample.time > 0)
         if not self.problem.warning and (arrivals := real & (self.sample.waited == 0)).any():
             real = arrivals
         if not real.any():
-            return np.array([0.0, 1.0, 1.0, 0.0])
+            return np.array([1.0, 1.0, 0.0])
         t, k = self.sample.time[real], self.sample.count[real]
-        return np.median(
-            np.stack([self.history[name][real] for name in HISTORY], axis=1) / np.c_[t, k, 1 + np.log(k), t], axis=0
-        )
+        scales = {"place": k, "records": 1 + np.log(k), "previous": t}
+        return np.median([self.history[name][real] / scale for name, scale in scales.items()], axis=1)
 
 
 @dataclass(frozen=True)

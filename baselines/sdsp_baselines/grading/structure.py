@@ -9,10 +9,10 @@ import numpy as np
 
 from sdsp_baselines.grading.properties import Property, bivariate, monotone
 from sdsp_baselines.grading.regions import Region, least_accepted, regions_of
-from sdsp_baselines.grading.state_plane import Survey, survey
+from sdsp_baselines.grading.state_plane import Plane, Survey, earlier_candidates, survey
 from sdsp_baselines.grading.values import EPISODES, Value, exact_baseline, stake, value_of
-from sdsp_baselines.policies import Player, audited
-from sdsp_baselines.solver import why_too_large
+from sdsp_baselines.policies import Player, audited, pick
+from sdsp_baselines.solver import advantage, reference, why_too_large
 from sdsp_gym.problem import Array, Problem, extra_states, number
 
 MAX_REGRET = 2e-4
@@ -120,7 +120,8 @@ def judge(
     known = slice(0 if untested else None)
     if edge is not None and not untested:
         differs = np.abs(chance - optimal) * (edge != 0)
-        disagreement = float((grid.weight * differs).sum())
+        needs_past = seen.sees_history or player.has_memory
+        disagreement = _real_disagreement(grid, player) if needs_past else float((grid.weight * differs).sum())
         if not grid.is_limit:  # a time threshold has no boundary in k
             counted = grid.possible & (grid.law > LIKELY) if problem.candidates else grid.possible
             distance = float(np.vdot(grid.weight.sum(axis=-1), differs * counted @ np.diff(grid.counts, prepend=0)))
@@ -145,6 +146,24 @@ def judge(
         regions=regions_of(grid, chance > 0.5)[known],
         optimal_regions=() if edge is None else regions_of(grid, optimal)[known],
     )
+
+
+def _real_disagreement(grid: Plane, player: Player) -> float:
+    """Over sampled decisions, each with its own past. As in the plane, one counts for each number of hires left."""
+    problem, sample, best = grid.problem, grid.sample, reference(grid.problem)
+    assert best is not None
+    earlier, shares = earlier_candidates(sample), []
+    for left in grid.lefts:
+        rows = np.flatnonzero((sample.count > 0) & (earlier >= problem.hires - left))
+        states = pick(grid.history, rows) | {"left": np.full(rows.size, left)}
+        if player.has_memory and left == problem.hires:
+            visits = player.play(sample)
+            chance = visits.chance[np.argsort(visits.row)][rows]
+        else:
+            chance = player.chance(states)
+        edge = advantage(best, {name: states[name] for name in ("time", "count", *extra_states(problem))})
+        shares.append(np.abs(chance - (edge > 0)) * (edge != 0))
+    return float(np.concatenate(shares).mean())
 
 
 def _beats(grade: Value, problem: Problem, key: str) -> bool | None:
