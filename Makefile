@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick libraries lint docs benchmarks study rivals
+.PHONY: run test quick libraries lint docs benchmarks study rivals families
 
 # The tests start many Pythons, and each would compile the packages again.
 test quick libraries: export PYTHONDONTWRITEBYTECODE =
@@ -34,10 +34,13 @@ benchmarks: .venv/.train
 	for name in environment solver training learning scoring; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 study: .venv/.train
-	$(BIN)/sdsp sweep --study --out sweeps/study $(ARGS)
+	$(BIN)/python benchmarks/study.py $(ARGS)
 
 rivals: .venv/.train
 	$(BIN)/python benchmarks/rivals.py $(ARGS)
+
+families: .venv/.train
+	$(BIN)/python benchmarks/families.py
 
 # Installs the extra that the target names, at the tested versions.
 .venv/.train .venv/.dev .venv/.docs: .venv/.%: pyproject.toml constraints.txt

@@ -1,13 +1,16 @@
 """The README and the docs run as printed."""
 
+import csv
 import json
 import re
 import shlex
+import statistics
 
 import pytest
 
 from cases import ROOT
 from sdsp_agents.cli.command import NAMES, _parse
+from sdsp_agents.sweeps import SEEDS, study
 from sdsp_gym import Problem
 from sdsp_gym.problem import PRESETS
 
@@ -44,6 +47,20 @@ def test_the_notebook_is_the_tutorial():
         for cell in cells
     ]
     assert "\n".join(parts).split() == TUTORIAL.read_text(encoding="utf-8").split(), "Run `make docs`."
+
+
+def test_the_readmes_table_follows_from_the_runs_of_todays_study():
+    runs = {run["run"]: run for run in csv.DictReader((ROOT / "docs" / "study-runs.csv").read_text().splitlines())}
+    assert runs.keys() == study(SEEDS).keys(), "Run `make study`."
+    rows = re.findall(r"^\| `(SDSP-.*v0)` \|(.*)", PAGES[0].read_text(encoding="utf-8"), re.MULTILINE)
+    assert [env for env, _ in rows] == list(PRESETS)
+    for env, row in rows:
+        cells = re.findall(r"(<?)([-.e\d]+) \((\d)/5\)", row)
+        for algo, (is_bound, regret, recovered) in zip(("fqi", "ppo", "dqn"), cells, strict=True):
+            own = [runs[f"{env}-{algo}-state-tuned-seed{seed}"] for seed in SEEDS]
+            median = statistics.median(float(run["regret"]) for run in own)
+            assert median < float(regret) if is_bound else median == pytest.approx(float(regret), rel=0.05)
+            assert [run["recovered"] for run in own].count("True") == int(recovered)
 
 
 def test_the_gallery_shows_every_id():

@@ -237,7 +237,8 @@ def test_csv_cells_are_never_formulas():
 
 def test_the_study_covers_what_it_promises():
     names = study([0]).keys()
-    assert {f"{env}-{algo}-state-tuned-seed0" for env in IDS for algo in ("ppo", "dqn")} <= names
+    for algo in ("fqi", "ppo", "dqn"):  # they are compared on the same problems
+        assert {f"{env}-{algo}-state-tuned-seed0" for env in IDS} <= names
+        assert {f"SDSP-{x}v0-{algo}-history-tuned-seed0" for x in ("", "Window-", "Burst-", "Poisson-")} <= names
     for env in ("SDSP-v0", "SDSP-Poisson-v0"):
-        groups = ("a2c-state-tuned", "ppo-state-defaults", "ppo-history-tuned", "ppo-time-tuned", "ppo-count-tuned")
-        assert {f"{env}-{group}-seed0" for group in groups} <= names
+        assert {f"{env}-{group}-seed0" for group in ("a2c-state-tuned", "ppo-state-defaults")} <= names
