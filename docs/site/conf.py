@@ -44,6 +44,16 @@ def write_maths(writer, node):
     raise nodes.SkipNode
 
 
+def keep_numbers_whole(app, doctree, name):
+    """A browser would end a line at the hyphen of 1e-5."""
+    for text in list(doctree.findall(nodes.Text)):
+        parts = re.split(r"(<?[\d.]*\de-\d+)", text)
+        if len(parts) > 1 and isinstance(text.parent, nodes.paragraph):
+            whole = [nodes.inline(text=x, classes=["whole"]) if i % 2 else nodes.Text(x) for i, x in enumerate(parts)]
+            text.parent.replace(text, whole)
+
+
 def setup(app):
+    app.connect("doctree-resolved", keep_numbers_whole)
     app.connect("source-read", open_with_readme)
     app.add_html_math_renderer("mathml", (write_maths, None), (write_maths, None))
