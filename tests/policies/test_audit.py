@@ -189,8 +189,10 @@ def test_an_environment_that_never_ends_is_refused(monkeypatch):
         simulate_in(Endless(gym.make("SDSP-v0")), from_observations(lambda x: x[:, 1] > 0.475))
 
 
-def test_moods_that_last_widen_the_standard_error():
-    rng, mood = np.random.default_rng(0), [True]
+@pytest.mark.parametrize("seed", [0, 9, 17, 28])  # the mood may be back at its start when the audit ends
+def test_moods_that_last_widen_the_standard_error(seed, monkeypatch):
+    monkeypatch.setattr("sdsp_baselines.policies.answers.SECONDS", 0)
+    rng, mood = np.random.default_rng(seed), [True]
 
     def moody(t, k):
         mood[0] ^= rng.random() < 0.005
@@ -198,6 +200,8 @@ def test_moods_that_last_widen_the_standard_error():
 
     run = simulate(PROBLEM, moody, 4000)
     assert run.stderr > 2 * np.sqrt(run.value * (1 - run.value) / run.episodes)
+    monkeypatch.setattr("sdsp_baselines.policies.answers.SECONDS", 0.01)  # as on a quicker machine
+    assert simulate(PROBLEM, moody, 4000).value == run.value
 
 
 @pytest.mark.slow(2)

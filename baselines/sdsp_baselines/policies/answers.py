@@ -22,6 +22,7 @@ DECISIONS = 200
 WITH_COIN = 4000  # decisions, for an agent that tosses a coin which has made no difference so far
 SECONDS = 0.05  # an agent that stores data is played for this long too, since its memory may seldom matter
 STATES = 1024
+LOOKS = 16  # at what it holds, in each pass over the decisions
 NOISE = 1e-4  # float32 sums differ a little with the size of a batch
 
 
@@ -31,6 +32,7 @@ class Answers:
     def __init__(self, player: Player, snapshot: Snapshot) -> None:
         self.player, self.ask, self.snapshot = player, player.ask, snapshot
         self._steady: tuple[Any, Array] | None = None
+        self._stored = False
 
     def audit(self) -> None:
         player, snapshot, stores = self.player, self.snapshot, False
@@ -50,6 +52,8 @@ class Answers:
             raise InputError(f"The agent must be played, since {player.played}. Make it take a batch of one row.")
         if player.played or player.has_memory:
             snapshot.restore_data()
+        if player.played:  # how many coins it has tossed so far depends on the clock
+            snapshot.restore_coins()
 
     def audit_batches(self, shown: Any) -> None:
         """Of one that is played in its environment, and need take only that environment's batches."""
@@ -73,7 +77,12 @@ class Answers:
         player, snapshot, (episodes, anywhere) = self.player, self.snapshot, _examples(self.player.problem)
         end, stores = time.process_time() + SECONDS, cache(snapshot.changed)
 
+        looks: set[int] = set()
+
         def stop(count: int) -> bool:
+            if (look := min(count * LOOKS // decisions, LOOKS)) not in looks:
+                looks.add(look)
+                self._look()
             return count >= decisions and (time.process_time() > end or not stores())
 
         with suppress(Exception):  # a real fault is raised again below
@@ -84,6 +93,17 @@ class Answers:
         self.ask.copies = 1 + isinstance(self.ask, Predictor)
         return player.play_in_order(episodes, np.random.default_rng(0), stop)
 
+    def _look(self) -> None:
+        """A memory that a coin drives may be back at its start when a pass ends, so it is also watched on the way."""
+        self._stored = self._stored or (self.snapshot.tossed() and self.snapshot.changed())
+
+    def _each_alone(self, shown: Any, rows: Array) -> Array:
+        answers = []
+        for part in np.array_split(rows, LOOKS):
+            answers += [self.ask.one(shown, row) for row in part]
+            self._look()
+        return np.array(answers)
+
     def _compare(self, visits: Visits, stores: bool) -> str:
         """Why it must be played, if it must."""
         player, ask, (episodes, anywhere) = self.player, self.ask, _examples(self.player.problem)
@@ -93,11 +113,12 @@ class Answers:
         order, changed = np.random.default_rng(0).permutation(played.size), 0
         if stores or _differ(played[order], ask(pick(shown, order))).any():
             # Each alone again, so that rounding is the same, but out of order.
-            changed = int(_differ(played[order], np.array([ask.one(shown, row) for row in order])).sum())
+            changed = int(_differ(played[order], self._each_alone(shown, order)).sum())
         if not (changed or ask.returns_state) and (answers := self._batch(both, played[:STATES])) is not None:
             self._steady = both, answers
             return ""
 
+        self._look()
         self.snapshot.restore_data()
         starts = (np.diff(visits.episode, prepend=-1) > 0).tolist()
         again = np.array([ask.one(shown, row, start) for row, start in enumerate(starts)])
@@ -106,7 +127,7 @@ class Answers:
             ask.one_by_one |= sum(bool(_differ(*pair).any()) for pair in twins) <= 4  # a batch may share one coin
             # With a coin and no memory, two gaps between play and a shuffled batch have a product of mean 0.
             one, other = (x[order] - ask(pick(shown, order)) for x in (played, again))
-            if not (stores or self.snapshot.changed()):
+            if not (stores or self._stored or self.snapshot.changed()):
                 player.has_memory = ask.returns_state
                 player.is_random = bool(one @ other <= 3 * np.linalg.norm(one * other))
         elif isinstance(ask, Predictor):  # its memory may keep the rows of a batch apart
