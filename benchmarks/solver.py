@@ -13,6 +13,7 @@ from common import compare, draw_every_candidate, heading, in_new_process, machi
 from sdsp_agents import grade
 from sdsp_baselines import from_observations, solve
 from sdsp_baselines.policies import audited
+from sdsp_baselines.solver.solution import _values_of
 from sdsp_gym import Problem
 
 SCALING = """
@@ -26,6 +27,11 @@ solved = time.perf_counter()
 solution.policy(0.5, 1)
 print(f"{{solved - start:.2g}} | {{time.perf_counter() - solved:.2g}} | {{solution.error:.0e}}", end="")
 """
+
+
+def solve_afresh(problem: Problem) -> None:
+    _values_of.cache_clear()
+    solve(problem)
 
 
 def audit(problem: Problem, policy: object) -> None:
@@ -48,7 +54,7 @@ if __name__ == "__main__":
     for n, rate, episodes in ((20, 5, 200_000), (1000, 1, 50_000)):
         compare(
             f"seconds to solve n = {n}, against {episodes:,} simulated episodes",
-            partial(seconds, partial(solve, Problem(n=n, wait=f"exponential(rate={rate})"))),
+            partial(seconds, partial(solve_afresh, Problem(n=n, wait=f"exponential(rate={rate})"))),
             partial(seconds, partial(draw_every_candidate, n, rate, episodes)),
         )
     peers = {"NoWarning": (5, {"review": 0.05}), "Patience": (None, {"review": 0.05}), "Hires": (5, {"hires": 3})}
@@ -56,7 +62,7 @@ if __name__ == "__main__":
     for name, (rate, rules) in peers.items():
         compare(
             f"seconds to solve `SDSP-{name}-v0`, against 200,000 simulated episodes",
-            partial(seconds, partial(solve, problems[name])),
+            partial(seconds, partial(solve_afresh, problems[name])),
             partial(seconds, partial(draw_every_candidate, 20, rate, 200_000, **rules)),
         )
     for name, part, value in (
@@ -65,7 +71,7 @@ if __name__ == "__main__":
         *((name, "review", 0.005) for name in ("NoWarning", "Patience")),
     ):
         larger = Problem(**problems[name].to_dict() | {part: value})
-        one, other = (partial(seconds, partial(solve, problem)) for problem in (larger, problems[name]))
+        one, other = (partial(seconds, partial(solve_afresh, problem)) for problem in (larger, problems[name]))
         compare(f"seconds to solve `SDSP-{name}-v0` with `{part}={value}`, against as it is", one, other, 3)
     network = np.random.default_rng(0).normal(size=(2, 32)), np.random.default_rng(1).normal(size=(32, 2))
     for name, policy in (

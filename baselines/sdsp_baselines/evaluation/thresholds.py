@@ -51,11 +51,11 @@ def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
     with progress_bar("Pricing thresholds") as begin:
         result = Recursion(counts).backward_pass(grid, parts, accept_all, begin(grid), keep=True)
     by_cell, by_count = np.zeros(grid.cells), np.zeros(counts.top)
-    for node, (quantile, low, reject) in enumerate(zip(grid.quantile, result.low, result.reject, strict=True)):
-        others = np.arange(low, low + reject.shape[1])
-        share = problem.size * counts.chance(quantile, others) / (others + 1)
-        edge = counts.accept(quantile, others) + counts.with_him((reject[-2] if len(reject) > 1 else 0) - reject[-1])
-        for cell, end in ((node - 1, 1), (node, 0))[node == 0 : 2 - (node == grid.cells)]:
+    for i, (node, reject) in enumerate(zip(result.nodes, result.reject, strict=True)):
+        others = slice(*node[1:])
+        share = problem.size * counts.chance(node[0], counts.every[others]) / counts.seen(node)
+        edge = counts.accept(node) + counts.with_him((reject[-2] if len(reject) > 1 else 0) - reject[-1])
+        for cell, end in ((i - 1, 1), (i, 0))[i == 0 : 2 - (i == grid.cells)]:
             if not (reviews := result.reviews):
                 gain = result.leaving[cell, end] * edge * share
             elif (advantage := reviews.advantage.get((cell, end))) is not None:
@@ -65,11 +65,8 @@ def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
                 continue
             by_cell[cell] += gain.sum()
             by_count[others] += gain
-    if result.reviews:  # the last decisions of those who came before t = 1
-        last = np.arange(result.low[-1], result.low[-1] + result.reject[-1].shape[1])
-        gain = (
-            result.reviews.outstaying * problem.size * counts.chance(1.0, last) * counts.accept(1.0, last) / (last + 1)
-        )
+    if result.reviews:  # at the last node: the last decisions of those who came before t = 1
+        gain = result.reviews.outstaying * share * counts.accept(node)
         by_cell[-1] += gain.sum()
-        by_count[last] += gain
+        by_count[others] += gain
     return by_cell, by_count

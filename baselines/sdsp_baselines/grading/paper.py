@@ -6,7 +6,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from sdsp_baselines.evaluation import baselines, best_thresholds, evaluate
 from sdsp_baselines.solver import limit, optimum, threshold_success
@@ -28,6 +27,8 @@ N, EPSILON = 90, 1e-4
 
 def best_threshold(rate: float) -> tuple[float, float]:
     """The threshold that maximises the paper's closed form, and its success probability."""
+    from scipy.optimize import minimize_scalar  # slow to import, and no grade needs it
+
     found = minimize_scalar(
         lambda x: -threshold_success(x, rate), bounds=(0, 1), method="bounded", options={"xatol": 1e-9}
     )

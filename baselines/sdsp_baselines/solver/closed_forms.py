@@ -10,7 +10,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from scipy.integrate import quad
 from scipy.special import exprel
 
 from sdsp_gym.problem import MAX_SIZE, number, whole
@@ -59,5 +58,7 @@ def _phi(x: float) -> float:
 
 def _integral(function: Callable[[float], float], end: float, rate: float) -> float:
     """From 0 to `end`, with break points on the scale 1 / rate, where the integrand bends."""
+    from scipy.integrate import quad  # slow to import, and no grade needs it
+
     points = [scale / rate for scale in (1, 5, 30) if scale < rate * end]
     return float(quad(function, 0, end, points=points or None, epsabs=1e-15, epsrel=1e-11, limit=200)[0])

@@ -20,21 +20,32 @@ CHUNK = 32
 
 
 class Chunk(NamedTuple):
-    """Weights of the departure cells from `start` on. A row is a cell with arrivals, counted among such cells.
+    """Weights of some consecutive cells of departure. A row is a cell with arrivals, counted among such cells.
 
-    `lower[c, r]` and `upper[c, r]` are P(arrive in row `first_row + r`, leave in cell `start + c`), split by end.
-    Earlier rows cannot wait this long.
+    P(arrive in row `first_row + r`, leave in `cells[c]`) is split between that cell's ends, and kept by node: the lower
+    end's part is `weights[c, r, 0]`, and the upper end's is `weights[c + 1, r, 1]`. Earlier rows cannot wait this long.
+    The first `early` rows lie before these cells. The last row stands for all that lie after them, and is 0.
     """
 
-    start: int
+    cells: Array
     first_row: int
-    lower: Array
-    upper: Array
+    early: int
+    weights: Array
 
-    def with_unit_rows(self, rows: int) -> Chunk:
-        """In place of the first `rows`, a row for each end of each cell, whose whole weight is on that end."""
-        lower, upper = np.split(np.eye(2 * len(self.lower)), 2)
-        return self._replace(lower=np.c_[lower, self.lower[:, rows:]], upper=np.c_[upper, self.upper[:, rows:]])
+    @property
+    def leaving(self) -> Array:
+        """The chance of leaving in each cell, split between its ends."""
+        total = np.ones(self.weights.shape[1]) @ self.weights
+        return np.array((total[:-1, 0], total[1:, 1])).T
+
+    def with_unit_rows(self) -> tuple[Array, Array]:
+        """`weights` with, in place of the early rows, one for each side of each node, whose whole weight is there.
+
+        Also gives the matrix that makes the early rows out of those.
+        """
+        nodes, early = len(self.weights), self.weights[:, : self.early]
+        units = np.eye(2 * nodes).reshape(2, nodes, -1).transpose(1, 2, 0)
+        return np.concatenate([units, self.weights[:, self.early :]], axis=1), np.concatenate(early.T, axis=1)
 
 
 class Waits:
@@ -58,9 +69,9 @@ class Waits:
         latest = grid.time[rows + 1] + self.reach + 2 * SAME_TIME
         for stop in range(grid.cells, 0, -CHUNK):
             start = max(stop - CHUNK, 0)
-            end = int(np.searchsorted(rows, stop))
-            first = min(int(np.searchsorted(latest, grid.time[start])), end)
-            yield Chunk(start, first, *self._weights(grid, table, rows[first:end], np.arange(start, stop + 1)))
+            nodes, (own, end) = np.arange(start, stop + 1), rows.searchsorted((start, stop)).tolist()
+            first = min(int(latest.searchsorted(grid.time[start])), end)
+            yield Chunk(nodes[:-1], first, own - first, self._weights(grid, table, rows[first:end], nodes))
 
     def table(self, parts: int) -> tuple[Array, ...]:
         """For each piece: its start, G there, G's slope, and G's first and second integral up to there."""
@@ -92,8 +103,8 @@ class Waits:
         mean, fall = 1 - (once[3] - once[0]) / width, g[2] - g[1]
         return mean - fall, mean + fall
 
-    def _weights(self, grid: Grid, table: tuple[Array, ...], rows: Array, nodes: Array) -> tuple[Array, Array]:
-        """A `Chunk`'s `lower` and `upper`, for arrivals in the cells `rows` and departures between the `nodes`.
+    def _weights(self, grid: Grid, table: tuple[Array, ...], rows: Array, nodes: Array) -> Array:
+        """A `Chunk`'s `weights`, for arrivals in the cells `rows` and departures between the `nodes`.
 
         Let H(d) be the chance that one who arrives evenly in a cell [a, b] has left by time d. With G1 and G2 for the
         first and second integrals of G,
@@ -105,32 +116,41 @@ class Waits:
         upper end by H(upper end) - mean. Both are multiplied by the chance of arriving in [a, b].
         """
         time = grid.time
-        edges = np.unique(time[np.r_[rows, rows + 1]])
-        opens, closes = np.searchsorted(edges, time[rows]), np.searchsorted(edges, time[rows + 1])
-        lags = np.maximum(time[nodes, None] - edges, 0.0)
-        piece = np.searchsorted(table[0], lags, side="right") - 1
+        starts, stops = time[rows], time[rows + 1]
+        edges = np.union1d(starts, stops)
+        opens, closes = edges.searchsorted(starts), edges.searchsorted(stops)
+        lags = np.maximum(time[nodes] - edges[:, None], 0.0)
+        piece = table[0][1:].searchsorted(lags, side="right")
         x, g, s, once, twice = (column.take(piece) for column in table)
         x = lags - x
-        twice += x * (once + x * (g / 2 + x * s / 6))
-        once += x * (g + x * s / 2)
-        g += x * s
+        s *= x
+        twice += x * (once + x * (g / 2 + s / 6))
+        once += x * (g + s / 2)
+        g += s
 
         # Each difference quotient gives way to a plain value where its step is so small that rounding would rule.
-        lag, spread, span = lags[:, opens], time[rows + 1] - time[rows], np.diff(time[nodes])[:, None]
+        lag, opening, spread = lags[opens], once[opens], (stops - starts)[:, None]
+        span, is_point = _change(time[nodes]), grid.is_point[nodes[:-1]]
         with np.errstate(all="ignore"):
-            gone = np.where(spread > 1e-7 * lag, (once[:, opens] - once[:, closes]) / spread, g[:, closes])
+            gone = np.where(spread > 1e-7 * lag, (opening - once[closes]) / spread, g[closes])
             if (atoms := grid.is_point[rows]).any():
                 side = np.where(grid.is_point[nodes - 1], SAME_TIME, -SAME_TIME) * (self.wait.atoms.size > 0)
-                gone[:, atoms] = self.wait.cdf(lag[:, atoms] + side[:, None])
-            gone[nodes == grid.cells] = 1.0
-            gone[nodes[:, None] <= rows] = 0.0
-            before, after = gone[:-1], gone[1:]
-            mean = np.where(
-                (spread < span) & (span > 1e-9 * lag[1:]), np.diff(once[:, opens], axis=0) / span, (before + after) / 2
-            )
-            area = spread * span
-            second = np.diff(twice[:, opens] - twice[:, closes], axis=0) / area
-            mean = np.where(area > np.maximum(1e-11 * lag[1:] ** 2, 1e-280), second, mean)
-        mean = np.where(grid.is_point[nodes[:-1], None], before, np.clip(mean, before, after))
-        mass = grid.quantile[rows + 1] - grid.quantile[rows]
-        return (mean - before) * mass, (after - mean) * mass
+                gone[atoms] = self.wait.cdf(lag[atoms] + side)
+            gone[:, nodes == grid.cells] = 1.0
+            gone[nodes <= rows[:, None]] = 0.0
+            before, after, lag, area = gone[:, :-1], gone[:, 1:], lag[:, 1:], spread * span
+            mean = _change(twice[opens] - twice[closes]) / area
+            if (is_tiny := area <= np.maximum(1e-11 * lag**2, 1e-280)).any():
+                plain = np.where((spread < span) & (span > 1e-9 * lag), _change(opening) / span, (before + after) / 2)
+                mean = np.where(is_tiny, plain, mean)
+        mean = np.minimum(np.maximum(mean, before), after)
+        mean[:, is_point] = before[:, is_point]
+        mass = (grid.quantile[rows + 1] - grid.quantile[rows])[:, None]
+        weights = np.zeros((2, rows.size + 1, nodes.size))
+        weights[0, :-1, :-1], weights[1, :-1, 1:] = (mean - before) * mass, (after - mean) * mass
+        return weights.T
+
+
+def _change(values: Array) -> Array:
+    """`np.diff`, without the checks that cost more than it does here."""
+    return values[..., 1:] - values[..., :-1]

@@ -34,11 +34,10 @@ def shared_kinks(counts: Counts, rough: BackwardPass) -> Array:
 
 def _advantages(counts: Counts, rough: BackwardPass, node: int) -> Array:
     """Of accepting, with the shape (layers, counts). With no warning it is for one who has just arrived."""
-    low, reject = rough.low[node], rough.reject[node]
-    found, others = np.zeros((counts.layers, counts.top)), counts.every[low : low + reject.shape[1]]
+    found, others = np.zeros((counts.layers, counts.top)), slice(*rough.nodes[node][1:])
     if rough.reviews:
         found[:, others] = rough.reviews.advantage.get((node, 0), [0])[0]
     else:
-        more = np.diff(reject, axis=0, prepend=0)
-        found[:, others] = counts.accept(rough.grid.quantile[node], others) - np.array([*map(counts.with_him, more)])
+        more = np.diff(rough.reject[node], axis=0, prepend=0)
+        found[:, others] = counts.accept(rough.nodes[node]) - np.array([*map(counts.with_him, more)])
     return found

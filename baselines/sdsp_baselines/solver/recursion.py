@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from sdsp_baselines.solver.counts import Counts, Node
+from sdsp_baselines.solver.counts import ZERO, Counts, Node, Step
 from sdsp_baselines.solver.departures import Waits
 from sdsp_baselines.solver.grid import Grid
 from sdsp_baselines.solver.reviews import CellPolicy, Reviews
@@ -31,12 +31,12 @@ from sdsp_gym.problem import Array, Problem
 class BackwardPass:
     """What one pass over a grid found.
 
-    `reject[i][layer, k - low[i]]` is R at node i. The top layer has every hire left, and each below one fewer.
+    `reject[i][layer, k - low]` is R at node i. The top layer has every hire left, and each below one fewer.
     `leaving[c]` is P(D in cell c), split between the cell's two ends.
     """
 
     grid: Grid
-    low: Array
+    nodes: list[Node]
     reject: list[Array]
     leaving: Array
     reviews: Reviews | None
@@ -97,86 +97,88 @@ class Recursion:
         Its last row is the sum over all the cells after now, which is R but for the intensity. Each row holds one
         layer of hires after another. For each cell, from the last:
 
-        1. Add to every row the gain of the decisions at the cell's upper end.
+        1. Add to every row the gains of the decisions at the cell's upper node: its own, and those of the cell above.
         2. If candidates arrive in this cell, fold its row into the last, and take every row back across the cell
-           with `Counts.expect`. Then solve for R and the edge at its lower end.
-        3. Add the gain of the decisions at its lower end.
+           with `Counts.steps`. Then solve for R and the edge at its lower end.
 
-        Cells come in chunks, so that the weights and the policy's answers are computed for many at once. Where
-        rows are wide and many lie before a chunk, those are set aside and cross it in one leap. The gains at its
-        cells' ends are carried in their place, one in a row, and shared out among them afterward.
+        Cells come in chunks, so that the weights and the policy's answers are computed for many at once. Where many
+        rows lie before a chunk, those are set aside and cross it in one leap. The gains at its nodes are carried in
+        their place, one in a row, and shared out among them afterward.
         """
         counts, layers = self.counts, self.counts.layers
         lows, highs = counts.window(grid.quantile)
         nodes = list(zip(grid.quantile.tolist(), lows.tolist(), highs.tolist(), strict=True))
-        others = np.arange(lows[-1], highs[-1])
-        reject = np.zeros((layers, others.size))
-        edge = reject + counts.accept(1.0, others) / counts.seen(1.0, others)
+        reject = np.zeros((layers, highs[-1] - lows[-1]))
+        edge = reject + counts.accept(nodes[-1]) / counts.seen(nodes[-1])
         rejects, leaving = [reject], np.zeros((grid.cells, 2))
 
         def gain(cell: int, end: int, chance: Array | None) -> Array:
             """g at one end of a cell, from the latest `edge`."""
             if reviews:
-                return reviews.gain(cell, end, edge, chance).ravel()
-            return (np.maximum(edge, 0) if chance is None else chance[0] * edge).ravel()
+                return reviews.gain(cell, end, edge, chance)
+            return np.maximum(edge, ZERO) if chance is None else chance[0] * edge
 
         first_row = int(np.count_nonzero(np.diff(grid.quantile)))
         owed = np.zeros((1, edge.size))
         for chunk in self.delays.chunks(grid, parts):
             owed = np.concatenate([np.zeros((first_row - chunk.first_row, owed.shape[1])), owed])
-            first_row = chunk.first_row
-            cells = np.arange(chunk.start, chunk.start + len(chunk.lower))
-            leaving[cells] = np.stack([chunk.lower.sum(axis=1), chunk.upper.sum(axis=1)], axis=1)
+            first_row, cells, weights = chunk.first_row, chunk.cells, chunk.weights
+            leaving[cells] = chunk.leaving
             ages = reviews.ages[cells] if reviews else np.ones(cells.size, dtype=int)
             ends = grid.time[[cells, cells + 1]]
             choices = policy(ends, 0 * ends, ages, lows[cells], highs[cells + 1]) if policy else None
-            steps = counts.steps(nodes[cells[0] + 1 : cells[-1] + 2], nodes[cells[0] : cells[-1] + 1])
+            own = nodes[cells[0] : cells[-1] + 2]
+            steps = counts.steps(own[1:], own[:-1])
             if reviews:
                 reviews.prepare(cells)
-            early = len(owed) - 1 - int(np.count_nonzero(np.diff(grid.quantile[cells[0] : cells[-1] + 2])))
-            if leaps := counts.is_wide and early > 3 * cells.size:
-                aside, weights = owed[:early], np.r_[chunk.lower[:, :early], chunk.upper[:, :early]]
-                owed = np.r_[np.zeros((len(weights), owed.shape[1])), owed[early:]]
-                chunk = chunk.with_unit_rows(early)
-            for i in reversed(range(cells.size)):
-                cell, rows = chunk.start + i, len(owed) - 1
-                now, later = nodes[cell], nodes[cell + 1]
+            if leaps := chunk.early > 3 * cells.size:
+                aside, (weights, shares) = owed[: chunk.early], chunk.with_unit_rows()
+                owed = np.concatenate([np.zeros((shares.shape[1], owed.shape[1])), owed[chunk.early :]])
+            above = 0 * edge  # the chunk above has added its own
+            for i, cell in reversed(list(enumerate(cells.tolist()))):
+                rows, now, later = len(owed), own[i], own[i + 1]
                 lower = choices[i][0, ..., : now[2] - now[1]] if choices else None
                 upper = choices[i][1, ..., later[1] - now[1] :] if choices else None
-                owed[:rows] += chunk.upper[i, :rows, None] * gain(cell, 1, upper)
+                owed += weights[i + 1, :rows].dot(np.array((above, gain(cell, 1, upper))).reshape(2, -1))
                 if now[0] < later[0]:
                     owed[-2] += owed[-1]
-                    owed = steps[i](owed[:-1].reshape(rows * layers, -1)).reshape(rows, -1)
+                    owed = _across(steps[i], owed[:-1], layers)
                     waiting = reviews.waiting(cell, 0)[0] if reviews else None
-                    reject, edge = self._close(now, owed[-1], chunk.lower[i, rows - 1], waiting, lower)
-                owed[:rows] += chunk.lower[i, :rows, None] * gain(cell, 0, lower)
+                    reject, edge = self._close(now, owed[-1], weights[i, rows - 2, 0, ...], waiting, lower)
+                above = gain(cell, 0, lower)
                 rejects.append(reject)
+            owed += weights[0, : len(owed), :1] * above.ravel()
             if leaps:
-                if (now := nodes[cells[0]])[0] < (later := nodes[cells[-1] + 1])[0]:
-                    aside = counts.expect(aside.reshape(early * layers, -1), later, now).reshape(early, -1)
-                owed = np.r_[aside + weights.T @ owed[: len(weights)], owed[len(weights) :]]
+                if own[0][0] < own[-1][0]:
+                    aside = _across(counts.steps(own[-1:], own[:1])[0], aside, layers)
+                owed = np.concatenate([aside + shares @ owed[: shares.shape[1]], owed[shares.shape[1] :]])
             tick(cells.size)
-        return BackwardPass(grid, lows, rejects[::-1], leaving, reviews)
+        return BackwardPass(grid, nodes, rejects[::-1], leaving, reviews)
 
     def _close(
-        self, node: Node, owed: Array, mass: float, waiting: Array | None, chance: Array | None
+        self, node: Node, owed: Array, mass: Array, waiting: Array | None, chance: Array | None
     ) -> tuple[Array, Array]:
         """R and the edge at a node.
 
         The trapezoid rule puts `mass` of the first decisions on the node itself. Their gain needs the very R that is
         sought, so this is an implicit step. `waiting` is C for one who has just arrived, or None with warning.
         """
-        counts, (quantile, low, high) = self.counts, node
-        others = counts.every[low:high]
-        accept, seen = counts.accept(quantile, others), counts.seen(quantile, others)
-        intensity = counts.intensity(quantile, others)
-        own, known = intensity * mass / seen, intensity * owed.reshape(counts.layers, -1)
-        reject, edge = np.empty_like(known), np.empty_like(known)
+        rejects: list[Array] = []
+        counts, edges = self.counts, []
+        accept, seen, intensity = counts.accept(node), counts.seen(node), counts.intensity(node)
+        arriving = intensity * mass
+        own, owed = arriving / seen, owed.reshape(counts.layers, -1)
         for layer in range(counts.layers):
-            hire, rest = accept + counts.with_him(reject[layer - 1]) if layer else accept, known[layer]
+            hire, known = accept + counts.with_him(rejects[-1]) if layer else accept, intensity * owed[layer]
             if waiting is not None:
-                hire, rest = hire - seen * waiting[layer], rest + own * seen * waiting[layer]
+                hire, known = hire - seen * waiting[layer], known + arriving * waiting[layer]
             choice = None if chance is None else chance[0, layer % chance.shape[1]]
-            reject[layer], edge[layer] = counts.implicit(rest, own, hire, choice)
-        edge /= seen
-        return reject, edge if waiting is None else edge + waiting
+            reject, advantage = counts.implicit(known, own, hire, choice)
+            rejects.append(reject)
+            edges.append(advantage / seen)
+        return np.array(rejects), np.array(edges) if waiting is None else edges + waiting
+
+
+def _across(step: Step, rows: Array, layers: int) -> Array:
+    """Take a step with rows that each hold one layer after another."""
+    return step(rows) if layers == 1 else step(rows.reshape(len(rows) * layers, -1)).reshape(len(rows), -1)

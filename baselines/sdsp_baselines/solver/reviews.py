@@ -18,7 +18,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sdsp_baselines.solver.counts import Counts
+from sdsp_baselines.solver.counts import ZERO, Counts
 from sdsp_baselines.solver.departures import Waits
 from sdsp_baselines.solver.grid import Grid
 from sdsp_gym.problem import SAME_TIME, Array, Problem, review_ages
@@ -115,10 +115,9 @@ class Reviews:
         waiting = self.waiting(cell, end)
         stay = self._stay[: len(waiting)]
         better = stay * edge - waiting
-        gains = self._gains[cell, end] = waiting + (np.maximum(better, 0) if chance is None else chance * better)
+        gains = self._gains[cell, end] = waiting + (np.maximum(better, ZERO) if chance is None else chance * better)
         if self.keep:
-            quantile, low, high = self.nodes[cell + end]
-            better *= self.counts.seen(quantile, np.arange(low, high)) / stay
+            better *= self.counts.seen(self.nodes[cell + end]) / stay
             self.advantage[cell, end] = better.astype(np.float32)
         return gains[0]
 

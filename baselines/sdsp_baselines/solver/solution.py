@@ -110,14 +110,13 @@ def solve(problem: Problem, *, tolerance: float = TOLERANCE, progress: bool = Tr
     shows a bar.
     """
     check_size(problem)
-    return _solve(problem, check_tolerance(tolerance), progress, {})
+    return _solve(problem, check_tolerance(tolerance), progress)
 
 
-def _solve(problem: Problem, tolerance: float, progress: bool, values: dict[int, float]) -> Solution:
-    """`values` holds each grid's answer, by its parts."""
+def _solve(problem: Problem, tolerance: float, progress: bool) -> Solution:
     if is_classical(problem):
         return _exact(problem, float(classical(int(problem.size))[0]), tolerance, progress)
-    recursion, grids = Recursion(counts_for(problem)), grids_for(problem)
+    recursion, grids, values = Recursion(counts_for(problem)), grids_for(problem), _values_of(problem)
     with progress_bar("Solving", progress) as begin:
         if recursion.counts.is_wide and not problem.arrival.is_discrete:
             grid = grids.refined(2)
@@ -143,12 +142,12 @@ def optimum(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
 @lru_cache(maxsize=32)
 def _remembered(problem: Problem, tolerance: float) -> Solution:
     check_size(problem)
-    return _solve(problem, tolerance, True, _values_of(problem))
+    return _solve(problem, tolerance, True)
 
 
 @lru_cache(maxsize=32)
 def _values_of(problem: Problem) -> dict[int, float]:
-    """So that a finer tolerance goes on from the grids that a rougher one solved."""
+    """Each grid's answer by its parts, so that a finer tolerance goes on from the grids that a rougher one solved."""
     return {}
 
 

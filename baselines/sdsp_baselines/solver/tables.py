@@ -50,7 +50,7 @@ class Table:
             table += _interpolate(coarse, change, self.quantiles[:, None], every) / 3
         self.values = np.clip(table, 0, 1, out=table)
         if problem.warning and not counts.has_formula:
-            self.shares = np.array([np.r_[0.0, counts.accept(u, counts.every[:-1])] for u in self.quantiles.tolist()])
+            self.shares = np.array([np.r_[0.0, counts.accept((u, 0, counts.top))] for u in self.quantiles.tolist()])
 
     def accept(self, quantile: Array, count: Array) -> Array:
         if self.shares is None:

@@ -1,6 +1,6 @@
 """How the count grows with time: all that differs between known n, a Poisson number and any other distribution."""
 
-from sdsp_baselines.solver.counts.base import Counts, Node, hire_layers
+from sdsp_baselines.solver.counts.base import ZERO, Counts, Node, Step, hire_layers
 from sdsp_baselines.solver.counts.known import KnownCounts
 from sdsp_baselines.solver.counts.mixture import MixedCounts
 from sdsp_baselines.solver.counts.poisson import PoissonCounts

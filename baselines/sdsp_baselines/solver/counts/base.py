@@ -6,6 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from sdsp_gym.problem import Array, Problem
 
 TAIL = 25.0  # counts that are rarer than e^-TAIL are left out
 LEAST_LOG = -80.0  # keeps products clear of denormal numbers, which are very slow
+# The recursion makes millions of calls on short arrays. Each takes twice as long if NumPy must convert a number.
+ZERO, ONE, MINUS_ONE = np.array(0.0), np.array(1.0), np.array(-1.0)
 
 Node = tuple[float, int, int]  # a quantile, and the counts [low, high) that are kept there
 Step = Callable[[Array], Array]
@@ -35,6 +38,12 @@ def hire_layers(problem: Problem) -> int:
 def toeplitz(jump: Array, sources: int) -> Array:
     """A view of shape (sources, targets), with jump[0] in its lower left corner."""
     return np.ndarray((sources, jump.size - sources + 1), float, jump, 8 * (sources - 1), (-8, 8))
+
+
+def _bidiagonal(weight: Array, known: Array, accept: Array) -> Array:
+    """The R with R[k] + weight[k] R[k + 1] = known[k] + weight[k] accept[k]."""
+    band = weight.repeat(2).reshape(-1, 2).T  # its first row stands for a diagonal of ones, and is not read
+    return dtbsv(1, band, known + weight * accept, 1, 0, 1, 1, 1, 1)  # incx, offx, lower, trans, diag, overwrite_x
 
 
 class Counts(ABC):
@@ -72,6 +81,10 @@ class Counts(ABC):
         return np.arange(self.top + 1)
 
     @cached_property
+    def floats(self) -> Array:
+        return self.every.astype(float)
+
+    @cached_property
     def log_factorial(self) -> Array:
         return gammaln(self.every + 1.0)
 
@@ -80,12 +93,12 @@ class Counts(ABC):
         """a(t, k) = E[k / N], given that k have come."""
 
     @abstractmethod
-    def accept(self, quantile: float, others: Array) -> Array:
-        """`accept_value` for a run of consecutive counts of the others."""
+    def accept(self, node: Node) -> Array:
+        """`accept_value` for each count of the others that is kept there."""
 
     @abstractmethod
-    def intensity(self, quantile: float, count: Array) -> Array | float:
-        """Candidates still to come, for each unit of quantile, for a run of consecutive counts."""
+    def intensity(self, node: Node) -> Array:
+        """Candidates still to come, for each unit of quantile: for each count that is kept there, or one for all."""
 
     @abstractmethod
     def chance(self, quantile: Array | float, others: Array) -> Array:
@@ -135,13 +148,15 @@ class Counts(ABC):
             low, high = low * 0, high + self.tabulated
         return np.maximum(low, 0).astype(int), np.minimum(high, self.top).astype(int)
 
-    def seen(self, quantile: float, others: Array) -> Array:
+    def seen(self, node: Node) -> Array:
         """What a candidate's gain is divided by: he is the best so far with chance one in this."""
-        return others + 1
+        return self.floats[node[1] + 1 : node[2] + 1]
 
     def with_him(self, values: Array) -> Array:
         """values[k + 1], for each count k of the others."""
-        return np.concatenate((values[1:], [0.0]))
+        shifted = np.zeros(values.size)
+        shifted[:-1] = values[1:]
+        return shifted
 
     def implicit(self, known: Array, own: Array, accept: Array, chance: Array | None) -> tuple[Array, Array]:
         """Solve R[k] = known[k] + own[k] chance[k] (accept[k] - R[k + 1]); return R and the term in brackets.
@@ -149,20 +164,17 @@ class Counts(ABC):
         The second term is for a candidate who arrives and leaves at the very start of the cell. The system is
         bidiagonal. For the optimum, `chance` is found by Howard's policy iteration, which settles from the top down.
         """
-        band = np.empty((known.size, 2))
-        advantage = accept.copy()
-        advantage[:-1] -= known[1:]
+        if chance is not None:
+            # On a coarse grid, counts far too low to occur can oscillate. Keep them from growing.
+            reject = _bidiagonal(own * chance, known, accept)
+            advantage = accept - self.with_him(reject)
+            return np.minimum(np.maximum(reject, ZERO), ONE), np.minimum(np.maximum(advantage, MINUS_ONE), ONE)
+        choice = accept > self.with_him(known)
         for _ in range(known.size + 1):
-            choice = advantage > 0 if chance is None else chance
-            weight = own * choice
-            band[1:, 0] = weight[:-1]
-            reject = dtbsv(1, band.T, known + weight * accept, diag=1, overwrite_x=1)
-            advantage[:-1] = accept[:-1] - reject[1:]
-            if chance is not None:
-                # On a coarse grid, counts far too low to occur can oscillate. Keep them from growing.
-                return np.minimum(np.maximum(reject, 0), 1), np.minimum(np.maximum(advantage, -1), 1)
-            changed = (advantage > 0) != choice
-            if not np.count_nonzero(changed) or np.abs(advantage[changed]).max() <= 1e-13:
+            reject = _bidiagonal(own * choice, known, accept)
+            advantage = accept - self.with_him(reject)
+            before, choice = choice, advantage > ZERO
+            if choice.tobytes() == before.tobytes() or np.abs(advantage[choice != before]).max() <= 1e-13:
                 break
         return reject, advantage
 
@@ -180,7 +192,10 @@ class Counts(ABC):
         step += target[..., None]
         step += source[..., None, :]
         np.exp(np.maximum(step, LEAST_LOG, out=step), out=step)
-        return [matrix[: one[2], : other[2]].__rmatmul__ for matrix, one, other in zip(step, later, now, strict=True)]
+        return [
+            methodcaller("dot", matrix[: one[2], : other[2]])
+            for matrix, one, other in zip(step, later, now, strict=True)
+        ]
 
     def expect(self, values: Array, later: Node, now: Node) -> Array:
         """E[values(count later) | count now]: from (rows, counts kept later) to (rows, counts kept now).

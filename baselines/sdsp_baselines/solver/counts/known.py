@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, xlog1py, xlogy
 
-from sdsp_baselines.solver.counts.base import LEAST_LOG, Counts, Node, radius, toeplitz
+from sdsp_baselines.solver.counts.base import LEAST_LOG, ZERO, Counts, Node, radius, toeplitz
 from sdsp_gym.problem import Array, Problem
 
 
@@ -22,15 +22,16 @@ class KnownCounts(Counts):
     def accept_value(self, quantile: Array | float, count: Array) -> Array:
         return count / self.n
 
-    def accept(self, quantile: float, others: Array) -> Array:
-        return self._shares[others[0] : others[-1] + 1]
+    def accept(self, node: Node) -> Array:
+        return self._shares[node[1] : node[2]]
 
     @cached_property
     def _shares(self) -> Array:
         return self.every[1:] / self.n
 
-    def intensity(self, quantile: float, count: Array) -> Array | float:
-        return (self.n - count) / (1 - quantile) if quantile < 1 else 0.0
+    def intensity(self, node: Node) -> Array:
+        quantile, low, high = node
+        return self.floats[::-1][low:high] / (1 - quantile) if quantile < 1 else ZERO
 
     def chance(self, quantile: Array | float, others: Array) -> Array:
         lf, rest = self.log_factorial, self.others - others

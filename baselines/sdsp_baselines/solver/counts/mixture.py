@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from scipy.special import xlogy
 
-from sdsp_baselines.solver.counts.base import LEAST_LOG, TAIL, Counts, Node, Step, radius, toeplitz
+from sdsp_baselines.solver.counts.base import LEAST_LOG, TAIL, ZERO, Counts, Node, Step, radius, toeplitz
 from sdsp_baselines.solver.counts.posterior import Posterior
 from sdsp_gym.problem import Array, Problem
 
@@ -61,12 +61,12 @@ class MixedCounts(Counts):
     def accept_value(self, quantile: Array | float, count: Array) -> Array:
         return self._posterior(quantile, count)[1]
 
-    def accept(self, quantile: float, others: Array) -> Array:
-        return self._row((quantile, int(others[0]), int(others[-1]) + 1))[1][1:]
+    def accept(self, node: Node) -> Array:
+        return self._row(node)[1, 1:]
 
-    def intensity(self, quantile: float, count: Array) -> Array | float:
-        log_w = self._row((quantile, int(count[0]), int(count[-1]) + 1))[0]
-        return np.exp(log_w[1:] - log_w[:-1]) if quantile < 1 else 0.0
+    def intensity(self, node: Node) -> Array:
+        log_w = self._row(node)[0]
+        return np.exp(log_w[1:] - log_w[:-1]) if node[0] < 1 else ZERO
 
     def _row(self, node: Node) -> Array:
         """log W and a, for the counts from low to high inclusive."""

@@ -24,11 +24,14 @@ class PoissonCounts(Counts):
         """E[k / (k + M)] with M Poisson is Kummer's function."""
         return np.where(count > 0, hyp1f1(1, count + 1, -self.mean * (1 - quantile)), 0.0)
 
-    def accept(self, quantile: float, others: Array) -> Array:
+    def accept(self, node: Node) -> Array:
+        quantile, low, high = node
         if self.mean > 400:
-            return self.accept_value(quantile, others + 1)
+            return self.accept_value(quantile, self.seen(node))
         # The sum over those still to come is many times quicker than Kummer's function.
-        return self._shares[others[0] : others[-1] + 1] @ self.chance(1 - quantile, np.arange(self._shares.shape[1]))
+        rate, terms = max(self.mean * (1 - quantile), 1e-300), self._shares.shape[1]
+        logs = self.floats[:terms] * math.log(rate) - self.log_factorial[:terms] - rate
+        return self._shares[low:high].dot(np.exp(np.maximum(logs, LEAST_LOG)))
 
     @cached_property
     def _shares(self) -> Array:
@@ -36,8 +39,8 @@ class PoissonCounts(Counts):
         count = self.every[1:, None]
         return count / (count + np.arange(math.ceil(self.mean + 1.3 * radius(self.mean))))
 
-    def intensity(self, quantile: float, count: Array) -> float:
-        return self.mean
+    def intensity(self, node: Node) -> Array:
+        return np.array(self.mean, dtype=float)
 
     def chance(self, quantile: Array | float, others: Array) -> Array:
         return np.exp(xlogy(others, self.mean * quantile) - self.mean * quantile - self.log_factorial[others])

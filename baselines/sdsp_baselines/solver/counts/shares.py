@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sdsp_baselines.solver.counts.base import Node, Step
+from sdsp_baselines.solver.counts.base import ONE, Node, Step
 from sdsp_baselines.solver.counts.known import KnownCounts
 from sdsp_gym.problem import Array, Problem
 
@@ -23,11 +23,11 @@ class Shares(KnownCounts):
     def window(self, quantile: Array) -> tuple[Array, Array]:
         return np.zeros(quantile.shape, dtype=int), np.ones(quantile.shape, dtype=int)
 
-    def seen(self, quantile: float, others: Array) -> Array:
-        return others + max(quantile, 1e-15)
+    def seen(self, node: Node) -> Array:
+        return np.array([max(node[0], 1e-15)])
 
-    def accept(self, quantile: float, others: Array) -> Array:
-        return others + quantile
+    def accept(self, node: Node) -> Array:
+        return np.array(node[:1])
 
     def with_him(self, values: Array) -> Array:
         return values
@@ -36,8 +36,8 @@ class Shares(KnownCounts):
         advantage = (accept - known) / (1 + own * (accept > known))
         return accept - advantage, advantage
 
-    def intensity(self, quantile: float, count: Array) -> float:
-        return 1.0
+    def intensity(self, node: Node) -> Array:
+        return ONE
 
     def steps(self, later: Sequence[Node], now: Sequence[Node]) -> list[Step]:
         return [np.asarray] * len(now)
