@@ -198,8 +198,7 @@ def _swap_histories(grid: Plane, player: Player, idle: list[str], tolerance: flo
 
 
 def _erase_memory(grid: Plane, player: Player, tolerance: float) -> Property:
-    visits = player.play(grid.sample)
-    remembering, fresh = visits.chance[np.argsort(visits.row)], player.chance(grid.history)
+    remembering, fresh = player.play(grid.sample).chance_by_row, player.chance(grid.history)
     changed = np.flatnonzero(remembering != fresh)
     example = None
     if changed.size:

@@ -157,8 +157,7 @@ def _real_disagreement(grid: Plane, player: Player) -> float:
         rows = np.flatnonzero((sample.count > 0) & (earlier >= problem.hires - left))
         states = pick(grid.history, rows) | {"left": np.full(rows.size, left)}
         if player.has_memory and left == problem.hires:
-            visits = player.play(sample)
-            chance = visits.chance[np.argsort(visits.row)][rows]
+            chance = player.play(sample).chance_by_row[rows]
         else:
             chance = player.chance(states)
         edge = advantage(best, {name: states[name] for name in ("time", "count", *extra_states(problem))})

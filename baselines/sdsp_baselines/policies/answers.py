@@ -134,7 +134,7 @@ class Answers:
             self.snapshot.restore_data()
             player.has_memory = not self._remembers(both, ask(both), is_start=True)
             rows = player.play(episodes, np.random.default_rng(0))
-            player.has_memory &= np.array_equal(rows.chance[np.argsort(rows.row)][: played.size], played)
+            player.has_memory &= np.array_equal(rows.chance_by_row[: played.size], played)
         if player.is_random or player.has_memory:
             return ""
         count = f"{changed:,} of {played.size:,}" if changed else "some"

@@ -24,6 +24,11 @@ class Visits(NamedTuple):
     reach: Array
     chance: Array
 
+    @property
+    def chance_by_row(self) -> Array:
+        """`chance`, in the order of the block's rows."""
+        return self.chance[np.argsort(self.row)]
+
 
 class Player:
     """A function of (t, k), or with a `mode` an object with `predict`. Make one with `audited`, unless it is ours.
