@@ -20,7 +20,7 @@ from common import ROOT, rewrite, table
 from sdsp_agents import load_run
 from sdsp_agents.cli import main
 from sdsp_agents.learners import algorithm_label
-from sdsp_agents.reports import round_up, small
+from sdsp_agents.reports import margin_of, round_up, small
 from sdsp_baselines import evaluate, from_observations, limit, solve
 from sdsp_baselines.grading import PROPERTIES
 from sdsp_gym.problem import PRESETS, preset_problem
@@ -49,7 +49,7 @@ class Group:
     def regrets(self, suffix: str = "") -> list[str]:
         """The median, the best and the worst."""
         values = [run[f"regret{suffix}"] for run in self.runs]
-        margin = max(run[f"error{suffix}"] * (1 if run["method"] == "exact" else 2) for run in self.runs)
+        margin = max(margin_of(run[f"error{suffix}"], run["method"]) for run in self.runs)
         best, median, worst = shown([min(values), statistics.median(values), max(values)], margin)
         return [median, best, worst]
 

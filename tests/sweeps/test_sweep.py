@@ -229,10 +229,32 @@ def test_a_figure_within_the_grading_error_is_shown_as_a_bound():
     group |= {"median": 1e-7, "median_high": 2e-7, "iqm": 1e-6, "iqm_low": 1e-7, "iqm_high": 2e-6, "worst": 3e-6}
     runs = [{"error": error, "method": "exact"} for error in (1e-8, 5e-7, None)]
     assert group_row(group, runs)[4:7] == ("under 7.0e-07", "1.0e-06 [0, 2.0e-06]", "3.0e-06")
+    group |= {"median_high": 6e-7, "worst": 6e-7}
+    assert group_row(group, runs)[4:7:2] == ("under 1.1e-06", "under 1.1e-06")
 
 
 def test_csv_cells_are_never_formulas():
     assert _csv([{"failure": "=1+1", "regret": -1.0}]) == b"failure,regret\n'=1+1,-1.0\n"
+
+
+@pytest.mark.parametrize("release", ["format-1", "format-2"])
+def test_the_study_of_an_earlier_release_is_resumed_by_its_own_command(release, sdsp):
+    groups = json.loads((DATA / "released-studies.json").read_text())[release]
+    stored = json.loads((STORED / "sweep.json").read_text())
+    job = next(iter(stored["runs"].values()))
+
+    def asked(groups, *flags):
+        """The plan that the command asks for. None is the stored one."""
+        Path("sweep.json").write_text(json.dumps(stored | {"runs": {f"{group}-seed0": job for group in groups}}))
+        with patch("sdsp_agents.sweeps.sweep", return_value=("", True)) as sweep:
+            status, _, said = sdsp("sweep", "--study", "--out", ".", "--seeds", *flags)
+        assert status == 0
+        assert ("earlier release" in said) == (sweep.call_args.args[1] is None)
+        return sweep.call_args.args[1]
+
+    assert asked(groups, 0) is None
+    assert asked(groups, 0, "--extend") == asked(groups[1:], 0) == study([0])
+    assert asked(groups, 1) == study([1])
 
 
 def test_the_study_covers_what_it_promises():

@@ -41,9 +41,14 @@ def small(x: float | None) -> str:
     return "unknown" if x is None else f"{x:.1e}" if x else "0"
 
 
+def margin_of(error: float, method: str) -> float:
+    """How far off a grade may be: its error, or two standard errors if it was simulated."""
+    return error * (1 if method == "exact" else 2)
+
+
 def regret_words(found: Value) -> str:
     """For a headline. A regret within its error is known only to be under their sum."""
-    margin = found.error * (1 if found.method == "exact" else 2)
+    margin = margin_of(found.error, found.method)
     if found.regret is None or found.regret > margin:
         return small(found.regret)
     return f"under {small(round_up(found.regret + margin))}"

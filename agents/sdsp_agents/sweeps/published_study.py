@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import hashlib
+
 from sdsp_agents.sweeps.plans import Plan, grid
 from sdsp_gym.problem import PRESETS, Problem, preset_problem
 
 SEEDS = [5, 6, 7, 8, 9]  # no setting was chosen with these in view
+EARLIER = ("5284496fcd7b40eb", "5082f6a25c93c83b")  # digests of the groups in the studies of earlier releases
 
 
 def study(seeds: list[int]) -> Plan:
@@ -19,6 +22,13 @@ def study(seeds: list[int]) -> Plan:
         # On these three the optimum needs t and k, a third input, or t alone.
         | grid(_presets("NoWarning-", "Patience-", "Geometric-"), ["fqi"], ["history"], seeds)
     )
+
+
+def is_earlier_study(plan: Plan, seeds: list[int]) -> bool:
+    """Whether it is what `--study` meant in an earlier release, with these seeds."""
+    groups = sorted({name.rpartition("-seed")[0] for name in plan})
+    is_whole = plan.keys() == {f"{group}-seed{seed}" for group in groups for seed in seeds}
+    return is_whole and hashlib.sha256(" ".join(groups).encode()).hexdigest()[:16] in EARLIER
 
 
 def _presets(*names: str) -> list[Problem]:

@@ -23,6 +23,7 @@ from sdsp_agents.reports import (
     draw_boundary,
     draw_curves,
     label_plane,
+    margin_of,
     new_figure,
     own_style,
     page,
@@ -42,14 +43,19 @@ HEADINGS = (
 
 
 def group_row(group: dict[str, Any], runs: list[dict[str, Any]]) -> tuple[str, ...]:
-    """A figure within the group's largest grading error is only known to be under."""
+    """A figure within the group's largest grading error is given as a bound, on its whole interval.
+
+    So is a worst seed under another figure's bound, which would otherwise look like the better of the two.
+    """
     own = [run for run in runs if run["error"] is not None]
-    margin = max((run["error"] * (1 if run["method"] == "exact" else 2) for run in own), default=0)
+    margin = max((margin_of(run["error"], run["method"]) for run in own), default=0)
+    bounds = [margin]
 
     def regret(key: str) -> str:
         value, low, high = group[key], group.get(f"{key}_low"), group.get(f"{key}_high")
-        if value is not None and value <= margin:
-            return f"under {small(round_up(max(value, high or 0) + margin))}"
+        if value is not None and value <= (max(bounds) if key == "worst" else margin):
+            bounds.append(round_up(max(value, high or 0) + margin))
+            return f"under {small(bounds[-1])}"
         return small(value) + ("" if low is None else f" [{small(low if low > margin else 0)}, {small(high)}]")
 
     shares = (group[key] for key in (*PROPERTIES, "recovered"))
