@@ -52,7 +52,7 @@ def own_style() -> Iterator[None]:
 def new_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, list[Axes]]:
     from matplotlib.figure import Figure  # slow to import
 
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(width, height))
     panels = [figure.add_subplot(1, columns, i + 1) for i in range(columns)]
     for axes in panels:
         axes.spines[["top", "right"]].set_visible(False)
@@ -60,6 +60,13 @@ def new_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, l
 
 
 def as_png(figure: Figure, dpi: int = 130, software: str | None = None) -> bytes:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
+
+    # A figure that has a layout engine of its own would be drawn twice.
+    figure.set_dpi(dpi)
+    FigureCanvasAgg(figure)
+    ConstrainedLayoutEngine().execute(figure)
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=dpi, facecolor="white", metadata={"Software": software})
     return buffer.getvalue()

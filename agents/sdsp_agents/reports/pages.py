@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import base64
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 import sdsp_agents.reports.text as text
 from sdsp_agents.learners import algorithm_label
@@ -26,9 +27,14 @@ _TEMPLATES.filters["algorithm"] = algorithm_label
 
 def page(template: str | Path, **values: Any) -> bytes:
     """`template` is a name in templates/, or a file of another folder that extends those."""
+    return _compiled(template).render(**values).encode(errors="replace")
+
+
+@cache
+def _compiled(template: str | Path) -> Template:
     if isinstance(template, Path):
-        return _TEMPLATES.from_string(template.read_text("utf-8")).render(**values).encode(errors="replace")
-    return _TEMPLATES.get_template(template).render(**values).encode(errors="replace")
+        return _TEMPLATES.from_string(template.read_text("utf-8"))
+    return _TEMPLATES.get_template(template)
 
 
 @own_style()

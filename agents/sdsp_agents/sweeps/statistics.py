@@ -9,7 +9,7 @@ import numpy as np
 
 from sdsp_gym.problem import Array
 
-BATCHES = 20  # of resamples, so that a large table fits in memory
+BATCH = 250_000  # numbers that are redrawn at a time, so that a large table fits in memory
 
 
 class Estimate(NamedTuple):
@@ -43,8 +43,9 @@ def estimate(
     rng, found = np.random.default_rng(0), []
     # Sorted, so that the interval does not depend on the order of the runs.
     ordered = [np.sort(table, axis=0) if strata is None else table for table in tables]
-    for _ in range(BATCHES):
-        picks = [rng.integers(len(table), size=(resamples // BATCHES, *table.shape)) for table in tables]
+    batch = max(BATCH // sum(table.size for table in tables), 1)
+    for done in range(0, resamples, batch):
+        picks = [rng.integers(len(table), size=(min(batch, resamples - done), *table.shape)) for table in tables]
         picks = picks if strata is None else [rows[..., strata] for rows in picks]
         found.append(statistic(*(np.take_along_axis(x[None], rows, 1) for x, rows in zip(ordered, picks, strict=True))))
     return Estimate(statistic(*tables).tolist(), *np.quantile(np.concatenate(found), [0.025, 0.975], axis=0).tolist())

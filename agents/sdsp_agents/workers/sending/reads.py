@@ -18,7 +18,7 @@ from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.workers.sending.sources import is_installed, is_ours
+from sdsp_agents.workers.sending.sources import is_installed, is_ours, is_within
 
 COMMAND_LINE = "the command line"
 MAX_FILES = 1000  # noted for one run
@@ -62,10 +62,10 @@ class Surroundings:
             return False
         foreign = (*SYSTEM, sys.prefix, sys.base_prefix, os.environ.get("WINDIR", sys.prefix))
         is_cached = CACHES.intersection(Path(path).parts) and "Temp" not in Path(path).parts
-        return self._is_near(path) or not (is_cached or any(map(Path(path).is_relative_to, foreign)))
+        return self._is_near(path) or not (is_cached or is_within(path, foreign))
 
     def _is_near(self, path: str) -> bool:
-        return any(Path(path).is_relative_to(home) for home in (self.folder, self.cwd) if Path(home).name)
+        return is_within(path, (home for home in (self.folder, self.cwd) if Path(home).name))
 
 
 def _digest(content: bytes) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import importlib.util
+import os
 import pkgutil
 import site
 import sys
@@ -145,12 +146,17 @@ def unpack(sources: list[Source], folder: str, spare: Path) -> None:
 
 def is_installed(file: str) -> bool:
     """Whether it belongs to Python or to a library that pip or the system installed."""
-    path = Path(file)
-    return not LIBRARY_FOLDERS.isdisjoint(path.parts) or any(path.is_relative_to(place) for place in _library_folders())
+    return is_within(file, _library_folders()) or not LIBRARY_FOLDERS.isdisjoint(Path(file).parts)
 
 
 def is_ours(file: str) -> bool:
-    return any(Path(file).is_relative_to(place) for place in package_folders())
+    return is_within(file, package_folders())
+
+
+def is_within(file: str, folders: Iterable[str | Path]) -> bool:
+    """As `Path.is_relative_to`, which is too slow to ask of every module in every run."""
+    path, *starts = (os.path.normcase(os.path.normpath(x)).rstrip(os.sep) + os.sep for x in (file, *folders))
+    return path.startswith(tuple(starts))
 
 
 @cache
