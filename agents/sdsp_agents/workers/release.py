@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from functools import cache
-from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 
 from sdsp_gym import __version__
@@ -14,7 +14,8 @@ PACKAGES = ("sdsp_gym", "sdsp_baselines", "sdsp_agents")
 
 @cache
 def package_folders() -> list[Path]:
-    return [Path(import_module(name).__path__[0]) for name in PACKAGES]
+    """Found with no import, which would load SciPy in a process that only checks a trainer."""
+    return [Path(spec.origin).parent for spec in map(find_spec, PACKAGES) if spec and spec.origin]
 
 
 @cache

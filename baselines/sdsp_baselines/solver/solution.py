@@ -135,7 +135,7 @@ def _solve(problem: Problem, tolerance: float, progress: bool) -> Solution:
 
 
 def optimum(problem: Problem, tolerance: float = TOLERANCE) -> Solution:
-    """`solve`, remembered: grading asks for the same optimum many times."""
+    """`solve`, remembered with its table: grading asks for the same optimum many times."""
     return _remembered(problem, tolerance)  # one spelling, since the cache keys on how it is called
 
 

@@ -165,6 +165,6 @@ class _WatchedArguments(list[str]):
 def loaded_files(around: Surroundings) -> dict[str, str]:
     """The user's modules in this process, the script among them, with their files."""
     files = {name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())}
-    likely = {name: file for name, file in files.items() if isinstance(file, str) and "site-packages" not in file}
+    likely = {name: file for name, file in files.items() if isinstance(file, str) and not is_installed(file)}
     paths = {name: os.path.realpath(file) for name, file in likely.items()}
     return {name: path for name, path in paths.items() if around.is_users(path) and Path(path).is_file()}

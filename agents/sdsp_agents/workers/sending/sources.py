@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 
@@ -155,8 +155,12 @@ def is_ours(file: str) -> bool:
 
 def is_within(file: str, folders: Iterable[str | Path]) -> bool:
     """As `Path.is_relative_to`, which is too slow to ask of every module in every run."""
-    path, *starts = (os.path.normcase(os.path.normpath(x)).rstrip(os.sep) + os.sep for x in (file, *folders))
-    return path.startswith(tuple(starts))
+    return _as_prefix(file).startswith(tuple(map(_as_prefix, folders)))
+
+
+@lru_cache(maxsize=4096)
+def _as_prefix(path: str | Path) -> str:
+    return os.path.normcase(os.path.normpath(path)).rstrip(os.sep) + os.sep
 
 
 @cache
