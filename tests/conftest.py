@@ -50,6 +50,13 @@ def short_curve(monkeypatch):
 
 
 @pytest.fixture
+def blank_pictures(monkeypatch):
+    """For tests whose reports are like any other. Their figures are built, but not laid out or rendered."""
+    monkeypatch.setattr("matplotlib.layout_engine.ConstrainedLayoutEngine.execute", lambda *_: None)
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
+@pytest.fixture
 def sdsp(capsys, tmp_path, monkeypatch):
     """Runs the command in an empty folder, and gives (exit status, output, errors)."""
     monkeypatch.chdir(tmp_path)

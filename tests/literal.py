@@ -132,7 +132,8 @@ def decisions_in(arrival, stay, quality, rules):
     """A row is an episode, in order of arrival. One who does not exist has the quality -1 and arrives at infinity."""
     arrival = arrival.round(12)
     leaves = np.minimum(arrival + stay, 1).round(12)
-    is_record = (quality >= 0) & (quality == np.maximum.accumulate(quality, axis=1))
+    best_so_far = np.maximum.accumulate(quality, axis=1)
+    is_record = (quality >= 0) & (quality == best_so_far)
     episode, who = is_record.nonzero()  # anyone else has seen a better one arrive
     time = leaves[episode, who]
     if not rules.get("warning", True):
@@ -140,10 +141,10 @@ def decisions_in(arrival, stay, quality, rules):
         looks = np.minimum(arrival[episode, who, None] + review * np.arange(1 / review + 2), 1).round(12)
         record, look = ((looks <= time[:, None]) & (np.diff(looks, prepend=-1) > 0)).nonzero()
         episode, who, time = episode[record], who[record], looks[record, look]
-    seen = arrival[episode] <= time[:, None]
-    decides = quality[episode, who] == np.where(seen, quality[episode], -1).max(axis=1)
+    seen = np.count_nonzero(arrival[episode] <= time[:, None], axis=1)
+    decides = quality[episode, who] == best_so_far[episode, seen - 1]
     columns = (
-        *(episode, time, seen.sum(axis=1), quality[episode, who] == quality.max(axis=1)[episode]),
+        *(episode, time, seen, quality[episode, who] == best_so_far[episode, -1]),
         *((time - arrival[episode, who]).round(12), who + 1, is_record.cumsum(axis=1)[episode, who]),
     )
     return Decisions(*(column[decides] for column in columns))

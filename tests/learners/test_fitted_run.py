@@ -187,6 +187,7 @@ def test_bad_settings_are_named(flags, words, sdsp):
 @pytest.mark.slow(2)
 @pytest.mark.usefixtures("short_curve")
 @pytest.mark.parametrize(("given", "algo", "label"), [([], "fitted", "Fitted"), (["FQI"], "fqi", "FQI")])
+@pytest.mark.usefixtures("blank_pictures")
 def test_compare_ends_with_both_verdicts(given, algo, label, sdsp, tmp_path):
     status, output, _ = sdsp("train", "--n", 2, "--steps", 300, "--compare", *given, "--out", "both")
     runs = [load_run(tmp_path / name).result for name in ("both", f"both/{algo}")]

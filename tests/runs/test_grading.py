@@ -87,6 +87,7 @@ def test_damaged_folders_get_a_message(sdsp, tmp_path, damage, message):
 @pytest.mark.slow(1)
 @pytest.mark.parametrize("kind", [PPO, DQN, A2C])
 @pytest.mark.parametrize("normalised", [False, True])
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_model_trained_elsewhere(sdsp, kind, normalised):
     envs = make_vec_env("SDSP-v0", 4, seed=0, env_kwargs={"n": 6})
     envs = VecNormalize(envs) if normalised else envs

@@ -27,6 +27,7 @@ def weights(job):
 
 @pytest.mark.slow(8)
 @pytest.mark.usefixtures("short_curve")
+@pytest.mark.usefixtures("blank_pictures")
 def test_each_algorithm_learns_and_saves_a_stock_model(tmp_path):
     problem, algos = Problem(n=6, arrival="beta(2, 5)"), ["ppo", "dqn", "a2c"]
     observations, _ = gym.make_vec("SDSP-v0", 5000, **problem.to_dict()).reset(seed=0)
@@ -43,6 +44,7 @@ def test_each_algorithm_learns_and_saves_a_stock_model(tmp_path):
 
 @pytest.mark.slow(3)
 @pytest.mark.parametrize("algo", ["ppo", "dqn"])
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_seed_alone_fixes_the_agent_and_grading_never_touches_it(algo, tmp_path):
     train(PROBLEM, algo, steps=1000, seed=1, out=tmp_path, progress=False)
     graded = dict(np.load(tmp_path / "weights.npz"))
@@ -53,6 +55,7 @@ def test_the_seed_alone_fixes_the_agent_and_grading_never_touches_it(algo, tmp_p
 
 @pytest.mark.usefixtures("short_curve")
 @pytest.mark.slow(1)
+@pytest.mark.usefixtures("blank_pictures")
 def test_tensorboard_logs(sdsp):
     assert sdsp("train", "--n", 6, "--steps", 1000, "--tensorboard", "--out", "run")[0] == 0
     assert {"rollout/success_rate", "grade/regret"} <= set(

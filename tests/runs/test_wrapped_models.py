@@ -67,6 +67,7 @@ def test_scaling_only_rewards_needs_no_statistics(kind, tmp_path):
 @pytest.mark.slow(1)
 @pytest.mark.parametrize("kind", [PPO, DQN])
 @pytest.mark.parametrize("layout", ["saved again", "brackets", "zoo"])
+@pytest.mark.usefixtures("blank_pictures")
 def test_statistics_are_found_beside_the_model(sdsp, kind, layout):
     model = normalised(kind)
     envs = model.get_env()

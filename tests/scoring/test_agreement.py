@@ -35,6 +35,7 @@ def copied(task):
 
 
 @pytest.mark.slow(20)
+@pytest.mark.usefixtures("blank_pictures")
 def test_every_way_of_running_a_trainer_agrees(project, tmp_path, request):
     project("mine.py", MINE), project("parts/inner.py", "from .copied import unseeded as train\n")
     project("signal.py", "raise SystemExit('not the signal module')")

@@ -20,7 +20,7 @@ from sdsp_baselines import evaluate
 from sdsp_gym import InputError
 from sdsp_gym.problem import preset_problem
 
-pytestmark = [pytest.mark.slow(1), pytest.mark.usefixtures("warm")]
+pytestmark = [pytest.mark.slow(1), pytest.mark.usefixtures("warm", "blank_pictures")]
 
 ENV = "SDSP-Window-v0"
 SMALL = {"env": ENV, "steps": 100, "seeds": 0, "progress": False}

@@ -253,6 +253,7 @@ def test_a_sweep_of_the_example_where_nothing_can_fork(sdsp, monkeypatch):
     assert json.loads(Path("out/sweep.json").read_text())["format"] == 2
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_trainers_that_use_torch(sdsp, project):
     """On a new worker, so that the first run is the one to import it."""
     project(

@@ -11,7 +11,7 @@ from sdsp_baselines import evaluate, from_observations
 from sdsp_gym import Problem
 
 SMALL = {"env": "SDSP-v0", "steps": 100, "seeds": 0}
-pytestmark = [pytest.mark.usefixtures("project"), pytest.mark.slow(5)]
+pytestmark = [pytest.mark.usefixtures("project", "blank_pictures"), pytest.mark.slow(5)]
 HOLDER = """
 import gymnasium as gym
 
@@ -51,6 +51,7 @@ def test_submit_takes_the_environment(capsys):
     assert "mirror was graded by play in 1 run" in capsys.readouterr().out
 
 
+@pytest.mark.usefixtures("warm")
 @pytest.mark.parametrize("command", ["benchmark", "sweep"])
 def test_a_trainer_returns_an_agent_that_holds_its_wrappers(project, command):
     project("mine.py", HOLDER)

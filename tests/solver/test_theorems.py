@@ -21,7 +21,7 @@ def test_under_uniform_arrivals_accepting_is_monotone_in_t(n, wait):
     assert (accepts[1:] <= accepts[:-1]).all()
 
 
-@pytest.mark.slow(12)
+@pytest.mark.slow(8)
 @few
 @given(problems, decimals(0, 1), decimals(-1, 1), st.sampled_from([1, 0.6]))
 def test_the_optimum_is_monotone_in_k_and_unbeaten_and_simulation_agrees(problem, level, slope, chance):
@@ -61,7 +61,7 @@ def test_longer_waits_never_hurt(size, arrival, family, scale, more):
     assert long.value >= short.value - short.error - long.error
 
 
-@pytest.mark.slow(34)
+@pytest.mark.slow(11)
 @few
 @given(problems, decimals(0, 1))
 def test_error_covers_the_change_under_a_finer_grid(problem, threshold):
