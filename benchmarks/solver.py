@@ -72,7 +72,7 @@ if __name__ == "__main__":
     ):
         larger = Problem(**problems[name].to_dict() | {part: value})
         one, other = (partial(seconds, partial(solve_afresh, problem)) for problem in (larger, problems[name]))
-        compare(f"seconds to solve `SDSP-{name}-v0` with `{part}={value}`, against as it is", one, other, 3)
+        compare(f"seconds to solve `SDSP-{name}-v0` with `{part}={value}`, against the id unchanged", one, other, 3)
     network = np.random.default_rng(0).normal(size=(2, 32)), np.random.default_rng(1).normal(size=(32, 2))
     for name, policy in (
         ("a function", lambda t, k: k >= 10),
