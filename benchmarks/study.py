@@ -21,8 +21,7 @@ from sdsp_agents import load_run
 from sdsp_agents.cli import main
 from sdsp_agents.learners import algorithm_label
 from sdsp_agents.reports import margin_of, round_up, small
-from sdsp_agents.runs import PLAN
-from sdsp_agents.sweeps import SEEDS, is_earlier_study, stored_plan
+from sdsp_agents.sweeps import SEEDS, holds_earlier_study
 from sdsp_baselines import evaluate, from_observations, limit, solve
 from sdsp_baselines.grading import PROPERTIES
 from sdsp_gym.problem import PRESETS, preset_problem
@@ -170,7 +169,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, epilog="Other flags go to `sdsp sweep`.")
     parser.add_argument("--out", type=Path, default=Path("sweeps/study"))
     flags, others = parser.parse_known_args()
-    if (flags.out / PLAN).exists() and is_earlier_study(stored_plan(flags.out, None), SEEDS):
+    if holds_earlier_study(flags.out, SEEDS):
         sys.exit(f"{flags.out} holds the study of an earlier release. Choose another --out.")
     if status := main(["sweep", "--study", "--out", str(flags.out), *others]):
         sys.exit(status)

@@ -24,7 +24,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(flags: Namespace) -> int:
     from sdsp_agents.runs import PLAN
-    from sdsp_agents.sweeps import SEEDS, Running, algorithms, grid, is_earlier_study, say, stored_plan, study, sweep
+    from sdsp_agents.sweeps import SEEDS, Running, algorithms, grid, holds_earlier_study, say, study, sweep
     from sdsp_agents.workers import Trainer
 
     given = [key for key in ("env", *FIELDS, "algo", "observation", "steps", "set") if getattr(flags, key) is not None]
@@ -35,7 +35,7 @@ def run(flags: Namespace) -> int:
         if given:
             raise InputError(f"--study has its own problems and settings. Leave out --{given[0]}.")
         seeds = seeds if flags.seeds else SEEDS
-        if not how.extend and (flags.out / PLAN).exists() and is_earlier_study(stored_plan(flags.out, None), seeds):
+        if not how.extend and holds_earlier_study(flags.out, seeds):
             say(f"{flags.out} holds the study of an earlier release. --extend would add today's runs.", aside=True)
         else:
             plan = study(seeds)

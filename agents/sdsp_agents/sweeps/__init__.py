@@ -29,7 +29,7 @@ from sdsp_agents.sweeps.plans import (
     stored_plan,
     write_plan,
 )
-from sdsp_agents.sweeps.published_study import SEEDS, is_earlier_study, study
+from sdsp_agents.sweeps.published_study import SEEDS, holds_earlier_study, study
 from sdsp_agents.sweeps.runner import Running, completed
 from sdsp_agents.sweeps.statistics import Estimate, estimate, iqm
 from sdsp_agents.sweeps.summary import NOT_RUN, summarise

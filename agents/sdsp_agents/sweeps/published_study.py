@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import hashlib
+from pathlib import Path
 
-from sdsp_agents.sweeps.plans import Plan, grid
+from sdsp_agents.runs import PLAN
+from sdsp_agents.sweeps.plans import Plan, grid, stored_plan
 from sdsp_gym.problem import PRESETS, Problem, preset_problem
 
 SEEDS = [5, 6, 7, 8, 9]  # no setting was chosen with these in view
@@ -24,8 +26,11 @@ def study(seeds: list[int]) -> Plan:
     )
 
 
-def is_earlier_study(plan: Plan, seeds: list[int]) -> bool:
-    """Whether it is what `--study` meant in an earlier release, with these seeds."""
+def holds_earlier_study(folder: Path, seeds: list[int]) -> bool:
+    """Whether its plan is what `--study` meant in an earlier release, with these seeds."""
+    if not (folder / PLAN).exists():
+        return False
+    plan = stored_plan(folder, None)
     groups = sorted({name.rpartition("-seed")[0] for name in plan})
     is_whole = plan.keys() == {f"{group}-seed{seed}" for group in groups for seed in seeds}
     return is_whole and hashlib.sha256(" ".join(groups).encode()).hexdigest()[:16] in EARLIER
