@@ -32,19 +32,19 @@ class Answers:
     def __init__(self, player: Player, snapshot: Snapshot) -> None:
         self.player, self.ask, self.snapshot = player, player.ask, snapshot
         self._steady: tuple[Any, Array] | None = None
-        self._stored = False
+        self._stores = False  # whether the data that it holds was ever seen to change
 
     def audit(self) -> None:
-        player, snapshot, stores = self.player, self.snapshot, False
+        player, snapshot = self.player, self.snapshot
         try:
             for decisions in (DECISIONS, WITH_COIN):
                 visits, self._steady = self._play(decisions), None
-                stores = snapshot.changed()
-                player.played = self._compare(visits, stores)
+                self._stores = self._stores or snapshot.changed()
+                player.played = self._compare(visits)
                 if not (self._steady and snapshot.tossed()):
                     break
         except Exception as error:
-            stores = stores or self.ask.returns_state or (player.env is not None and snapshot.changed())
+            stores = self._stores or self.ask.returns_state or (player.env is not None and snapshot.changed())
             if not stores or isinstance(error, BatchError):
                 raise
             player.played = "it keeps data between calls, and fails on batches of other sizes"
@@ -95,7 +95,7 @@ class Answers:
 
     def _look(self) -> None:
         """A memory that a coin drives may be back at its start when a pass ends, so it is also watched on the way."""
-        self._stored = self._stored or (self.snapshot.tossed() and self.snapshot.changed())
+        self._stores = self._stores or (self.snapshot.tossed() and self.snapshot.changed())
 
     def _each_alone(self, shown: Any, rows: Array) -> Array:
         answers = []
@@ -104,14 +104,14 @@ class Answers:
             self._look()
         return np.array(answers)
 
-    def _compare(self, visits: Visits, stores: bool) -> str:
+    def _compare(self, visits: Visits) -> str:
         """Why it must be played, if it must."""
         player, ask, (episodes, anywhere) = self.player, self.ask, _examples(self.player.problem)
         states = pick(facts(episodes, player.mode), visits.row) | {"left": visits.left, "previous": visits.previous}
         shown, played = player.shown(states), visits.chance
         both = player.shown({name: np.r_[states[name][:STATES], anywhere[name]] for name in states})
         order, changed = np.random.default_rng(0).permutation(played.size), 0
-        if stores or _differ(played[order], ask(pick(shown, order))).any():
+        if self._stores or _differ(played[order], ask(pick(shown, order))).any():
             # Each alone again, so that rounding is the same, but out of order.
             changed = int(_differ(played[order], self._each_alone(shown, order)).sum())
         if not (changed or ask.returns_state) and (answers := self._batch(both, played[:STATES])) is not None:
@@ -127,7 +127,7 @@ class Answers:
             ask.one_by_one |= sum(bool(_differ(*pair).any()) for pair in twins) <= 4  # a batch may share one coin
             # With a coin and no memory, two gaps between play and a shuffled batch have a product of mean 0.
             one, other = (x[order] - ask(pick(shown, order)) for x in (played, again))
-            if not (stores or self._stored or self.snapshot.changed()):
+            if not (self._stores or self.snapshot.changed()):
                 player.has_memory = ask.returns_state
                 player.is_random = bool(one @ other <= 3 * np.linalg.norm(one * other))
         elif isinstance(ask, Predictor):  # its memory may keep the rows of a batch apart
