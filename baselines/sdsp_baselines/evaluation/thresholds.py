@@ -51,22 +51,26 @@ def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
     with progress_bar("Pricing thresholds") as begin:
         result = Recursion(counts).backward_pass(grid, parts, accept_all, begin(grid), keep=True)
     by_cell, by_count = np.zeros(grid.cells), np.zeros(counts.top)
+    others = [slice(*node[1:]) for node in result.nodes]
+    shares = [
+        problem.size * counts.chance(node[0], counts.every[window]) / counts.seen(node)
+        for node, window in zip(result.nodes, others, strict=True)
+    ]
+
+    def add(cell: int, i: int, gain: Array) -> None:
+        """`gain` is that of a best-so-far candidate at node i, by the count of the others."""
+        gain = gain * shares[i]
+        by_cell[cell] += gain.sum()
+        by_count[others[i]] += gain
+
     for i, (node, reject) in enumerate(zip(result.nodes, result.reject, strict=True)):
-        others = slice(*node[1:])
-        share = problem.size * counts.chance(node[0], counts.every[others]) / counts.seen(node)
         edge = counts.accept(node) + counts.with_him((reject[-2] if len(reject) > 1 else 0) - reject[-1])
         for cell, end in ((i - 1, 1), (i, 0))[i == 0 : 2 - (i == grid.cells)]:
             if not (reviews := result.reviews):
-                gain = result.leaving[cell, end] * edge * share
+                add(cell, i, result.leaving[cell, end] * edge)
             elif (advantage := reviews.advantage.get((cell, end))) is not None:
                 there = reviews.masses(cell) * reviews.stay[: len(advantage)] / (1 if grid.is_point[cell] else 2)
-                gain = there @ advantage[:, -1] * share
-            else:
-                continue
-            by_cell[cell] += gain.sum()
-            by_count[others] += gain
+                add(cell, i, there @ advantage[:, -1])
     if result.reviews:  # at the last node: the last decisions of those who came before t = 1
-        gain = result.reviews.outstaying * share * counts.accept(node)
-        by_cell[-1] += gain.sum()
-        by_count[others] += gain
+        add(-1, -1, result.reviews.outstaying * counts.accept(result.nodes[-1]))
     return by_cell, by_count
