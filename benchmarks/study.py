@@ -20,7 +20,7 @@ from common import ROOT, rewrite, table
 from sdsp_agents import load_run
 from sdsp_agents.cli import main
 from sdsp_agents.learners import algorithm_label
-from sdsp_agents.reports import margin_of, round_up, small
+from sdsp_agents.reports import margin_of, regret_cells
 from sdsp_agents.sweeps import SEEDS, holds_earlier_study
 from sdsp_baselines import evaluate, from_observations, limit, solve
 from sdsp_baselines.grading import PROPERTIES
@@ -67,13 +67,7 @@ class Group:
 
 
 def shown(rising: Sequence[float], error: float) -> list[str]:
-    """A regret within the error is given as a bound. So is one under the bound before it, to keep their order."""
-    cells, bound = [], error
-    for regret in rising:
-        if is_bound := regret <= bound:
-            bound = round_up(regret + error)
-        cells.append((f"<{small(bound)}" if is_bound else small(regret)).replace("e-0", "e-"))
-    return cells
+    return [cell.replace("under ", "<").replace("e-0", "e-") for cell in regret_cells(zip(rising), error)]
 
 
 def read_runs(folder: Path) -> list[Row]:
@@ -98,15 +92,15 @@ def grouped(runs: Iterable[Row]) -> list[Group]:
     return sorted((Group(*key, own) for key, own in groups.items()), key=lambda x: list(PRESETS).index(x.problem))
 
 
-def by_problem(groups: Sequence[Group], verdicts: Sequence[str], **more: Any) -> str:
-    """A row for each group. `more` has a function of the group for each further column."""
-    names = [name.replace("_", " ") for name in (*more, *verdicts, "recovered")]
+def by_problem(groups: Sequence[Group], verdicts: Sequence[str], *, inputs: bool = False) -> str:
+    """A row for each group."""
+    names = ["inputs"] * inputs + [name.replace("_", " ") for name in (*verdicts, "recovered")]
     rows = [
         [
             f"`{group.problem}`" if before is None or before.problem != group.problem else "",
             group.agent,
             group.spread(),
-            *(cell(group) for cell in more.values()),
+            *([inputs_used(group)] if inputs else []),
             *map(group.share, (*verdicts, "recovered")),
         ]
         for before, group in zip([None, *groups], groups, strict=False)
@@ -152,7 +146,7 @@ def write(runs: list[Row]) -> None:
     tables = {
         "the paper's problem": by_problem([x for x in plain if x.problem in OF_THE_PAPER], (IN_K, IN_T)),
         "the variants": by_problem([x for x in plain if x.problem not in OF_THE_PAPER], PROPERTIES),
-        "the history": by_problem([x for x in groups if x.observation == "history"], (BIVARIATE,), inputs=inputs_used),
+        "the history": by_problem([x for x in groups if x.observation == "history"], (BIVARIATE,), inputs=True),
         "other sizes": carried_over(plain),
         "SB3's defaults": by_problem([x for x in groups if not x.is_tuned], (IN_T,)),
     }

@@ -18,4 +18,4 @@ from sdsp_agents.reports.paper import PAPER_FILES, paper_files, paper_text
 from sdsp_agents.reports.policy_figure import policy_picture
 from sdsp_agents.reports.result import About, CurvePoints, Result, Training
 from sdsp_agents.reports.solution import MARK, Solved, solution_picture, solution_text
-from sdsp_agents.reports.text import as_table, grade_text, margin_of, regret_words, round_up, small
+from sdsp_agents.reports.text import as_table, grade_text, margin_of, regret_cells, regret_words, small

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from sdsp_agents.learners import ALGORITHMS, algorithm_label
@@ -47,11 +47,24 @@ def margin_of(error: float, method: str) -> float:
 
 
 def regret_words(found: Value) -> str:
-    """For a headline. A regret within its error is known only to be under their sum."""
-    margin = margin_of(found.error, found.method)
-    if found.regret is None or found.regret > margin:
-        return small(found.regret)
-    return f"under {small(round_up(found.regret + margin))}"
+    return regret_cells([[found.regret]], margin_of(found.error, found.method))[0]
+
+
+def regret_cells(regrets: Iterable[Sequence[float | None]], margin: float) -> list[str]:
+    """Regrets that stand side by side. Each is `[value]`, or `[value, low, high]` with its interval.
+
+    One within the margin is known only to be under a bound, which covers its interval too. One under an earlier bound
+    is also given as a bound, or it would look like the better of the two.
+    """
+    cells, bounds = [], [margin]
+    for value, *interval in regrets:
+        low, high = interval or (None, None)
+        if value is not None and value <= max(bounds):
+            bounds.append(round_up(max(value, high or 0) + margin))
+            cells.append(f"under {small(bounds[-1])}")
+        else:
+            cells.append(small(value) + ("" if low is None else f" [{small(low * (low > margin))}, {small(high)}]"))
+    return cells
 
 
 def round_up(x: float) -> float:

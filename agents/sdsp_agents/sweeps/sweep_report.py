@@ -27,8 +27,7 @@ from sdsp_agents.reports import (
     new_figure,
     own_style,
     page,
-    round_up,
-    small,
+    regret_cells,
 )
 from sdsp_agents.runs import as_json
 from sdsp_agents.sweeps.outcomes import SUMMARY_FILES, Outcomes, printable
@@ -43,26 +42,14 @@ HEADINGS = (
 
 
 def group_row(group: dict[str, Any], runs: list[dict[str, Any]]) -> tuple[str, ...]:
-    """A figure within the group's largest grading error is given as a bound, on its whole interval.
-
-    So is a worst seed under another figure's bound, which would otherwise look like the better of the two.
-    """
     own = [run for run in runs if run["error"] is not None]
     margin = max((margin_of(run["error"], run["method"]) for run in own), default=0)
-    bounds = [margin]
-
-    def regret(key: str) -> str:
-        value, low, high = group[key], group.get(f"{key}_low"), group.get(f"{key}_high")
-        if value is not None and value <= (max(bounds) if key == "worst" else margin):
-            bounds.append(round_up(max(value, high or 0) + margin))
-            return f"under {small(bounds[-1])}"
-        return small(value) + ("" if low is None else f" [{small(low if low > margin else 0)}, {small(high)}]")
-
+    regrets = ([group.get(key + end) for end in ("", "_low", "_high")] for key in ("median", "iqm", "worst"))
     shares = (group[key] for key in (*PROPERTIES, "recovered"))
     return (
         *(printable(algorithm_label(group["algo"])), group["observation"], group["settings"]),
         str(group["seeds"]) + (f" ({group['failed']} failed)" if group["failed"] else ""),
-        *map(regret, ("median", "iqm", "worst")),
+        *regret_cells(regrets, margin),
         *("n/a" if share is None else f"{round(share * group['seeds'])}/{group['seeds']}" for share in shares),
     )
 
