@@ -26,8 +26,7 @@ def weights(job):
 
 
 @pytest.mark.slow(8)
-@pytest.mark.usefixtures("short_curve")
-@pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.usefixtures("short_curve", "blank_pictures")
 def test_each_algorithm_learns_and_saves_a_stock_model(tmp_path):
     problem, algos = Problem(n=6, arrival="beta(2, 5)"), ["ppo", "dqn", "a2c"]
     observations, _ = gym.make_vec("SDSP-v0", 5000, **problem.to_dict()).reset(seed=0)

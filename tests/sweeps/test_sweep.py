@@ -116,6 +116,7 @@ def test_losing_the_scheduler_ends_the_sweep_with_a_message(tmp_path):
     assert "Lost the Dask scheduler" in log.read_text()
 
 
+@pytest.mark.slow(1)
 def test_a_scheduler_that_does_not_answer(sdsp, tmp_path, monkeypatch):
     monkeypatch.setattr("sdsp_agents.workers.pools.CONNECT_SECONDS", 1)
     with socket.socket() as silent:
