@@ -24,8 +24,8 @@ def wait_for(condition, seconds=240):
 @contextmanager
 def started(command, log, **options):
     """In a process group of its own, which is killed at the end."""
-    # A shell's background jobs ignore Ctrl-C, and their children would inherit that.
-    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # A shell's background jobs ignore Ctrl-C, as nohup's do a hang-up, and their children would inherit that.
+    options["preexec_fn"] = lambda: [signal.signal(kind, signal.SIG_DFL) for kind in (signal.SIGINT, signal.SIGHUP)]
     with log.open("w") as file:
         process = subprocess.Popen(list(map(str, command)), stdout=file, stderr=file, start_new_session=True, **options)
     try:

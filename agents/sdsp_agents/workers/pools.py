@@ -5,7 +5,8 @@ from __future__ import annotations
 import logging
 import os
 import pickle
-import uuid
+import threading
+import time
 from collections.abc import Callable, Collection, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 CONNECT_SECONDS = 10
+LOOK_SECONDS = 1  # between a Dask worker's looks at whether a client is still there
 LOST = "Lost the Dask scheduler. Finished runs are kept: start it again and repeat this command."
 
 
@@ -68,15 +70,8 @@ def cluster_workers(address: str) -> Iterator[Workers]:
             f"No Dask scheduler answers at {address!r} ({error}). Start one with `dask scheduler` and give the address "
             "that it prints, or leave out --scheduler to use this machine."
         ) from None
-    owner = uuid.uuid4().hex
     with client:
-        try:
-            yield _Cluster(client, address, owner)
-        finally:
-            # Dask cannot stop work that has begun, so a call that hangs would keep its worker for ever.
-            with suppress(Exception):
-                if client.status == "running":
-                    client.run(_leave, owner, on_error="ignore", callback_timeout=CONNECT_SECONDS)
+        yield _Cluster(client, address)
 
 
 def _as_they_end(
@@ -102,8 +97,9 @@ def _as_they_end(
 class _Cluster:
     """Not by `client.get_executor`, whose futures never end if fetching a result fails."""
 
-    def __init__(self, client: Client, address: str, owner: str) -> None:
-        self.client, self.address, self.owner = client, address, owner
+    def __init__(self, client: Client, address: str) -> None:
+        self.client = client
+        self.address = address
         self.had_workers: bool | None = None
         self._look()
 
@@ -111,7 +107,7 @@ class _Cluster:
         submit = partial(self.client.submit, _if_same_release(release()), pure=False)
         with _needing_scheduler():
             names = {
-                submit(pickle.dumps((self.owner, call)), priority=-place): name
+                submit(pickle.dumps((self.client.id, call)), priority=-place): name
                 for place, (name, call) in enumerate(calls.items())
             }
         return _as_they_end(names, dropped, self._fetch, self._look)
@@ -144,9 +140,6 @@ def _needing_scheduler() -> Iterator[None]:
         raise InputError(LOST) from error
 
 
-_OWNERS: dict[str, Attempts] = {}  # on a Dask worker
-
-
 def _if_same_release(ours: str) -> Callable[[bytes], Ending]:
     """A closure travels as code, so even a worker that has none of ours can say what is wrong."""
 
@@ -163,9 +156,30 @@ def _if_same_release(ours: str) -> Callable[[bytes], Ending]:
     return attempt
 
 
-def _attempt(owner: str, call: Call) -> Ending:
-    return _OWNERS.setdefault(owner, Attempts())(call)
+# The rest runs on a Dask worker, where each client has processes of its own.
+_BY_CLIENT: dict[str, Attempts] = {}
+_GUARD = threading.Lock()
 
 
-def _leave(owner: str) -> None:
-    _OWNERS.setdefault(owner, Attempts()).processes.close()
+def _attempt(client_id: str, call: Call) -> Ending:
+    from distributed import get_client
+
+    with _GUARD:
+        if client_id not in _BY_CLIENT:
+            watcher = threading.Thread(target=_end_with_client, args=(client_id, get_client()), daemon=True)
+            _BY_CLIENT[client_id] = Attempts()
+            watcher.start()
+    return _BY_CLIENT[client_id](call)
+
+
+def _end_with_client(client_id: str, connection: Client) -> None:
+    """Dask cannot stop work that has begun, and a client that is killed cannot tidy up. So the worker does it.
+
+    However a client ends, the scheduler loses its connection and logs that under its id.
+    """
+    actions: list[str] = []
+    while "remove-client" not in actions:
+        time.sleep(LOOK_SECONDS)
+        with suppress(Exception):  # a worker that has lost the scheduler for good exits, and its processes follow
+            actions = [event["action"] for _, event in connection.get_events(client_id)]
+    _BY_CLIENT[client_id].processes.close()
