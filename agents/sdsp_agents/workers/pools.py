@@ -71,7 +71,12 @@ def cluster_workers(address: str) -> Iterator[Workers]:
             "that it prints, or leave out --scheduler to use this machine."
         ) from None
     with client:
-        yield _Cluster(client, address)
+        try:
+            yield _Cluster(client, address)
+        finally:
+            with suppress(Exception):  # the workers would soon find out by themselves
+                if client.status == "running":
+                    client.run(_end_processes, client.id, on_error="ignore", callback_timeout=CONNECT_SECONDS)
 
 
 def _as_they_end(
@@ -182,4 +187,9 @@ def _end_with_client(client_id: str, connection: Client) -> None:
         time.sleep(LOOK_SECONDS)
         with suppress(Exception):  # a worker that has lost the scheduler for good exits, and its processes follow
             actions = [event["action"] for _, event in connection.get_events(client_id)]
-    _BY_CLIENT[client_id].processes.close()
+    _end_processes(client_id)
+
+
+def _end_processes(client_id: str) -> None:
+    if client_id in _BY_CLIENT:
+        _BY_CLIENT[client_id].processes.close()
