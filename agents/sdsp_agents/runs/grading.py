@@ -12,8 +12,9 @@ from typing import Any
 from sdsp_agents.extras import versions
 from sdsp_agents.reports import About, Result, grade_html, grade_text, policy_picture, run_page
 from sdsp_agents.runs.folders import FILES, PICTURE, REPORT, RESULT, Run, result_of
+from sdsp_agents.runs.locks import claim
 from sdsp_agents.runs.results import result_to_dict
-from sdsp_agents.runs.storage import as_json, claim, write_files
+from sdsp_agents.runs.storage import as_json, plain, write_files
 from sdsp_baselines.grading import EPISODES, Structure, Survey, baseline_values, judge, survey, value_of
 from sdsp_baselines.policies import audited
 from sdsp_baselines.solver import has_boundary, reference, why_too_large
@@ -93,7 +94,7 @@ def assess(
         remarks.append(f"The agent was played {where}, since {player.played}. Its error is a standard error.")
     result = Result(
         **About.fields_for(problem),
-        observation=player.mode,
+        observation=plain(player.mode),
         structure=structure,
         optimal_value=best.value if best else None,
         too_large=why_too_large(problem),

@@ -1,22 +1,21 @@
-"""Storage that loses nothing: atomic writes, one writer to a folder, and a format version in what is read back."""
+"""Storage that loses nothing: atomic writes, and a format version in what is read back."""
 
 from __future__ import annotations
 
 import json
 import os
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+import numpy as np
 
 from sdsp_gym.problem import InputError, brief
 
 FORMAT = 3  # the newest that is read. A file has the oldest format that can hold it; see docs/formats.md
-LOCK = ".lock"
 PLAN = "sweep.json"  # marks a folder as a sweep's
 
 
@@ -53,6 +52,17 @@ def write_each(folder: Path, files: dict[str, bytes]) -> list[str]:
 def not_written(error: OSError) -> str:
     remedy = "Close any program that has it open" if isinstance(error, PermissionError) else "Make room"
     return f"Could not write {error.filename}: {error.strerror}. {remedy}, and repeat the command."
+
+
+def plain(value: Any) -> Any:
+    """An argument that is to be stored, with Python's own types in place of NumPy's and of subclasses of `str`."""
+    if isinstance(value, str):
+        return str.__str__(value)  # str() would give an enum's name
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, dict):
+        return {plain(key): plain(item) for key, item in value.items()}
+    return value
 
 
 def as_json(data: Any) -> bytes:
@@ -99,33 +109,6 @@ def check_vacant(folder: Path, names: Iterable[str]) -> None:
     for name in names:
         if os.path.lexists(folder / name):
             raise InputError(f"{folder} already holds results ({name}). Choose another --out, or move them away.")
-
-
-@contextmanager
-def claim(folder: Path, taken_by: Iterable[str] = (), *, wait: float = 0) -> Iterator[Path]:
-    """Hold a folder against other processes. It is refused if it has any of the files `taken_by`.
-
-    With seconds to `wait`, the lock's file stays: were it removed, two who waited could each lock one of their own.
-    """
-    check_writable(folder)
-    made = [path for path in (folder, *folder.parents) if not path.exists()]
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / LOCK, timeout=wait)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another process is writing to {folder}. Wait for it, or choose another --out.") from None
-    try:
-        check_vacant(folder, taken_by)
-        yield folder
-    finally:
-        with suppress(OSError):
-            if not wait:
-                (folder / LOCK).unlink()
-        lock.release()
-        with suppress(OSError):
-            for path in made:
-                path.rmdir()  # only if nothing was written
 
 
 def unused(folder: Path) -> Path:

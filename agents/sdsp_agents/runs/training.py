@@ -20,7 +20,8 @@ from sdsp_agents.reports import Training
 from sdsp_agents.runs.curve import Curve
 from sdsp_agents.runs.folders import FILES, MODEL, WEIGHTS, Run, checksum, load_run, pack_weights
 from sdsp_agents.runs.grading import assess, report_files
-from sdsp_agents.runs.storage import PLAN, claim, unused, write_files
+from sdsp_agents.runs.locks import claim
+from sdsp_agents.runs.storage import PLAN, plain, unused, write_files
 from sdsp_gym.problem import Problem, env_id
 
 # SB3 draws from global generators, so two runs at once in one process (a threaded worker) would change each other.
@@ -49,12 +50,14 @@ def train(
         out: the run folder; by default a new one under runs/. One that holds results is refused.
         tensorboard: also write TensorBoard logs to the folder.
     """
-    overrides = with_steps(settings, steps)
-    job = new_job(problem, algo, observation, seed, sb3_defaults=sb3_defaults, overrides=overrides)
+    overrides = plain(with_steps(settings, steps))
+    job = new_job(problem, plain(algo), plain(observation), seed, sb3_defaults=sb3_defaults, overrides=overrides)
     require("train", "Training")
     if tensorboard:
         require("tensorboard", "Logging to TensorBoard")
-    folder = unused(Path("runs", f"{env_id(problem) or 'custom'}-{algo}-seed{job.seed}")) if out is None else Path(out)
+    folder = (
+        unused(Path("runs", f"{env_id(problem) or 'custom'}-{job.algo}-seed{job.seed}")) if out is None else Path(out)
+    )
     with claim(folder, (*FILES, PLAN)):
         log = str(folder / "tensorboard") if tensorboard else None
         run_job(job, partial(write_files, folder), log=log, progress=progress, interruptible=True)

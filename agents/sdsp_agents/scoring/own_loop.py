@@ -10,15 +10,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Generator, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from filelock import FileLock, Timeout
 from tqdm import tqdm
 
-from sdsp_agents.runs import LOCK, PLAN, RESULT, claim, write_files
+from sdsp_agents.runs import PLAN, RESULT, claim, locked, write_files
 from sdsp_agents.scoring.reporting import troubles_of, write_report
 from sdsp_agents.scoring.suite import NAMES, check_even, chosen_suite
 from sdsp_agents.sweeps import (
@@ -80,7 +79,8 @@ def tasks(
     """
     chosen = chosen_suite(suite, quick, family=family, env=env, steps=steps, seeds=seeds, observation=observation)
     folder = Path(out).absolute()  # the loop's body may change the working folder
-    plan = _joined(folder, chosen.plan([_Own(check_name(name, NAMES))]), name, chosen.version, extend)
+    name = check_name(name, NAMES)
+    plan = _joined(folder, chosen.plan([_Own(name)]), name, chosen.version, extend)
     return _Loop(folder, plan, chosen.version, progress).run()
 
 
@@ -123,7 +123,7 @@ class _Loop:
             while waiting != passed:  # a run that was held may have been dropped since
                 passed = waiting.copy()
                 for name in passed:
-                    with self._held(name) as is_mine:
+                    with locked(self.folder / RUNS / name) as is_mine:
                         if is_mine and not self._has_ended(name):
                             made += yield from self._offer(name)
                     if is_mine:
@@ -168,22 +168,6 @@ class _Loop:
         if not is_submitted:
             warn("The loop went on with no task.submit(policy), so that run stays undone.")
         return is_submitted
-
-    @contextmanager
-    def _held(self, name: str) -> Iterator[bool]:
-        """Whether this process has got the run's lock."""
-        home = self.folder / RUNS / name
-        home.mkdir(parents=True, exist_ok=True)
-        lock = FileLock(home / LOCK, blocking=False, thread_local=False)
-        with suppress(Timeout):
-            lock.acquire()
-        try:
-            yield lock.is_locked
-        finally:
-            lock.release()
-            if (home / RESULT).exists():  # whoever locks it from now on will find that, so the file can go
-                with suppress(OSError):
-                    (home / LOCK).unlink()
 
     def _failed_at(self, name: str) -> int | None:
         with suppress(FileNotFoundError):

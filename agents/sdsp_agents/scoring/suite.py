@@ -9,6 +9,7 @@ from itertools import islice, product
 from typing import Any
 
 from sdsp_agents.learners import ALGORITHMS, SB3_DEFAULTS, Job
+from sdsp_agents.runs import plain
 from sdsp_agents.sweeps import MAX_RUNS, SUITES, Ours, Plan, Users, check_runs, grid, name_with
 from sdsp_agents.task import MAX_STEPS
 from sdsp_gym.episodes import FEATURES
@@ -56,9 +57,10 @@ class Suite:
             if given is not None:
                 if not getattr(self, name):
                     raise InputError(_NOT_ITS_OWN[name])
+                given = plain(given)
                 several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
                 check, order = _CHECKS[name]
-                values = list(islice(several, MAX_RUNS + 1))
+                values = [plain(value) for value in islice(several, MAX_RUNS + 1)]
                 if not 1 <= len(values) <= MAX_RUNS:
                     raise InputError(f"{name} must have 1 to {MAX_RUNS:,} values. Leave it out for the default.")
                 found[name] = tuple(sorted(set(map(check, values)), key=order))

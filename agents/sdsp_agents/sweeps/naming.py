@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sdsp_agents.runs import plain
 from sdsp_agents.workers import Fingerprint, Trainer, from_callable, from_text, importable_name
 from sdsp_gym.problem import InputError, brief, suggest
 
@@ -36,11 +37,11 @@ def algorithms(given: Any, known: Iterable[str], shared: Mapping[str, Any] | Non
         listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         pairs = [(_name_of(one), one) for one in listed]
     found: dict[str, tuple[Any, Ours | Trainer]] = {}
-    for name, whole in pairs:
+    for name, whole in (map(plain, pair) for pair in pairs):
         one, settings = with_settings(whole) if isinstance(whole, str) else (whole, {})
         is_unnamed, settings = isinstance(whole, str) and name == whole, shared | settings
         if isinstance(one, str) and ":" not in one:
-            ours = Ours(_ours(one if is_unnamed else name, one, known), settings)
+            ours = Ours(_ours(one if is_unnamed else name, one, known), plain(settings))
             found[name_with(*ours)] = one, ours
             continue
         name = name_with(one, settings) if is_unnamed else name_with(check_name(name, known), shared)
@@ -58,7 +59,7 @@ def check_name(name: Any, known: Collection[str]) -> str:
         raise InputError(
             f"A trainer's name is text of 1 to {MAX_NAME} characters, other than {', '.join(known)}; got {brief(name)}."
         )
-    return name
+    return plain(name)
 
 
 def name_with(name: str, settings: Mapping[str, Any]) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sdsp_agents.extras import require
 from sdsp_agents.learners import Job
-from sdsp_agents.runs import PLAN, claim, not_written
+from sdsp_agents.runs import PLAN, claim, not_written, plain
 from sdsp_agents.sweeps.ledger import Ledger, say
 from sdsp_agents.sweeps.naming import Ours
 from sdsp_agents.sweeps.outcomes import printable, read_outcomes
@@ -128,7 +128,7 @@ def _on_demand(how: Running, stack: ExitStack) -> Workers:
         return stack.enter_context(how.start())
 
     def workers(calls: dict[str, Call], dropped: Collection[str] = ()) -> Iterator[tuple[str, Ending]]:
-        return started()({name: replace(call, timeout=how.timeout) for name, call in calls.items()}, dropped)
+        return started()({name: replace(call, timeout=plain(how.timeout)) for name, call in calls.items()}, dropped)
 
     return workers
 
