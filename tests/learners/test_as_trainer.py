@@ -9,7 +9,7 @@ import pytest
 
 from cases import ROOT, problem_of
 from sdsp_agents import Task
-from sdsp_agents.learners import ALGORITHMS, Job, as_trainer, new_job, new_learner
+from sdsp_agents.learners import ALGORITHMS, Job, Network, as_trainer, new_job, new_learner, stored_layers
 from sdsp_gym import Problem
 
 pytestmark = pytest.mark.slow(0.5)  # the first optimiser that torch makes takes two seconds of imports
@@ -38,7 +38,9 @@ def test_a_trainer_learns_from_its_task_alone_what_sdsp_train_learns(algo):
 
     sent = pickle.dumps(as_trainer(new_job(Problem(n=2), algo, "time", 7, overrides=overrides)))
     task = Task(BURST, steps=4000, seed=100, observation="history")
-    np.testing.assert_equal(pickle.loads(sent)(sealed(task)).weights, learner.network().weights)
+    np.testing.assert_equal(pickle.loads(sent)(sealed(task))._layers, learner.network()._layers)
+    stored = Network(stored_layers(learner.weights()), learner.network().activation, "history", BURST)
+    np.testing.assert_equal(vars(stored), vars(learner.network()))
     assert b"Problem" not in sent
     assert 4000 <= task.used == learner.steps_done <= 4400
 

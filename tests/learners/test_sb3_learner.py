@@ -20,7 +20,7 @@ PROBLEM = Problem(n=6)
 def weights(job):
     learner = new_learner(job)
     learner.learn(lambda steps: True)
-    return learner.network().weights
+    return learner.weights()
 
 
 @pytest.mark.slow(1)
@@ -50,7 +50,7 @@ def test_each_column_is_scaled_by_the_range_that_was_observed():
 @pytest.mark.parametrize("observation", ["state", "time"])
 def test_the_first_layer_is_steep_in_a_burst_and_only_there(observation):
     def first_layer(env, **overrides):
-        weights = untrained(problem_of(env), observation, **overrides).network().weights
+        weights = untrained(problem_of(env), observation, **overrides).weights()
         return weights["mlp_extractor.policy_net.0.weight"][:, 0], weights["mlp_extractor.policy_net.0.bias"]
 
     (slope, bias), (plain, plain_bias) = first_layer("SDSP-Burst-v0"), first_layer("SDSP-Burst-v0", focus=0)

@@ -22,7 +22,7 @@ PROBLEM = Problem(n=6)
 def weights(job):
     learner = new_learner(job)
     learner.learn(lambda steps: True)
-    return learner.network().weights
+    return learner.weights()
 
 
 @pytest.mark.slow(8)

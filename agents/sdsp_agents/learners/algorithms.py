@@ -4,11 +4,20 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from sdsp_agents.learners.budgets import OVERDRAFT, fit_budget
+from sdsp_agents.learners.budgets import (
+    DRAWN_DQN,
+    OVERDRAFT,
+    SHORT_A2C,
+    SHORT_DQN,
+    SHORT_FITTED,
+    SHORT_PPO,
+    Short,
+    fit_budget,
+)
 from sdsp_agents.learners.job import Job, Learner, Setup
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import (
@@ -20,7 +29,7 @@ from sdsp_agents.learners.overrides import (
     check_kept,
     check_rollout,
 )
-from sdsp_agents.learners.settings import SB3_DEFAULTS, TUNED
+from sdsp_agents.learners.settings import A2C, DQN, FITTED, PPO, STOCK
 from sdsp_agents.task import MAX_STEPS, Task
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import InputError, Problem, check_problem, check_seed, one_of
@@ -30,22 +39,30 @@ Settings = dict[str, Any]
 
 @dataclass(frozen=True)
 class Algorithm:
-    """Its settings are `TUNED[name]` and, if it has any, `SB3_DEFAULTS[name]`. `Network` reads its weights back.
+    """All that there is to know of one learner.
 
     Attributes:
         label: its name in reports.
-        saved_as: the Stable-Baselines3 class whose `load` opens its model.zip.
-        build: makes its learner.
-        checks: for each setting that can be overridden, the check of its value.
+        build: makes its `Learner`.
+        settings: its defaults, which must include `steps` and the `activation` of its network.
+        checks: for each setting that can be overridden, the check of its value. `steps` must be one.
         check_together: refuses settings that clash.
+        short: how its settings follow a small budget.
+        short_if_drawn: what goes over those where the problem is drawn from a family.
+        sb3_defaults: its settings under `--sb3-defaults`, if it is one of Stable-Baselines3's.
+        saved_as: the Stable-Baselines3 class whose `load` opens its model.zip.
         uses_paths: it sees the payoff of actions that it did not take.
     """
 
     label: str
-    saved_as: str
     build: Callable[[Task, Setup], Learner]
+    settings: Settings
     checks: dict[str, Check]
     check_together: Callable[[Settings], None] = lambda settings: None
+    short: Short = field(default_factory=dict)
+    short_if_drawn: Short = field(default_factory=dict)
+    sb3_defaults: Settings | None = None
+    saved_as: str = "DQN"
     uses_paths: bool = False
 
 
@@ -62,12 +79,27 @@ def _fitted(task: Task, setup: Setup, *, plays: bool = False) -> Learner:
 
 
 ALGORITHMS = {
-    "ppo": Algorithm("PPO", "PPO", _sb3, PPO_CHECKS, partial(check_rollout, 2048)),
-    "dqn": Algorithm("DQN", "DQN", _sb3, DQN_CHECKS),
-    "a2c": Algorithm("A2C", "A2C", _sb3, A2C_CHECKS, partial(check_rollout, 5)),
-    "fitted": Algorithm("Fitted", "DQN", _fitted, FITTED_CHECKS, check_kept, uses_paths=True),
-    "fqi": Algorithm("FQI", "DQN", partial(_fitted, plays=True), FITTED_CHECKS, check_kept),
+    "ppo": Algorithm(
+        "PPO", _sb3, PPO, PPO_CHECKS, partial(check_rollout, 2048), SHORT_PPO, sb3_defaults=STOCK, saved_as="PPO"
+    ),
+    "dqn": Algorithm(
+        "DQN",
+        _sb3,
+        DQN,
+        DQN_CHECKS,
+        short=SHORT_DQN,
+        short_if_drawn=DRAWN_DQN,
+        sb3_defaults=STOCK | {"activation": "relu"},
+    ),
+    "a2c": Algorithm(
+        "A2C", _sb3, A2C, A2C_CHECKS, partial(check_rollout, 5), SHORT_A2C, sb3_defaults=STOCK, saved_as="A2C"
+    ),
+    "fitted": Algorithm("Fitted", _fitted, FITTED, FITTED_CHECKS, check_kept, SHORT_FITTED, uses_paths=True),
+    "fqi": Algorithm("FQI", partial(_fitted, plays=True), FITTED, FITTED_CHECKS, check_kept, SHORT_FITTED),
 }
+# As `sdsp_agents.settings` shows them. Jobs are made from these, so a user's change to them counts.
+TUNED = {name: copy.deepcopy(kind.settings) for name, kind in ALGORITHMS.items()}
+SB3_DEFAULTS = {name: kind.sb3_defaults for name, kind in ALGORITHMS.items() if kind.sb3_defaults}
 
 
 def algorithm_label(name: str) -> str:
@@ -86,7 +118,8 @@ def new_job(
 ) -> Job:
     """Checks everything before any work starts."""
     check_problem(problem).to_dict()
-    algo, observation = one_of("algorithm", algo, ALGORITHMS), one_of("observation", observation, FEATURES)
+    algo = one_of("algorithm", algo, ALGORITHMS)
+    observation = one_of("observation", observation, FEATURES)
     kind = ALGORITHMS[algo]
     if sb3_defaults and algo not in SB3_DEFAULTS:
         raise InputError(
@@ -98,7 +131,8 @@ def new_job(
     }
     settings = copy.deepcopy((SB3_DEFAULTS if sb3_defaults else TUNED)[algo])
     if not sb3_defaults:
-        fit_budget(algo, settings, overrides.get("steps", settings["steps"]), is_drawn=bool(family))
+        short = {**kind.short, **kind.short_if_drawn} if family else kind.short
+        fit_budget(settings, short, (settings | overrides)["steps"])
     settings |= overrides
     kind.check_together(settings)
     return Job(problem, algo, observation, check_seed(seed), bool(sb3_defaults), overrides, settings, family)

@@ -15,9 +15,14 @@ import numpy as np
 from sdsp_agents.task import SLACK
 
 OVERDRAFT = 1 + SLACK  # times the budget: the most that the benchmark allows, since rollouts and episodes come whole
-# The values at these budgets were tuned on seeds 100 and up. From `LONG` on, nothing is changed.
-BUDGETS, LONG = (10**4, 10**5, 10**6), 4 * 10**6
-_FITTED = {
+BUDGETS = (10**4, 10**5, 10**6)
+LONG = 4 * 10**6  # from so many steps on, the tuned settings hold as they are
+
+# For each setting that a short run changes: its numbers at the three `BUDGETS`, or one word for them all.
+Short = Mapping[str, tuple[float, float, float] | str]
+
+# These were tuned on seeds 100 and up.
+SHORT_FITTED: Short = {
     "passes": (32, 16, 6),
     "batch_size": (256, 512, 1024),
     "learning_rate": (8e-3, 8e-3, 1.2e-2),
@@ -25,46 +30,41 @@ _FITTED = {
     "boundary_width": (0.2, 0.2, 0.2),
     "least_z": (3, 3, 5),  # where evidence is weak, a missing input costs more than a useless one
 }
-SHORT: dict[str, Mapping[str, tuple[float, float, float]]] = {
-    "fqi": _FITTED,
-    "fitted": _FITTED,
-    "ppo": {
-        "n_envs": (32, 128, 1024),
-        "batch_size": (128, 512, 1024),
-        "n_epochs": (6, 10, 3),
-        "learning_rate": (1e-2, 1e-2, 1e-2),
-        "ent_coef": (0.1, 0.06, 0.05),
-        "count_gain": (6, 6, 9),
-    },
-    "dqn": {
-        "n_envs": (16, 128, 1024),
-        "batch_size": (256, 1024, 4096),
-        "target_update_interval": (100, 600, 5000),
-        "learning_starts": (300, 2000, 10_000),
-        "learning_rate": (1e-2, 1e-2, 8e-3),
-    },
-    "a2c": {
-        "n_envs": (8, 64, 256),
-        "learning_rate": (1e-2, 2e-2, 1e-2),
-        "ent_coef": (0.1, 0.1, 0.1),
-    },
+SHORT_PPO: Short = {
+    "n_envs": (32, 128, 1024),
+    "batch_size": (128, 512, 1024),
+    "n_epochs": (6, 10, 3),
+    "learning_rate": (1e-2, 1e-2, 1e-2),
+    "ent_coef": (0.1, 0.06, 0.05),
+    "count_gain": (6, 6, 9),
 }
-# In suite 2 these replace those. Its uneven regions take more updates and steeper inputs to fit. At the smallest
-# budget that adds about 0.06 to a score there, and takes as much from one in suite 1.
-DRAWN: dict[str, Mapping[str, tuple[float, float, float]]] = {
-    "dqn": {
-        "batch_size": (256, 512, 1024),
-        "gradient_steps": (1, 3, 3),
-        "learning_rate": (2e-2, 2e-2, 1.5e-2),
-        "time_gain": (5, 5, 5),
-        "count_gain": (12, 12, 12),
-    },
+SHORT_A2C: Short = {
+    "n_envs": (8, 64, 256),
+    "learning_rate": (1e-2, 2e-2, 1e-2),
+    "ent_coef": (0.1, 0.1, 0.1),
+}
+SHORT_DQN: Short = {
+    "n_envs": (16, 128, 1024),
+    "batch_size": (256, 1024, 4096),
+    "target_update_interval": (100, 600, 5000),
+    "learning_starts": (300, 2000, 10_000),
+    "learning_rate": (1e-2, 1e-2, 8e-3),
+    "activation": "silu",  # smooth, so it needs fewer samples than ReLU
+}
+# The uneven regions of suite 2's drawn problems take more updates and steeper inputs to fit. At the smallest budget
+# this adds about 0.06 to a score there, and would take as much from one in suite 1.
+DRAWN_DQN: Short = {
+    "batch_size": (256, 512, 1024),
+    "gradient_steps": (1, 3, 3),
+    "learning_rate": (2e-2, 2e-2, 1.5e-2),
+    "time_gain": (5, 5, 5),
+    "count_gain": (12, 12, 12),
 }
 SIZES = ("n_envs", "batch_size")  # powers of two, so that batches divide a rollout
 COUNTS = (*SIZES, "target_update_interval", "learning_starts")
 
 
-def fit_budget(algo: str, settings: dict[str, Any], steps: int, *, is_drawn: bool) -> None:
+def fit_budget(settings: dict[str, Any], short: Short, steps: int) -> None:
     """Change the settings in place.
 
     Between `BUDGETS`, values are interpolated on a log scale. Below them, counts shrink in proportion.
@@ -73,7 +73,10 @@ def fit_budget(algo: str, settings: dict[str, Any], steps: int, *, is_drawn: boo
         settings["buffer_size"] = min(settings["buffer_size"], steps)
     if steps >= LONG:
         return
-    for name, values in {**SHORT[algo], **(DRAWN.get(algo, {}) if is_drawn else {})}.items():
+    for name, values in short.items():
+        if isinstance(values, str):
+            settings[name] = values
+            continue
         value = math.exp(np.interp(math.log(steps), np.log([*BUDGETS, LONG]), np.log([*values, settings[name]])))
         if name in COUNTS:
             value *= min(steps / BUDGETS[0], 1)
@@ -83,5 +86,3 @@ def fit_budget(algo: str, settings: dict[str, Any], steps: int, *, is_drawn: boo
             settings[name] = max(round(value), 1)
         else:
             settings[name] = float(f"{value:.2g}")
-    if algo == "dqn":
-        settings["activation"] = "silu"  # smooth, so it needs fewer samples than ReLU

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from sdsp_agents.learners.network import Network
+from sdsp_agents.learners.weights_file import Weights
 from sdsp_gym.problem import FAMILIES, Problem, one_of
 
 
@@ -81,6 +82,9 @@ class Learner(Protocol):
 
     def network(self) -> Network:
         """A copy of the agent as it is now."""
+
+    def weights(self) -> Weights:
+        """The contents of weights.npz."""
 
     def export(self) -> bytes:
         """The contents of model.zip."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,27 +17,28 @@ ACTIVATIONS: dict[str, Callable[[Array], Array]] = {
     "silu": lambda x: x * (1 + np.tanh(x / 2)) / 2,
 }
 
+Layer = tuple[Array, Array]  # float32: the weight (outputs, inputs), and the bias (outputs,)
+
 
 class Network:
-    """The deterministic policy of an SB3 `MlpPolicy`, from its `state_dict` as arrays.
+    """A perceptron from an observation to two outputs, for (reject, accept). It takes the action with the larger.
 
-    `problem` is the one it was trained on, which says what its columns mean. `sdsp_ignored` lists the columns
-    that have no weight at all, which lets a grader do without them.
+    It keeps copies of the `layers`. `problem` is the one it was trained on, which says what its columns mean.
+    `sdsp_ignored` lists the columns that have no weight at all, which lets a grader do without them.
     """
 
     def __init__(
-        self, weights: dict[str, Array], activation: str, observation: str, problem: Problem | None = None
+        self, layers: Sequence[Layer], activation: str, observation: str, problem: Problem | None = None
     ) -> None:
-        self.weights, self.activation = weights, one_of("activation", activation, ACTIVATIONS)
+        if not all(np.isfinite(array).all() for layer in layers for array in layer):
+            raise InputError(DIVERGED)
+        self._layers = [(weight.T.copy(), bias.copy()) for weight, bias in layers]
+        self.activation = one_of("activation", activation, ACTIVATIONS)
         self.sdsp_observation = one_of("observation", observation, FEATURES)
-        stem = "q_net.q_net" if "q_net.q_net.0.weight" in weights else "mlp_extractor.policy_net"
-        names = [f"{stem}.{i}" for i in range(0, 2 * len(weights), 2) if f"{stem}.{i}.weight" in weights]
-        names += [] if stem == "q_net.q_net" else ["action_net"]
-        self._layers = [(weights[f"{name}.weight"].T.copy(), weights[f"{name}.bias"]) for name in names]
-        self.sdsp_ignored = np.flatnonzero(~self._layers[0][0].any(axis=1)).tolist()
+        self.sdsp_ignored = np.flatnonzero(~layers[0][0].any(axis=0)).tolist()
         self.sdsp_problem = problem.to_dict() if problem else None
-        width = len(features(problem, observation)) if problem else len(self._layers[0][0])
-        self.predict(np.zeros(width))  # fails now if the shapes do not fit
+        if problem:
+            self.predict(np.zeros(len(features(problem, observation))))  # fails now if the shapes do not fit
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True

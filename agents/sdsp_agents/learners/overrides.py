@@ -13,8 +13,9 @@ from sdsp_gym.episodes import MAX_ENVS
 from sdsp_gym.problem import InputError, brief, number, one_of, whole
 
 MAX_ROLLOUT = 2**24
-MAX_KEPT = 6_000_000
-MAX_LAYERS, MAX_WIDTH = 8, 1024
+MAX_KEPT = 6_000_000  # decisions that the fitted learners hold in memory
+MAX_LAYERS = 8
+MAX_WIDTH = 1024
 
 Check = Callable[[str, Any], Any]
 
@@ -35,7 +36,9 @@ def _count(low: int, high: int) -> Check:
     return partial(whole, low=low, high=high)
 
 
-_share, _weight, _positive = (partial(number, low=low, high=high) for low, high in ((0, 1), (0, 1e6), (1e-12, 1e6)))
+_share = partial(number, low=0, high=1)
+_weight = partial(number, low=0, high=1e6)
+_positive = partial(number, low=1e-12, high=1e6)
 
 _ALL: dict[str, Check] = {
     "steps": _count(1, MAX_STEPS),
@@ -103,15 +106,19 @@ def check_kept(settings: dict[str, Any]) -> None:
 
 
 def check_rollout(default_steps: int, settings: dict[str, Any]) -> None:
+    """`default_steps` is SB3's own `n_steps`."""
     rollout = settings["n_envs"] * settings.get("n_steps", default_steps)
     if not 2 <= rollout <= MAX_ROLLOUT:
         raise InputError(f"n_envs times n_steps must be from 2 to {MAX_ROLLOUT:,}; got {rollout:,}. Change either.")
 
 
 def with_steps(settings: dict[str, Any] | None, steps: int | None) -> dict[str, Any]:
-    if steps is not None and "steps" in (settings or {}):
+    settings = dict(settings or {})
+    if steps is None:
+        return settings
+    if "steps" in settings:
         raise InputError("The number of steps is given twice, on its own and as a setting. Keep one.")
-    return dict(settings or {}) | ({} if steps is None else {"steps": steps})
+    return settings | {"steps": steps}
 
 
 def parse_assignments(assignments: list[str]) -> dict[str, Any]:

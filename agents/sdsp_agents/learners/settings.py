@@ -6,7 +6,6 @@ The values were tuned on seeds 100 and up.
 
 from __future__ import annotations
 
-import copy
 from typing import Any
 
 _SHARED: dict[str, Any] = {
@@ -24,7 +23,7 @@ _SHARED: dict[str, Any] = {
     "input_penalty": 0.0,  # a group lasso on the inputs, which drives the weights of useless ones to zero
 }
 
-_FITTED: dict[str, Any] = {
+FITTED: dict[str, Any] = {
     "steps": 8_000_000,
     "passes": 1,  # over the decisions drawn; a small budget gets more
     "batch_size": 1400,
@@ -38,47 +37,44 @@ _FITTED: dict[str, Any] = {
     "least_z": 5.0,  # the evidence that an input needs
 }
 
-TUNED: dict[str, dict[str, Any]] = {
-    "ppo": {
-        **_SHARED,
-        "n_envs": 2048,
-        "n_steps": 4,
-        "batch_size": 2048,
-        "n_epochs": 1,
-        "gae_lambda": 0.2,  # lean on the critic: at 0.5, noise often locks the agent into a rule on the count alone
-        "ent_coef": 0.03,  # keeps both actions in use near the boundary; with less, a burst is often missed
-    },
-    "dqn": {
-        **_SHARED,
-        "learning_rate": 1.5e-3,
-        "activation": "relu",
-        "time_gain": 2.0,
-        "focus": 1.3,
-        "n_envs": 2048,
-        "batch_size": 4096,
-        "train_freq": 1,
-        "gradient_steps": 1,
-        "target_update_interval": 40_000,
-        "buffer_size": 8_000_000,
-        "learning_starts": 20_000,
-        "exploration_fraction": 0.2,
-        "exploration_final_eps": 0.6,  # the values of both actions are needed, and exploring costs nothing here
-    },
-    "a2c": {
-        **_SHARED,
-        "n_envs": 1024,
-        "n_steps": 4,
-        "gae_lambda": 0.2,
-        "ent_coef": 0.01,
-        "use_rms_prop": False,
-        "normalize_advantage": True,
-    },
-    "fitted": copy.deepcopy(_FITTED),
-    "fqi": copy.deepcopy(_FITTED),
+PPO = {
+    **_SHARED,
+    "n_envs": 2048,
+    "n_steps": 4,
+    "batch_size": 2048,
+    "n_epochs": 1,
+    "gae_lambda": 0.2,  # lean on the critic: at 0.5, noise often locks the agent into a rule on the count alone
+    "ent_coef": 0.03,  # keeps both actions in use near the boundary; with less, a burst is often missed
+}
+
+DQN = {
+    **_SHARED,
+    "learning_rate": 1.5e-3,
+    "activation": "relu",
+    "time_gain": 2.0,
+    "focus": 1.3,
+    "n_envs": 2048,
+    "batch_size": 4096,
+    "train_freq": 1,
+    "gradient_steps": 1,
+    "target_update_interval": 40_000,
+    "buffer_size": 8_000_000,
+    "learning_starts": 20_000,
+    "exploration_fraction": 0.2,
+    "exploration_final_eps": 0.6,  # the values of both actions are needed, and exploring costs nothing here
+}
+
+A2C = {
+    **_SHARED,
+    "n_envs": 1024,
+    "n_steps": 4,
+    "gae_lambda": 0.2,
+    "ent_coef": 0.01,
+    "use_rms_prop": False,
+    "normalize_advantage": True,
 }
 
 # `--sb3-defaults` passes nothing to the algorithm. These only describe the network that it then builds.
-_STOCK: dict[str, Any] = {"steps": 50_000, "n_envs": 1, "net_arch": [64, 64], "activation": "tanh"}
-SB3_DEFAULTS = {"ppo": _STOCK, "dqn": {**_STOCK, "activation": "relu"}, "a2c": _STOCK}
+STOCK: dict[str, Any] = {"steps": 50_000, "n_envs": 1, "net_arch": [64, 64], "activation": "tanh"}
 
 OWN = frozenset(_SHARED.keys() - {"gamma", "learning_rate"} | {"n_envs"})

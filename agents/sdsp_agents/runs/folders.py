@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from sdsp_agents.extras import require
-from sdsp_agents.learners import Network
+from sdsp_agents.learners import Network, Weights, stored_layers
 from sdsp_agents.reports import Result, grade_html
 from sdsp_agents.runs.results import run_from_dict
 from sdsp_agents.runs.storage import damaged, read_stored
@@ -68,9 +68,9 @@ def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def pack_weights(network: Network) -> bytes:
+def pack_weights(weights: Weights) -> bytes:
     buffer = io.BytesIO()
-    np.savez(buffer, **network.weights)  # type: ignore[arg-type]
+    np.savez(buffer, **weights)  # type: ignore[arg-type]
     return buffer.getvalue()
 
 
@@ -93,7 +93,7 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
             raise damaged(folder / name, f"it is not the file that {RESULT} describes{hint}")
     try:
         with np.load(folder / WEIGHTS, allow_pickle=False) as arrays:
-            policy = Network(dict(arrays), job.settings["activation"], job.observation, job.problem)
+            policy = Network(stored_layers(dict(arrays)), job.settings["activation"], job.observation, job.problem)
     except (ValueError, KeyError, OSError, zipfile.BadZipFile) as error:
         raise damaged(folder, f"{WEIGHTS} does not fit {RESULT}: {error}".rstrip(".")) from None
     return Run(folder, job.problem, result, policy, typed)

@@ -95,7 +95,7 @@ def run_job(
         seconds, steps = time.perf_counter() - started, learner.steps_done
         with grading():
             network = learner.network()
-            models = {MODEL: learner.export(), WEIGHTS: pack_weights(network)}
+            models = {MODEL: learner.export(), WEIGHTS: pack_weights(learner.weights())}
             save(models)
             if stop.is_set() and progress:
                 print("Stopped. The model is saved, and is being graded.", file=sys.stderr)

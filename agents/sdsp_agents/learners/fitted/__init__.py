@@ -1,5 +1,5 @@
 """The fitted-value learner, in NumPy: fitted Q-iteration, with its inputs chosen by tests.
 
-Its decisions come from `play.py`, as `fqi`, or from `whole_paths.py`, as `fitted`. Start with `fitting.py`, which runs
-the method, and `targets.py`, which has its equations. Only `learner.py` knows what the columns are called.
+Start with `fitting.py`, which runs the method, and `targets.py`, which has its equations. Its decisions come from
+`sources/`, its network from `perceptron/` and its tests from `evidence/`. Only `learner.py` knows the columns' names.
 """

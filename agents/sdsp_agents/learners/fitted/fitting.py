@@ -3,40 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sdsp_agents.learners.fitted.decisions import Decisions, Source, joined
-from sdsp_agents.learners.fitted.input_selection import Round, Tester, choose
-from sdsp_agents.learners.fitted.regression import Method, Regression
+from sdsp_agents.learners.fitted.evidence import Round, Tester, choose
+from sdsp_agents.learners.fitted.regression import Regression
+from sdsp_agents.learners.fitted.sources import Decisions, Source, joined
 from sdsp_gym.problem import Array
 
-FEWEST_TO_CHOOSE = 5000  # decisions
-BLOCK, BLOCKS = 100_000, 8  # decisions are drawn so many at a time, and in at least so many turns
+BLOCK = 100_000  # decisions are drawn so many at a time
+BLOCKS = 8  # and in at least so many turns
 LEAST_OPENING = 3000
-TRIAL_UPDATES, TRIAL_BATCH = 160, 384  # of each short fit that serves to choose inputs
+TRIAL_UPDATES = 160  # of each short fit that serves to choose inputs
+TRIAL_BATCH = 384
 
 
 class Fitting:
     """One run of the method, which can be looked at or stopped after any update.
 
     Attributes:
+        chooses: whether it chooses its inputs.
         opening: the first decisions drawn. They choose the inputs and set their scale, and are then trained on.
         columns: the inputs in use, in the order chosen.
         rounds: the evidence for them; None if no choice was made, and then `columns` has them all.
     """
 
-    def __init__(self, source: Source, settings: dict[str, Any], rng: np.random.Generator) -> None:
-        self.settings, self.method, self.rng = settings, Method.of(settings), rng
+    def __init__(
+        self, source: Source, settings: dict[str, Any], rng: np.random.Generator, *, chooses: bool = True
+    ) -> None:
         self.source = source
+        self.settings = settings
+        self.rng = rng
+        self.chooses = chooses
         self.block = max(min(BLOCK, settings["steps"] // BLOCKS), settings["batch_size"])
-        self.opening = self.source.take(settings["choice_steps"] or max(self.block, LEAST_OPENING))
-        self.opening_steps = self.source.drawn
+        self.opening = source.take(settings["choice_steps"] or max(self.block, LEAST_OPENING))
+        self.opening_steps = source.drawn
         self.rounds: list[Round] | None = None
-        self.regression = Regression(self.opening, range(len(self.opening.inputs)), self.method, rng)
+        self.regression = Regression(self.opening, range(len(self.opening.inputs)), settings, rng)
 
     @property
     def columns(self) -> list[int]:
@@ -44,14 +49,17 @@ class Fitting:
 
     def run(self) -> Iterator[int]:
         """Yields after every update: the decisions that the last fit has used, divided by the number of passes."""
-        if self.settings["choice_steps"] >= FEWEST_TO_CHOOSE:
+        if self.chooses:
             batches = self.opening.batches(TRIAL_BATCH)
             split = min(len(batches) // 4, TRIAL_UPDATES)
-            old, fresh = joined(batches[: split + 1]), joined(batches[split + 1 :] or batches)
-            tester, trial = Tester(fresh, self.regression.link.pace), partial(self._trial, old, fresh)
+            old = joined(batches[: split + 1])
+            fresh = joined(batches[split + 1 :] or batches)
+            tester = Tester(fresh, self.regression.link.pace)
+            trial = partial(self._trial, old, fresh)
             columns, self.rounds = yield from choose(tester, trial, self.settings["least_z"])
-            self.regression = Regression(self.opening, columns, self.method, self.rng)
-        done, total = 0.0, self.settings["steps"] * self.settings["passes"]
+            self.regression = Regression(self.opening, columns, self.settings, self.rng)
+        done = 0.0
+        total = self.settings["steps"] * self.settings["passes"]
         for batch, steps in self._batches():
             done += steps
             self.regression.update(batch, done / total)
@@ -59,8 +67,8 @@ class Fitting:
 
     def _trial(self, old: Decisions, fresh: Decisions, columns: Sequence[int]) -> Generator[int, None, Array]:
         """A short fit on `old`, and its residuals on `fresh`."""
-        method = replace(self.method, linear_payoff=self.method.linear_payoff and bool(columns), boundary_width=1.0)
-        trial = Regression(old, columns, method, self.rng)
+        changes = {"linear_payoff": self.settings["linear_payoff"] and bool(columns), "boundary_width": 1.0}
+        trial = Regression(old, columns, self.settings | changes, self.rng)
         batches = trial.prepare(old).batches(TRIAL_BATCH)
         updates = TRIAL_UPDATES if columns else TRIAL_UPDATES // 4  # two constants are soon found
         for update in range(updates):
@@ -71,14 +79,16 @@ class Fitting:
     def _batches(self) -> Iterator[tuple[Decisions, float]]:
         """The batches of every pass, each with the number of drawn decisions that it stands for."""
         kept: list[tuple[Decisions, float]] = []
-        block, steps = self.opening, self.opening_steps
+        block = self.opening
+        steps = self.opening_steps
         while True:
             # With several hires a decision is several nodes, and a batch grows to match.
             share = steps / len(block)
             batches = self.regression.prepare(block).batches(round(self.settings["batch_size"] / share))
             pairs = [(batch, len(batch) * share) for batch in batches]
             yield from pairs
-            kept += pairs if self.settings["passes"] > 1 else []
+            if self.settings["passes"] > 1:
+                kept += pairs
             if self.source.spent:
                 break
             before = self.source.drawn

@@ -8,32 +8,48 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sdsp_agents.learners.fitted.fitting import FEWEST_TO_CHOOSE, Fitting
-from sdsp_agents.learners.fitted.play import Play
-from sdsp_agents.learners.fitted.whole_paths import WholePaths
+from sdsp_agents.learners.fitted.fitting import Fitting
+from sdsp_agents.learners.fitted.sources import Play, WholePaths
 from sdsp_agents.learners.input_choice import Choice, Evidence
 from sdsp_agents.learners.job import Setup
 from sdsp_agents.learners.network import DIVERGED, Network
+from sdsp_agents.learners.weights_file import Weights, dqn_weights
 from sdsp_agents.task import Task
 from sdsp_gym.episodes import features
 from sdsp_gym.problem import InputError
 
 # With fewer steps than these, an input that matters is often missed, so all are kept. Play shows fewer payoffs.
-FEWEST_ON_PATHS, FEWEST_IN_PLAY = 50_000, 300_000
+FEWEST_ON_PATHS = 50_000
+FEWEST_IN_PLAY = 300_000
 MANY = 5  # from so many columns on, keeping them all costs more than such a miss
+FEWEST_TO_TEST = 5000  # decisions, however many columns there are
+
+
+def _plan_choice(settings: dict[str, Any], columns: int, plays: bool) -> tuple[int, str | None]:
+    """The `choice_steps` that hold, and why no inputs are chosen, or None if they are."""
+    fewest = FEWEST_IN_PLAY if plays else FEWEST_ON_PATHS
+    if columns >= MANY:
+        fewest = FEWEST_TO_TEST
+    if settings["steps"] < fewest:
+        return 0, f"the budget is too small to choose inputs, which takes {fewest:,} steps"
+    if settings["choice_steps"] < FEWEST_TO_TEST:
+        return settings["choice_steps"], f"choice_steps is under the {FEWEST_TO_TEST:,} that it takes to choose inputs"
+    return settings["choice_steps"], None
 
 
 class FittedLearner:
     """With `plays` it is `fqi`, and otherwise `fitted`. Only `export` and TensorBoard logs need torch."""
 
     def __init__(self, task: Task, setup: Setup, *, plays: bool) -> None:
-        self.task, self.setup, self.position = task, setup, 0
-        is_wide = task.observation_space.low.size >= MANY
-        self.fewest = FEWEST_TO_CHOOSE if is_wide else FEWEST_IN_PLAY if plays else FEWEST_ON_PATHS
+        self.task = task
+        self.setup = setup
+        self.position = 0  # the latest that `Fitting.run` has yielded
         self.logger: Any = None
-        steps, rng = setup.settings["steps"], np.random.default_rng(task.seed)
+        steps = setup.settings["steps"]
+        rng = np.random.default_rng(task.seed)
         source = Play(task.make_vec, steps, rng) if plays else WholePaths(task.paths, steps)
-        self.fitting = Fitting(source, setup.settings | ({"choice_steps": 0} if steps < self.fewest else {}), rng)
+        choice_steps, self.skipped = _plan_choice(setup.settings, task.observation_space.low.size, plays)
+        self.fitting = Fitting(source, setup.settings | {"choice_steps": choice_steps}, rng, chooses=not self.skipped)
 
     @property
     def steps_done(self) -> int:
@@ -62,24 +78,20 @@ class FittedLearner:
         self.logger.dump(self.position)
 
     def network(self) -> Network:
-        weights = {
-            f"{copy}.q_net.{2 * index}.{part}": array
-            for copy in ("q_net", "q_net_target")
-            for index, layer in enumerate(self.fitting.regression.q_network())
-            for part, array in zip(("weight", "bias"), layer, strict=True)
-        }
-        if not all(np.isfinite(array).all() for array in weights.values()):
-            raise InputError(DIVERGED)
-        return Network(weights, self.setup.settings["activation"], self.task.observation, self.setup.label)
+        layers = self.fitting.regression.q_network()
+        return Network(layers, self.setup.settings["activation"], self.task.observation, self.setup.label)
+
+    def weights(self) -> Weights:
+        return dqn_weights(self.fitting.regression.q_network())
 
     def export(self) -> bytes:
         from sdsp_agents.learners.sb3.export import as_dqn
 
-        return as_dqn(self.task, self.setup.settings, self.network(), self.steps_done)
+        return as_dqn(self, self.task, self.setup.settings)
 
     def chosen_inputs(self) -> tuple[list[str], Choice]:
         assert self.setup.label, "only the label knows the columns' names"
-        names, settings = features(self.setup.label, self.task.observation), self.setup.settings
+        names = features(self.setup.label, self.task.observation)
         evidence = [
             Evidence(
                 [names[column] for column in found.given],
@@ -89,12 +101,8 @@ class FittedLearner:
             )
             for found in self.fitting.rounds or []
         ]
-        if self.fitting.rounds is not None:
-            skipped = None
-        elif settings["steps"] < self.fewest:
-            skipped = f"the budget is too small to choose inputs, which takes {self.fewest:,} steps"
-        elif settings["choice_steps"] < FEWEST_TO_CHOOSE:
-            skipped = f"choice_steps is under the {FEWEST_TO_CHOOSE:,} that it takes to choose inputs"
-        else:
+        skipped = self.skipped
+        if not skipped and self.fitting.rounds is None:
             skipped = "training was stopped before the inputs were chosen"
-        return [names[column] for column in self.fitting.columns], Choice(settings["least_z"], evidence, skipped)
+        choice = Choice(self.setup.settings["least_z"], evidence, skipped)
+        return [names[column] for column in self.fitting.columns], choice

@@ -16,14 +16,16 @@ import numpy as np
 
 from sdsp_gym.problem import Array
 
-KNEE, NEGATIVE_KNEE = 0.2, 4.0
+KNEE = 0.2
+NEGATIVE_KNEE = 4.0
 FIRST_PACE, LEAST_PACE = 6.0, 4.0  # times the share of rejections that end an episode
 DEPTH = 0.11  # what the median of the negative Z is steered to
 
 
 class Link:
     def __init__(self, hazard: float) -> None:
-        self.pace, self.least = min(FIRST_PACE * hazard, 1.0), min(LEAST_PACE * hazard, 1.0)
+        self.pace = min(FIRST_PACE * hazard, 1.0)
+        self.least = min(LEAST_PACE * hazard, 1.0)
 
     def __call__(self, z: Array) -> Array:
         if self.pace == 1:
@@ -33,5 +35,7 @@ class Link:
 
     def adapt(self, z: Array) -> None:
         """Episodes can be long although a step changes much, so the pace follows the Z that are learned."""
-        if self.least < 1 and (depths := -z[z < 0]).size:
-            self.pace = min(max(self.pace * float(np.median(depths) / DEPTH) ** 0.1, self.least), 1.0)
+        depths = -z[z < 0]
+        if self.least < 1 and depths.size:
+            pace = self.pace * float(np.median(depths) / DEPTH) ** 0.1
+            self.pace = min(max(pace, self.least), 1.0)

@@ -8,17 +8,16 @@ training (Polyak-Ruppert averaging).
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sdsp_agents.learners.fitted.decisions import Advice, Decisions
-from sdsp_agents.learners.fitted.exploration import tabulated
 from sdsp_agents.learners.fitted.link import Link
-from sdsp_agents.learners.fitted.optimiser import optimisers
-from sdsp_agents.learners.fitted.perceptron import backward, forward, new_layers
+from sdsp_agents.learners.fitted.perceptron import backward, forward, new_layers, optimisers
+from sdsp_agents.learners.fitted.sources import Advice, Decisions, tabulated
 from sdsp_agents.learners.fitted.targets import Errors
+from sdsp_agents.learners.network import Layer
 from sdsp_gym.problem import Array
 
 SAMPLE = 16384  # nodes from which the inputs' scale and the first layer are set
@@ -36,22 +35,6 @@ KEENNESS = 1.2, 0.15, 1.4
 KEENNESS_IF_LINEAR = 0.5, 0.15, 1.4
 
 
-@dataclass(frozen=True)
-class Method:
-    """The settings of one fit; see `settings.py`."""
-
-    net_arch: Sequence[int]
-    activation: str
-    learning_rate: float
-    damping: float
-    boundary_width: float
-    linear_payoff: bool
-
-    @classmethod
-    def of(cls, settings: dict[str, Any]) -> Method:
-        return cls(**{name: settings[name] for name in cls.__dataclass_fields__})
-
-
 class Regression:
     """One network on some of the columns. Batches must come from `prepare`.
 
@@ -64,31 +47,38 @@ class Regression:
         sums, summed: the total of each layer over the updates that are averaged, and their number.
     """
 
-    def __init__(self, sample: Decisions, columns: Sequence[int], method: Method, rng: np.random.Generator) -> None:
-        self.columns, self.width, self.method = list(columns), len(sample.inputs), method
+    def __init__(
+        self, sample: Decisions, columns: Sequence[int], settings: dict[str, Any], rng: np.random.Generator
+    ) -> None:
+        self.columns = list(columns)
+        self.width = len(sample.inputs)
+        self.settings = settings
         seen = sample.inputs[self.columns, :SAMPLE].astype(float)
         spread = seen.std(axis=1, keepdims=True)
         self.centre = seen.mean(axis=1, keepdims=True).astype(np.float32)
         # Raw float32 inputs could not resolve what a larger scale would ask of them.
         self.scale = (1 / np.where(spread > 1e-4, spread, 1)).astype(np.float32)
         self.low, self.high = seen.min(axis=1), seen.max(axis=1)
-        self.unit, self.link = float(np.abs(sample.payoff).max()) or 1.0, Link(sample.hazard)
-        self.layers = new_layers((seen - self.centre) * self.scale, [*method.net_arch, 2], rng)
-        self.optimisers = optimisers(self.layers, method.damping)
-        self.size, self.errors = USUAL, Errors()
-        self.sums, self.summed, self.updates = [np.zeros(layer.shape) for layer in self.layers], 0, 0
+        self.unit = float(np.abs(sample.payoff).max()) or 1.0
+        self.link = Link(sample.hazard)
+        self.layers = new_layers((seen - self.centre) * self.scale, [*settings["net_arch"], 2], rng)
+        self.optimisers = optimisers(self.layers, settings["damping"])
+        self.size = USUAL
+        self.errors = Errors()
+        self.sums = [np.zeros(layer.shape) for layer in self.layers]
+        self.summed = self.updates = 0
 
     def prepare(self, decisions: Decisions) -> Decisions:
         """Standardise new decisions, and let the linear models see them."""
         inputs = self._standardised(decisions.inputs[self.columns])
         decisions = replace(decisions, inputs=inputs, payoff=decisions.payoff / self.unit)
-        if self.method.linear_payoff:
+        if self.settings["linear_payoff"]:
             self.errors.add(decisions)
         return decisions
 
     def update(self, batch: Decisions, progress: float) -> None:
         """One step of gradient descent, with the share `progress` of training done."""
-        (accepting, z), inputs, slopes = forward(self.layers, self.method.activation, batch.inputs)
+        (accepting, z), inputs, slopes = forward(self.layers, self.settings["activation"], batch.inputs)
         if self.updates % 8 == 0:
             self.size += 0.1 * (float(np.abs(z).mean()) - self.size)
             if self.updates > WARM_UP and progress < 1 - AVERAGED:
@@ -100,7 +90,7 @@ class Regression:
 
         self.updates += 1
         falling = LAST_RATE + (1 - LAST_RATE) * max(1 - progress / (1 - AVERAGED), 0)
-        rate = self.method.learning_rate * min(self.updates / WARM_UP, 1) * falling
+        rate = self.settings["learning_rate"] * min(self.updates / WARM_UP, 1) * falling
         errors = backward(self.layers, slopes, error)
         for optimiser in self.optimisers:
             optimiser.step(errors, inputs, rate)
@@ -115,21 +105,24 @@ class Regression:
         Where luck can be taken out of D's, that is a third row. It is blind to what moves the payoff, but shows far
         smaller effects on what comes next.
         """
-        accepting, z = forward(self._averaged(), self.method.activation, batch.inputs)[0]
+        accepting, z = forward(self._averaged(), self.settings["activation"], batch.inputs)[0]
         outputs = batch, accepting, self.link(z), np.ones(())
-        return -np.vstack([Errors()(*outputs), *([self.errors(*outputs)[1]] if self.errors.takes_out_luck else [])])
+        rows = list(Errors()(*outputs))  # new ones have no linear models
+        if self.errors.takes_out_luck:
+            rows.append(self.errors(*outputs)[1])
+        return -np.vstack(rows)
 
     def advice(self) -> Advice:
         """Where play should accept: near the boundary, and beyond it, where there is little more to learn."""
 
         def keenness(states: Array) -> Array:
-            z = forward(self.layers, self.method.activation, self._standardised(states))[0][1]
+            z = forward(self.layers, self.settings["activation"], self._standardised(states))[0][1]
             return self._blend(z / 1.5, *(KEENNESS_IF_LINEAR if self.errors.knows_accepting else KEENNESS))
 
         return tabulated(keenness, self.columns, self.low, self.high)
 
-    def q_network(self) -> list[tuple[Array, Array]]:
-        """(weight, bias) of each layer of a network from all the raw columns to the values of (reject, accept)."""
+    def q_network(self) -> list[Layer]:
+        """The layers of a network from all the raw columns to the values of (reject, accept)."""
         first, *middle, last = (layer.astype(float) for layer in self._averaged())
         wide = np.zeros((len(first), self.width + 1))
         wide[:, self.columns] = first[:, :-1] * self.scale.T
@@ -145,7 +138,8 @@ class Regression:
     def _blend(self, z: Array, boundary: float, rejecting: float, accepting: float) -> Array:
         """The first figure where Z is 0, passing into one of the others as Z leaves it."""
         far = (z > 0) * np.float32(rejecting - accepting) + accepting
-        return far + (boundary - far) / (1 + (z / (self.method.boundary_width * self.size / USUAL + 1e-6)) ** 2)
+        width = self.settings["boundary_width"] * self.size / USUAL + 1e-6
+        return far + (boundary - far) / (1 + (z / width) ** 2)
 
     def _averaged(self) -> list[Array]:
         return [(total / self.summed).astype(np.float32) for total in self.sums] if self.summed else self.layers

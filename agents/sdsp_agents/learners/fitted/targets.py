@@ -20,8 +20,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdsp_agents.learners.fitted.decisions import ACCEPTING, REJECTING, Decisions, along_hires, following
-from sdsp_agents.learners.fitted.linear_model import LinearModel
+from sdsp_agents.learners.fitted.evidence import LinearModel
+from sdsp_agents.learners.fitted.sources import ACCEPTING, REJECTING, Decisions, along_hires, following
 from sdsp_gym.problem import Array
 
 REFIT = 8  # batches between two fits of the control variates, once 20 are done
@@ -33,7 +33,9 @@ class Errors:
     def __init__(self) -> None:
         self.payoff = LinearModel(ACCEPTING, lambda seen: seen.payoff)
         self.ending = LinearModel(REJECTING, lambda seen: seen.reject == 0)
-        self.luck_in_a, self.luck_in_d, self.chains = ControlVariates(), ControlVariates(), False
+        self.luck_in_a = ControlVariates()
+        self.luck_in_d = ControlVariates()
+        self.chains = False
 
     @property
     def knows_accepting(self) -> bool:
@@ -47,7 +49,7 @@ class Errors:
     def add(self, decisions: Decisions) -> None:
         self.chains |= bool(decisions.accept.any())
         self.payoff.add(decisions)
-        if not decisions.is_whole:  # there the payoffs tell as much
+        if not decisions.is_whole:  # on whole paths, the payoffs already show where an episode ends
             self.ending.add(decisions)
 
     def __call__(self, batch: Decisions, accepting: Array, difference: Array, weight: Array) -> Array:
@@ -66,7 +68,8 @@ class Errors:
         else:
             error = play_errors(batch, chance, difference)
             error[0] = accepting - chance
-        if (ending := self.ending.mean(batch)) is not None:
+        ending = self.ending.mean(batch)
+        if ending is not None:
             error[1] -= self.luck_in_d.explain(ending_surprises(batch, ending, accepting), error[1], weight)
         return error
 
@@ -81,6 +84,7 @@ def path_targets(batch: Decisions, payoff: Array, difference: Array) -> Array:
 def play_errors(batch: Decisions, accepting: Array, difference: Array) -> Array:
     """(2, nodes): A and D less their targets in play, and 0 for an action that was not taken."""
     surplus = accepting - batch.payoff
+    # In play, whichever action was taken led to the very next node, unless that starts an episode.
     surplus[:-1] -= (accepting + np.maximum(difference, 0))[1:] * ~batch.first[1:]
     return np.stack([surplus, surplus + difference]) * batch.known
 
@@ -95,7 +99,8 @@ def path_surprises(batch: Decisions, chance: Array) -> Array:
 
 def play_surprises(batch: Decisions, chance: Array, accepting: Array) -> Array:
     """(3, nodes): a payoff less its mean `chance`, where it was seen, alone and times what is left to win."""
-    surprise, left = (batch.payoff - chance) * batch.known[ACCEPTING], accepting - chance
+    surprise = (batch.payoff - chance) * batch.known[ACCEPTING]
+    left = accepting - chance
     return np.stack([surprise, surprise * left, surprise * left * chance])
 
 
@@ -113,13 +118,15 @@ class ControlVariates:
     """
 
     def __init__(self) -> None:
-        self.gram, self.moment, self.calls = np.zeros(()), np.zeros(()), 0
+        self.gram = self.moment = np.zeros(())
+        self.calls = 0
 
     def explain(self, surprises: Array, error: Array, weight: Array) -> Array:
         """The part of `error` that is due to them. `weight` is how much each node counts in the regression."""
         if self.calls < 20 or self.calls % REFIT == 0:
             weighted = surprises * weight
-            self.gram, self.moment = 0.95 * self.gram + weighted @ surprises.T, 0.95 * self.moment + weighted @ error
+            self.gram = 0.95 * self.gram + weighted @ surprises.T
+            self.moment = 0.95 * self.moment + weighted @ error
             self.slopes = np.linalg.solve(self.gram + 0.01 * np.eye(len(surprises)), self.moment).astype(np.float32)
         self.calls += 1
         return self.slopes @ surprises

@@ -10,7 +10,7 @@ import torch
 from stable_baselines3 import DQN
 from stable_baselines3.common.base_class import BaseAlgorithm
 
-from sdsp_agents.learners.network import Network
+from sdsp_agents.learners.job import Learner
 from sdsp_agents.task import Task
 
 LAYERS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
@@ -27,19 +27,20 @@ def policy_arguments(settings: dict[str, Any]) -> dict[str, Any]:
     return {"net_arch": settings["net_arch"], "activation_fn": LAYERS[settings["activation"]]}
 
 
-def zipped(model: BaseAlgorithm, network: Network, steps: int) -> bytes:
-    """The contents of model.zip, for an untrained `model` that is given the weights and the labels of `network`."""
-    model.policy.load_state_dict({name: torch.from_numpy(array) for name, array in network.weights.items()})
-    model.num_timesteps = steps
+def zipped(model: BaseAlgorithm, learner: Learner) -> bytes:
+    """The contents of model.zip, for an untrained `model` that is given the learner's weights and labels."""
+    network = learner.network()
+    model.policy.load_state_dict({name: torch.from_numpy(array) for name, array in learner.weights().items()})
+    model.num_timesteps = learner.steps_done
     vars(model).update(sdsp_observation=network.sdsp_observation, sdsp_problem=network.sdsp_problem)
     buffer = io.BytesIO()
     model.save(buffer)
     return buffer.getvalue()
 
 
-def as_dqn(task: Task, settings: dict[str, Any], network: Network, steps: int) -> bytes:
-    """For a Q-network that was trained elsewhere. Its exploration rate is 0, so `predict` is the graded policy."""
+def as_dqn(learner: Learner, task: Task, settings: dict[str, Any]) -> bytes:
+    """For a learner that gives `dqn_weights`. Its exploration rate is 0, so `predict` is the graded policy."""
     policy = policy_arguments(settings) | {"optimizer_class": _IdleAdam}
     model = DQN("MlpPolicy", task.make_sb3(), gamma=1.0, policy_kwargs=policy, seed=task.seed, device="cpu")
     model.policy_kwargs = policy_arguments(settings)  # so that it opens with a stock Adam
-    return zipped(model, network, steps)
+    return zipped(model, learner)

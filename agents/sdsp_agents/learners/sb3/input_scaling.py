@@ -10,7 +10,10 @@ import torch
 from scipy.optimize import isotonic_regression
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.dqn.policies import DQNPolicy
 
+from sdsp_agents.learners.network import Layer
+from sdsp_agents.learners.weights_file import Weights
 from sdsp_agents.task import Task
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import Array
@@ -28,7 +31,8 @@ LEAST_STRETCH, MOST_STRETCH = 4.0, 30.0  # a density under the first can be nois
 class Scaled(BaseFeaturesExtractor):
     def __init__(self, observation_space: Any, centre: Array, gain: Array) -> None:
         super().__init__(observation_space, centre.size)
-        self.centre, self.gain = torch.tensor(centre), torch.tensor(gain)
+        self.centre = torch.tensor(centre)
+        self.gain = torch.tensor(gain)
 
     def forward(self, observations: torch.Tensor) -> torch.Tensor:
         return (observations - self.centre) * self.gain
@@ -42,7 +46,8 @@ def preview(task: Task, settings: dict[str, Any]) -> Array:
     is_needed = any(name == "focus" or name.endswith("_gain") for name in settings)
     size = min(int(PREVIEW * settings["steps"]), MOST) if is_needed else 0
     seen = np.empty((size if size >= FEWEST else 0, task.observation_space.low.size))
-    env, ended = task.make(), True
+    env = task.make()
+    ended = True
     for row in seen:
         if ended:
             observation, _ = env.reset()
@@ -59,21 +64,27 @@ class Inputs:
     """
 
     def __init__(self, seen: Array, observation: str, settings: dict[str, Any]) -> None:
-        self.seen, self.names = seen, FEATURES[observation]
-        self.centre, self.gain = np.zeros(seen.shape[1], np.float32), np.ones(seen.shape[1], np.float32)
+        self.seen = seen
+        self.names = FEATURES[observation]
+        self.centre = np.zeros(seen.shape[1], np.float32)
+        self.gain = np.ones(seen.shape[1], np.float32)
         for column, name in zip_longest(range(seen.shape[1]), self.names):
             width = settings.get(f"{name}_gain" if name in ("time", "count") else "history_gain")
             if width is not None:
                 self.centre[column], span = _middle_and_span(seen[:, column])
                 self.gain[column] = width / span
 
-    def folded(self, policy: BasePolicy) -> dict[str, Array]:
-        """The weights of an equal network that takes raw observations."""
+    def folded(self, weight: Array, bias: Array) -> Layer:
+        """An equal first layer that takes raw observations."""
+        weight = weight * self.gain
+        return weight, bias - weight @ self.centre
+
+    def folded_weights(self, policy: BasePolicy) -> Weights:
+        """The `state_dict` of an equal policy that takes raw observations."""
         weights = {name: tensor.numpy().copy() for name, tensor in policy.state_dict().items()}
-        for layer in (*FIRST_LAYERS, TARGET_LAYER):
-            if f"{layer}.weight" in weights:
-                weights[f"{layer}.weight"] *= self.gain
-                weights[f"{layer}.bias"] -= weights[f"{layer}.weight"] @ self.centre
+        for name, layer in policy.named_modules():
+            if name in (*FIRST_LAYERS, TARGET_LAYER):
+                weights[f"{name}.weight"], weights[f"{name}.bias"] = self.folded(*arrays_of(layer))
         return weights
 
     def focus(self, policy: BasePolicy, power: float, seed: int) -> None:
@@ -85,19 +96,28 @@ class Inputs:
             return
         shares, times = arrival_curve(self.seen)
         even = WINDOW * _middle_and_span(self.seen[:, 0])[1]  # the length of a window if arrivals were uniform
-        weights, rng = policy.state_dict(), np.random.default_rng([seed, 1])
-        for layer in (name for name in FIRST_LAYERS if f"{name}.weight" in weights):
-            weight, bias = weights[f"{layer}.weight"].numpy(), weights[f"{layer}.bias"].numpy()
-            opens = (1 - WINDOW) * (np.arange(bias.size) + 0.5) / bias.size
+        rng = np.random.default_rng([seed, 1])
+        for weight, bias in map(arrays_of, _first_layers(policy)):
+            opens = (
+                (1 - WINDOW) * (np.arange(bias.size) + 0.5) / bias.size
+            )  # the share at which each unit's window opens
             start, middle, end = (np.interp(opens + share * WINDOW, shares, times) for share in (0, 0.5, 1))
             density = even / np.maximum(end - start, 1e-9)
             stretch = np.where(density < LEAST_STRETCH, 1, np.minimum(density, MOST_STRETCH))
             extra = weight[:, 0] * (stretch ** (power * rng.uniform(0.5, 1, bias.size)) - 1)
             weight[:, 0] += extra
             bias -= extra * (middle - self.centre[0]) * self.gain[0]
-        if f"{TARGET_LAYER}.weight" in weights:
-            for part in ("weight", "bias"):
-                weights[f"{TARGET_LAYER}.{part}"].copy_(weights[f"{FIRST_LAYERS[-1]}.{part}"])
+        if isinstance(policy, DQNPolicy):
+            policy.q_net_target.load_state_dict(policy.q_net.state_dict())
+
+
+def arrays_of(layer: Any) -> Layer:
+    """Of a `torch.nn.Linear`, with which they share their memory."""
+    return layer.weight.detach().numpy(), layer.bias.detach().numpy()
+
+
+def _first_layers(policy: BasePolicy) -> list[Any]:
+    return [layer for name, layer in policy.named_modules() if name in FIRST_LAYERS]
 
 
 def arrival_curve(seen: Array) -> tuple[Array, Array]:
@@ -127,12 +147,12 @@ def penalise_inputs(policy: BasePolicy, strength: float) -> None:
 
     Those of an input that earns nothing reach exactly zero.
     """
-    layers = [weight for name, weight in policy.named_parameters() if name.removesuffix(".weight") in FIRST_LAYERS]
+    weights = [layer.weight for layer in _first_layers(policy)]
 
     def shrink(optimizer: torch.optim.Optimizer, *_: Any) -> None:
         step = strength * optimizer.param_groups[0]["lr"]
         with torch.no_grad():
-            for weight in layers:
+            for weight in weights:
                 weight.mul_((1 - step / weight.norm(dim=0).clamp_min(1e-12)).clamp_min(0))
 
     policy.optimizer.register_step_post_hook(shrink)

@@ -19,9 +19,10 @@ from stable_baselines3.common.utils import LinearSchedule
 from sdsp_agents.learners.job import Setup
 from sdsp_agents.learners.network import DIVERGED, Network
 from sdsp_agents.learners.sb3.export import policy_arguments, zipped
-from sdsp_agents.learners.sb3.input_scaling import Inputs, Scaled, penalise_inputs, preview
+from sdsp_agents.learners.sb3.input_scaling import Inputs, Scaled, arrays_of, penalise_inputs, preview
 from sdsp_agents.learners.sb3.quiet_env import QuietVecEnv
 from sdsp_agents.learners.settings import OWN
+from sdsp_agents.learners.weights_file import Weights
 from sdsp_agents.task import Task
 from sdsp_gym.problem import Array, InputError
 
@@ -33,7 +34,7 @@ class _BatchDQN(DQN):
         greedy = self.policy.predict(self._last_obs, deterministic=True)[0]  # type: ignore[arg-type]
         rate = 1.0 if self.num_timesteps < learning_starts else self.exploration_rate
         coin = torch.rand(n_envs).numpy()
-        actions = np.where(coin < rate, coin < rate / 2, greedy)
+        actions = np.where(coin < rate, coin < rate / 2, greedy)  # of those that explore, half accept
         return actions, actions
 
     def _store_transition(self, replay_buffer: Any, action: Array, new_obs: Any, *rest: Any) -> None:
@@ -68,7 +69,9 @@ class SB3Learner:
     """
 
     def __init__(self, task: Task, setup: Setup) -> None:
-        self.task, self.setup, self.kind = task, setup, getattr(stable_baselines3, setup.saved_as)
+        self.task = task
+        self.setup = setup
+        self.kind = getattr(stable_baselines3, setup.saved_as)
         self.preview = preview(task, setup.settings)
         self.inputs = Inputs(self.preview, task.observation, setup.settings)
         self.settings = setup.settings | {"steps": setup.settings["steps"] - len(self.preview)}
@@ -85,10 +88,13 @@ class SB3Learner:
         self.model.logger.record(name, value)
 
     def learn(self, watch: Callable[[int], bool]) -> None:
-        steps, log = self.settings["steps"], self.setup.log
-        self.model.set_logger(configure(log, ["tensorboard"]) if log else Logger(None, []))
-        # DQN counts its interval in episodes, the others in rollouts.
-        interval: Any = None if not log else max(steps // 400, 1) if self.kind is DQN else 1
+        steps = self.settings["steps"]
+        interval: Any = None
+        if self.setup.log:
+            self.model.set_logger(configure(self.setup.log, ["tensorboard"]))
+            interval = max(steps // 400, 1) if self.kind is DQN else 1  # DQN's is in episodes, the others' in rollouts
+        else:
+            self.model.set_logger(Logger(None, []))
         try:
             with _quick_torch():
                 self.model.learn(steps, _Watch(lambda: watch(self.steps_done)), log_interval=interval)
@@ -99,19 +105,27 @@ class SB3Learner:
             self.model.logger.close()
 
     def network(self) -> Network:
-        if not all(weight.isfinite().all() for weight in self.model.policy.parameters()):
+        policy: Any = self.model.policy
+        if not all(weight.isfinite().all() for weight in policy.parameters()):  # the critic's too
             raise InputError(DIVERGED)
-        weights = self.inputs.folded(self.model.policy)
-        return Network(weights, self.settings["activation"], self.task.observation, self.setup.label)
+        modules = policy.q_net.q_net if self.kind is DQN else [*policy.mlp_extractor.policy_net, policy.action_net]
+        layers = [arrays_of(module) for module in modules if isinstance(module, torch.nn.Linear)]
+        layers[0] = self.inputs.folded(*layers[0])
+        return Network(layers, self.settings["activation"], self.task.observation, self.setup.label)
+
+    def weights(self) -> Weights:
+        return self.inputs.folded_weights(self.model.policy)
 
     def export(self) -> bytes:
         model = self._build(learning=False)
         if isinstance(model, DQN):
             model.exploration_rate = model.exploration_final_eps
-        return zipped(model, self.network(), self.steps_done)
+        return zipped(model, self)
 
     def _build(self, *, learning: bool) -> BaseAlgorithm:
-        settings, kind, seed = self.settings, self.kind, self.task.seed
+        """The model that is `learning`, or else a stock one to save its weights in."""
+        settings = self.settings
+        kind = self.kind
         arguments = {name: value for name, value in settings.items() if name not in OWN}
         policy = policy_arguments(settings)
         if settings.get("decay"):
@@ -122,12 +136,13 @@ class SB3Learner:
         if learning and not self.setup.sb3_defaults:
             policy["optimizer_kwargs"] = {"fused": True, "eps": 1e-5}
             if kind is DQN:
-                kind, arguments["replay_buffer_kwargs"] = _BatchDQN, {"handle_timeout_termination": False}
+                kind = _BatchDQN
+                arguments["replay_buffer_kwargs"] = {"handle_timeout_termination": False}
             if not self.setup.log:
                 kind = type(kind.__name__, (_NoStatistics, kind), {})
-        model = kind("MlpPolicy", self.env, policy_kwargs=policy, seed=seed, device="cpu", **arguments)
+        model = kind("MlpPolicy", self.env, policy_kwargs=policy, seed=self.task.seed, device="cpu", **arguments)
         if learning and settings.get("focus"):
-            self.inputs.focus(model.policy, settings["focus"], seed)
+            self.inputs.focus(model.policy, settings["focus"], self.task.seed)
         if learning and settings.get("input_penalty"):
             penalise_inputs(model.policy, settings["input_penalty"])
         return model
@@ -136,7 +151,8 @@ class SB3Learner:
 def _falling_rate(kind: type[BaseAlgorithm], settings: dict[str, Any]) -> LinearSchedule | float:
     """SB3 reads the rate after a rollout, so a line down to 0 would waste the last. It stops one rollout short."""
     given = {name: part.default for name, part in inspect.signature(kind).parameters.items()} | settings
-    start, length = given["learning_rate"], given["train_freq" if kind is DQN else "n_steps"]
+    start = given["learning_rate"]
+    length = given["train_freq" if kind is DQN else "n_steps"]
     share = settings["n_envs"] * length / settings["steps"]
     return LinearSchedule(start, start * share, 1 - share) if share < 1 else start
 
@@ -145,7 +161,8 @@ def _falling_rate(kind: type[BaseAlgorithm], settings: dict[str, Any]) -> Linear
 def _quick_torch() -> Iterator[None]:
     """One thread is quickest for networks this small, and gives the same numbers whatever the core count."""
     distribution = torch.distributions.Distribution
-    threads, validating = torch.get_num_threads(), distribution._validate_args
+    threads = torch.get_num_threads()
+    validating = distribution._validate_args
     torch.set_num_threads(1)
     distribution.set_default_validate_args(False)
     try:

@@ -16,7 +16,7 @@ import numpy as np
 from sdsp_gym.problem import Array
 
 ACCEPTING, REJECTING = 0, 1  # the rows of `known`
-CLUSTERS = 1000
+CLUSTERS = 1000  # the most that a variance is taken between
 Advice = Callable[[Array], Array]  # from observations, how keen to be on accepting at each
 
 
@@ -65,7 +65,8 @@ class Decisions:
         """Runs of whole episodes, of about `size` nodes."""
         starts = np.append(self.first.nonzero()[0], len(self))
         wanted = np.linspace(0, len(self), max(round(len(self) / size), 1) + 1)
-        return [self.part(*ends) for ends in pairwise(np.unique(starts[np.searchsorted(starts, wanted)]).tolist())]
+        cuts = np.unique(starts[np.searchsorted(starts, wanted)]).tolist()
+        return [self.part(*ends) for ends in pairwise(cuts)]
 
 
 class Source(Protocol):
@@ -77,7 +78,7 @@ class Source(Protocol):
     def spent(self) -> bool: ...
 
     def take(self, decisions: int, adviser: Callable[[], Advice] | None = None) -> Decisions:
-        """About so many, or what is left. One that has to choose its actions asks `adviser`, if there is one yet."""
+        """About so many, or what is left. A source that plays asks `adviser`, if it is given, where to accept."""
 
 
 def joined(parts: Sequence[Decisions]) -> Decisions:
@@ -93,8 +94,10 @@ def following(values: Array, distance: Array) -> Array:
 
 def along_hires(values: Array, accept: Array) -> Array:
     """The sum of `values` over a node and those reached from it by accepting every time."""
-    total, ahead = values, accept
+    total = values
+    ahead = accept
     while ahead.any():  # pointer jumping: each round doubles the length of chain that is summed
         further = following(ahead, ahead)
-        total, ahead = total + following(total, ahead), (ahead + further) * (further > 0)
+        total = total + following(total, ahead)
+        ahead = (ahead + further) * (further > 0)
     return total

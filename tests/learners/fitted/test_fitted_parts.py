@@ -11,14 +11,14 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from cases import problem_of
-from sdsp_agents.learners.fitted.decisions import ACCEPTING, Decisions
-from sdsp_agents.learners.fitted.input_selection import Tester as ResidualTester
-from sdsp_agents.learners.fitted.linear_model import LinearModel
-from sdsp_agents.learners.fitted.optimiser import Optimiser, optimisers
-from sdsp_agents.learners.fitted.perceptron import UNITS, backward, forward
-from sdsp_agents.learners.fitted.significance import z_statistic
+from sdsp_agents.learners.fitted.evidence.input_selection import Tester as ResidualTester
+from sdsp_agents.learners.fitted.evidence.linear_model import LinearModel
+from sdsp_agents.learners.fitted.evidence.significance import z_statistic
+from sdsp_agents.learners.fitted.perceptron.layers import UNITS, backward, forward
+from sdsp_agents.learners.fitted.perceptron.optimiser import Optimiser, optimisers
+from sdsp_agents.learners.fitted.sources.decisions import ACCEPTING, Decisions
+from sdsp_agents.learners.fitted.sources.whole_paths import WholePaths, as_decisions
 from sdsp_agents.learners.fitted.targets import ControlVariates, path_surprises, path_targets
-from sdsp_agents.learners.fitted.whole_paths import WholePaths, as_decisions
 from sdsp_agents.learners.network import ACTIVATIONS
 from sdsp_gym import Problem, sample_paths
 

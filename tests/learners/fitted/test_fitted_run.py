@@ -105,7 +105,7 @@ def test_frequent_reviews_do_not_blur_the_boundary(algo):
 
 def test_the_seed_and_every_setting_decide_the_weights():
     def weights(**changes):
-        found = learned(SMALL, **{"steps": 1000, "passes": 2} | changes).network().weights
+        found = learned(SMALL, **{"steps": 1000, "passes": 2} | changes).weights()
         return b"".join(array.tobytes() for array in found.values())
 
     changes = {"seed": 101, "steps": 900, "passes": 3, "batch_size": 64, "learning_rate": 0.1, "damping": 0.9}

@@ -14,11 +14,12 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from sdsp_agents.learners.fitted.decisions import Decisions
-from sdsp_agents.learners.fitted.significance import z_statistic
+from sdsp_agents.learners.fitted.evidence.significance import z_statistic
+from sdsp_agents.learners.fitted.sources import Decisions
 from sdsp_gym.problem import Array
 
-REFUTED, HOPELESS = 3.0, 10.0  # the joint z of squares, products and cubes at which it is set aside, and given up
+REFUTED = 3.0  # the joint z of squares, products and cubes at which it is set aside
+HOPELESS = 10.0  # and at which it is given up
 LEAST_VARIANCE = 0.003
 CHUNK = 8192  # outcomes between two fits
 
@@ -37,9 +38,12 @@ class LinearModel:
     """
 
     def __init__(self, action: int, outcome: Callable[[Decisions], Array]) -> None:
-        self.action, self.outcome = action, outcome
-        self.line, self.z, self.count = np.zeros(0), 0.0, 0
-        self.gram, self.moment, self.scatter = np.zeros(()), np.zeros(()), np.zeros(())
+        self.action = action
+        self.outcome = outcome
+        self.line = np.zeros(0)
+        self.z = 0.0
+        self.count = 0
+        self.gram = self.moment = self.scatter = np.zeros(())
 
     @property
     def stands(self) -> bool:
@@ -55,10 +59,11 @@ class LinearModel:
             return
         outcomes = int(np.count_nonzero(decisions.known[self.action]))
         for chunk in decisions.batches(CHUNK * len(decisions) // (outcomes + 1) + 1):
-            if self.z < HOPELESS and (rows := chunk.known[self.action].nonzero()[0]).size:
+            rows = chunk.known[self.action].nonzero()[0]
+            if self.z < HOPELESS and rows.size:
                 starts = np.unique(np.searchsorted(rows, chunk.clusters()))
-                x, outcome = chunk.inputs.take(rows, axis=1).astype(float), self.outcome(chunk)[rows]
-                self._add(x, outcome, starts[starts < rows.size])
+                x = chunk.inputs.take(rows, axis=1).astype(float)
+                self._add(x, self.outcome(chunk)[rows], starts[starts < rows.size])
 
     def _add(self, x: Array, outcome: Array, starts: Array) -> None:
         size = len(x)
@@ -70,7 +75,8 @@ class LinearModel:
         products = [one * other for one, other in combinations_with_replacement(x[:-1], 2)]
         terms = np.vstack([x, *products, x[:-1] * x[:-1] * x[:-1]])
         weighted = terms * weight
-        self.gram, self.moment = self.gram + weighted @ terms.T, self.moment + weighted @ outcome
+        self.gram = self.gram + weighted @ terms.T
+        self.moment = self.moment + weighted @ outcome
         inverse = np.linalg.pinv(self.gram[:size, :size], 1e-12)
         self.line = inverse @ self.moment[:size]
 

@@ -46,7 +46,8 @@ UNITS: dict[str, Callable[[Array, Array], Array]] = {"silu": _silu, "relu": _rel
 
 def forward(layers: Sequence[Array], activation: str, x: Array) -> tuple[Array, list[Array], list[Array]]:
     """The output, the input of each layer, and the slope of each hidden one."""
-    inputs, slopes = [x], []
+    inputs = [x]
+    slopes = []
     for layer in layers[:-1]:
         hidden = np.empty((len(layer) + 1, x.shape[1]), x.dtype)
         hidden[-1] = 1
@@ -105,16 +106,20 @@ def _first_layer(sample: Array, width: int, rng: np.random.Generator) -> Array:
 def _stretch(values: Array, at: Array) -> Array:
     """How much denser than uniform data the sorted, standardised `values` are at these points."""
     rank = sum(np.searchsorted(values, at, side) for side in ("left", "right")) / (2 * values.size)
-    ends, even = np.clip([rank - WINDOW, rank + WINDOW], 0, 1), 2 * WINDOW * np.sqrt(12)
+    ends = np.clip([rank - WINDOW, rank + WINDOW], 0, 1)
+    even = 2 * WINDOW * np.sqrt(12)  # the length of such a window in uniform data of variance 1
     levels, ties = np.unique(values, return_counts=True)
     if np.median(ties) > 1:  # a count, say. Values can jump from one common level to the next, so these get more
-        (low, high), power = np.interp(ends, (np.cumsum(ties) - ties / 2) / values.size, levels), 1.5
+        low, high = np.interp(ends, (np.cumsum(ties) - ties / 2) / values.size, levels)
+        power = 1.5
     else:
-        (low, high), power = np.quantile(values, ends), 1
+        low, high = np.quantile(values, ends)
+        power = 1
     return (even / np.where(high > low, high - low, even)) ** power
 
 
 def _piles_up(values: Array) -> bool:
     """Is the largest value clearly more common than the next? Past the end of a thin tail, a cliff would explode."""
-    *_, before, last = 0, *np.unique(values, return_counts=True)[1][-2:]
+    _, ties = np.unique(values, return_counts=True)
+    before, last = np.append(0, ties)[-2:]
     return bool(last > before + 4 * np.sqrt(before) + 1)

@@ -17,7 +17,7 @@ from sdsp_gym.problem import Array
 MOMENTUM, MEMORY = 0.9, 0.95  # Adam's two decay rates
 REFRESH = 40  # updates between new bases, once the first REFRESH are done
 EARLY = 4  # and until then
-SMALL = 40  # units
+SMALL = 40  # the most units of a layer that shares an optimiser
 
 
 class Optimiser:
@@ -29,16 +29,19 @@ class Optimiser:
         errors, inputs: the running second moments, whose eigenvectors are `left` and `right`.
         mean: the running mean of the gradient, in the layers' own bases.
         square: the running mean of its square, in the eigenbases.
+        places: for each layer, its index, its place in the stack, and the rows and the columns that it fills there.
     """
 
     def __init__(self, layers: list[Array], indices: Sequence[int], damping: float) -> None:
-        self.damping, self.updates = damping, 0
+        self.damping = damping
+        self.updates = 0
         rows, columns = np.max([layers[index].shape for index in indices], axis=0)
         self.stack, self.gradient, self.mean, self.square = np.zeros((4, len(indices), rows, columns), np.float32)
         self.errors, self.inputs = (np.zeros((len(indices), size, size), np.float32) for size in (rows, columns))
-        shapes = [(index, layers[index].shape) for index in indices]
-        self.places = [(index, at, slice(shape[0]), slice(shape[1])) for at, (index, shape) in enumerate(shapes)]
-        for index, at, down, across in self.places:
+        self.places = []
+        for at, index in enumerate(indices):
+            down, across = map(slice, layers[index].shape)
+            self.places.append((index, at, down, across))
             self.stack[at, down, across] = layers[index]
             layers[index] = self.stack[at, down, across]
 
@@ -46,7 +49,8 @@ class Optimiser:
         """For each layer, `errors` (outputs, batch) and `inputs` (inputs, batch) are the factors of its gradient."""
         early = self.updates < REFRESH
         for index, at, down, across in self.places:
-            error, seen = errors[index], inputs[index]
+            error = errors[index]
+            seen = inputs[index]
             np.matmul(error, seen.T, out=self.gradient[at, down, across])
             if self.updates % (EARLY if early else 10) == 0:
                 self.errors[at, down, down] = 0.8 * self.errors[at, down, down] + error @ error.T
@@ -63,11 +67,13 @@ class Optimiser:
 
     def _rebase(self, errors: Sequence[Array], inputs: Sequence[Array]) -> None:
         """Find new bases. `square` means nothing in them, so it starts again from this batch."""
-        self.left, self.right = np.zeros_like(self.errors), np.zeros_like(self.inputs)
+        self.left = np.zeros_like(self.errors)
+        self.right = np.zeros_like(self.inputs)
         for index, at, down, across in self.places:
             left = self.left[at, down, down] = np.linalg.eigh(self.errors[at, down, down])[1]
             right = self.right[at, across, across] = np.linalg.eigh(self.inputs[at, across, across])[1]
-            error, seen = left.T @ errors[index], right.T @ inputs[index]
+            error = left.T @ errors[index]
+            seen = right.T @ inputs[index]
             self.square[at, down, across] = error**2 @ seen.T**2 + (error @ seen.T) ** 2
         self.least = self.damping * np.sqrt(self.square.max(axis=(1, 2), keepdims=True)) + 1e-12
 

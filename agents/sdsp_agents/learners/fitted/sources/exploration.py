@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sdsp_agents.learners.fitted.decisions import Advice
+from sdsp_agents.learners.fitted.sources.decisions import Advice
 from sdsp_gym.problem import Array
 
 CELLS = 4096
@@ -17,7 +17,8 @@ def tabulated(function: Callable[[Array], Array], columns: Sequence[int], low: A
     sides = min(int(CELLS ** (1 / max(len(columns), 1)) + 0.01), 64)
     strides = sides ** np.arange(len(columns))
     step = np.maximum(high - low, 1e-9)[:, None] / max(sides - 1, 1)
-    table = function(low[:, None] + step * (np.arange(sides ** len(columns)) // strides[:, None] % sides))
+    points = np.arange(sides ** len(columns)) // strides[:, None] % sides  # (columns, states), counted in steps
+    table = function(low[:, None] + step * points)
     start, scale, places = (x.astype(np.float32) for x in (low[:, None], 1 / step, strides))
 
     def advice(observations: Array) -> Array:

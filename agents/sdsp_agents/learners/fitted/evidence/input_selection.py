@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sdsp_agents.learners.fitted.decisions import Decisions
-from sdsp_agents.learners.fitted.significance import z_statistic
+from sdsp_agents.learners.fitted.evidence.significance import z_statistic
+from sdsp_agents.learners.fitted.sources import Decisions
 from sdsp_gym.problem import Array
 
 RANKS = 1024  # the levels into which a column is cut
@@ -41,15 +41,19 @@ class Tester:
     """
 
     def __init__(self, decisions: Decisions, pace: float = 1.0) -> None:
-        self.inputs, self.starts, self.noise = decisions.inputs, decisions.clusters(), LEAST_NOISE * pace**0.5
+        self.inputs = decisions.inputs
+        self.starts = decisions.clusters()
+        self.noise = LEAST_NOISE * pace**0.5
         self.ranks = [_ranks(values) for values in self.inputs]
 
     def z(self, residuals: Array, given: Sequence[int], columns: Sequence[int]) -> dict[int, float]:
         """For each of `columns`, the joint evidence that `residuals` (outputs, nodes) follow a cubic in its rank."""
         groups = _Groups(self.inputs[list(given)], [self.ranks[column] for column in given])
-        left, found = [groups.beyond(one) for one in residuals], {}
+        left = [groups.beyond(one) for one in residuals]
+        found = {}
         for column in columns:
-            u, top = self.ranks[column] * (2 / RANKS) - 1, self.inputs[column] == self.inputs[column].max()
+            u = self.ranks[column] * (2 / RANKS) - 1
+            top = self.inputs[column] == self.inputs[column].max()
             # Values can jump at a point mass on the end of a range, such as a deadline.
             jumps = [top] if np.count_nonzero(top) >= GROUP else []
             shapes = np.stack([groups.beyond(shape) for shape in (u, u * u, u * u * u, *jumps)])
@@ -69,7 +73,7 @@ class _Groups:
         self.group = np.zeros(nodes, np.intp)
         for values, rank in zip(inputs, ranks, strict=True):
             key = self.group * (bins + 2) + rank * bins // RANKS + (values > values.min()) + (values == values.max())
-            self.group = (np.cumsum(np.bincount(key) > 0) - 1).take(key)
+            self.group = (np.cumsum(np.bincount(key) > 0) - 1).take(key)  # numbered again, with no gaps
         self.sizes = np.bincount(self.group)
         self.axes: list[Array] = []  # orthonormal within each group
         for values in inputs:
@@ -99,19 +103,25 @@ def choose(
     """The columns in the order chosen, and the evidence. It passes on what the fits yield, so it can be stopped."""
     chosen: list[int] = []
     rounds = []
-    while unused := [column for column in range(len(tester.ranks)) if column not in chosen]:
-        z = tester.z((yield from residuals_given(chosen)), chosen, unused)
+    unused = list(range(len(tester.ranks)))
+    while unused:
+        residuals = yield from residuals_given(chosen)
+        z = tester.z(residuals, chosen, unused)
         best = max(unused, key=z.__getitem__)
         if z[best] <= min(least_z, TRIED):
             rounds.append(Round(tuple(chosen), z, "stopped", None))
             break
         rounds.append(Round(tuple(chosen), z, "added", best))
         chosen.append(best)
+        unused.remove(best)
     # An early choice may only have stood in for later ones, and hidden their evidence.
     sure = [found.column for found in rounds if found.column is not None and found.z[found.column] > least_z]
     for column in [column for column in chosen if column != chosen[-1] or column not in sure]:
         others = [other for other in chosen if other != column]
-        z = tester.z((yield from residuals_given(others)), others, [column])
-        rounds.append(Round(tuple(others), z, "kept" if z[column] > least_z else "dropped", column))
-        chosen = chosen if z[column] > least_z else others
+        residuals = yield from residuals_given(others)
+        z = tester.z(residuals, others, [column])
+        is_kept = z[column] > least_z
+        rounds.append(Round(tuple(others), z, "kept" if is_kept else "dropped", column))
+        if not is_kept:
+            chosen = others
     return chosen, rounds

@@ -11,8 +11,8 @@ from cases import problem_of
 from sdsp_agents import Task
 from sdsp_agents.learners import new_job
 from sdsp_agents.learners.fitted.fitting import Fitting
-from sdsp_agents.learners.fitted.play import Play
-from sdsp_agents.learners.fitted.whole_paths import WholePaths
+from sdsp_agents.learners.fitted.sources.play import Play
+from sdsp_agents.learners.fitted.sources.whole_paths import WholePaths
 from sdsp_gym import Problem, sample_paths
 from sdsp_gym.episodes import features
 

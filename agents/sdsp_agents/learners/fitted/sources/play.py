@@ -12,13 +12,14 @@ from collections.abc import Callable
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from sdsp_agents.learners.fitted.decisions import Advice, Decisions
+from sdsp_agents.learners.fitted.sources.decisions import Advice, Decisions
 from sdsp_agents.task import SLACK
 from sdsp_gym.problem import Array
 
 BLIND = 0.6  # that multiple, before there is a network to ask
 MOST_CHANCE = 0.7  # both actions stay in use everywhere
-COPIES, MOST_COPIES = 0.7, 4096  # the first is for each square root of the budget
+COPIES = 0.7  # of the environment, times the square root of the budget
+MOST_COPIES = 4096
 FIRST_EPISODES = 1.5  # for each copy: all start together, and it takes so many to see every part of an episode
 
 
@@ -30,21 +31,27 @@ class Play:
 
     def __init__(self, make: Callable[[int], VectorEnv], budget: int, rng: np.random.Generator) -> None:
         self.copies = min(math.ceil(COPIES * math.sqrt(budget)), int(SLACK * budget) + 1, MOST_COPIES)
-        self.envs, self.budget, self.rng = make(self.copies), budget, rng
+        self.envs = make(self.copies)
+        self.budget = budget
+        self.rng = rng
         self.observations: Array = self.envs.reset(seed=int(rng.integers(2**32)))[0]
         self.terminated = self.ended = np.zeros(self.copies, bool)
         self.drawn = self.episodes = 0
-        self.rejections, self.endings = self.copies, self.copies / 4  # counted in blind play, from this guess
+        # Blind play counts the rejections and those that end an episode, starting from a guess of one in four.
+        self.rejections = self.copies
+        self.endings = self.copies / 4
 
     @property
     def spent(self) -> bool:
         return self.drawn >= self.budget
 
     def take(self, decisions: int, adviser: Callable[[], Advice] | None = None) -> Decisions:
-        goal, advice, steps = self.drawn + decisions, adviser() if adviser else None, []
+        goal = self.drawn + decisions
+        advice = adviser() if adviser else None
+        steps = []
         while not self.spent and (self.drawn < goal or self._too_soon):
             steps.append(self._step(advice))
-        # What the copies see now is where their last steps led.
+        # What the copies see now is where their last steps led. It is added as an idle step, whose action is not read.
         _, accept, rewards, *_ = steps[-1]
         steps.append((self.observations, accept, rewards, np.ones_like(accept), self.terminated))
         seen, accept, rewards, idle, past_end = (np.stack(field) for field in zip(*steps, strict=True))
@@ -52,7 +59,8 @@ class Play:
         # Copy by copy, so that the node after a decision is where it led.
         rows = np.arange(idle.size).reshape(idle.shape).T[~past_end.T]
         inputs = np.ascontiguousarray(seen.reshape(idle.size, -1).take(rows, axis=0).T, dtype=np.float32)
-        accept, played = accept.take(rows), ~idle.take(rows)
+        accept = accept.take(rows)
+        played = ~idle.take(rows)
         known = np.stack([accept, ~accept]) & played
         goes_on = played & ~past_end.take(rows + self.copies, mode="clip")
         accepts, rejects = (known & goes_on).view(np.int8)
@@ -61,6 +69,7 @@ class Play:
 
     @property
     def _too_soon(self) -> bool:
+        """The ends of episodes are still underrepresented."""
         return self.episodes < FIRST_EPISODES * self.copies and self.drawn < self.budget / 4
 
     def _step(self, advice: Advice | None) -> tuple[Array, ...]:
@@ -68,7 +77,9 @@ class Play:
 
         A copy that resets was over unless its episode was truncated. Then what it saw is a state with a value.
         """
-        seen, idle, past_end = self.observations, self.ended, self.terminated
+        seen = self.observations
+        idle = self.ended
+        past_end = self.terminated
         chance = self.endings / self.rejections * (advice(seen) if advice else BLIND)
         accept = self.rng.random(self.copies, np.float32) < np.minimum(chance, MOST_CHANCE)
         self.observations, rewards, self.terminated, truncated, _ = self.envs.step(accept.view(np.int8))

@@ -19,5 +19,6 @@ def z_statistic(total: Array, covariance: Array, least: float = 0.0) -> float:
     real = variances > max(least, NEGLIGIBLE * variances.max(initial=0))
     if not real.any():
         return 0.0
-    mean_square, spread = np.mean((total @ directions[:, real]) ** 2 / variances[real]), 2 / (9 * real.sum())
+    mean_square = np.mean((total @ directions[:, real]) ** 2 / variances[real])
+    spread = 2 / (9 * real.sum())
     return max(float((np.cbrt(mean_square) - 1 + spread) / np.sqrt(spread)), 0.0)

@@ -15,10 +15,10 @@ from threadpoolctl import threadpool_limits
 from cases import problem_of
 from sdsp_agents import Task
 from sdsp_agents.learners import new_job
-from sdsp_agents.learners.fitted.exploration import tabulated
 from sdsp_agents.learners.fitted.fitting import Fitting
 from sdsp_agents.learners.fitted.link import Link
-from sdsp_agents.learners.fitted.play import Play
+from sdsp_agents.learners.fitted.sources.exploration import tabulated
+from sdsp_agents.learners.fitted.sources.play import Play
 from sdsp_agents.learners.fitted.targets import Errors, play_errors
 from sdsp_agents.learners.network import ACTIVATIONS
 from sdsp_gym import Problem
@@ -56,7 +56,8 @@ def values_learned(make, steps=12_000):
     """The values of (reject, accept), as a function of (states, columns)."""
     rng = np.random.default_rng(100)
     source = Play(lambda copies: SyncVectorEnv([make] * copies), steps, rng)
-    fitting = Fitting(source, new_job(Problem(n=1), "fqi", overrides={"steps": steps, "choice_steps": 0}).settings, rng)
+    job = new_job(Problem(n=1), "fqi", overrides={"steps": steps, "choice_steps": 0})
+    fitting = Fitting(source, job.settings, rng, chooses=False)
     with threadpool_limits(1):
         list(fitting.run())
 
