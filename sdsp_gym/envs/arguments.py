@@ -72,7 +72,7 @@ class Configured:
     def _plain(self, key: str, value: Any) -> Any:
         law = getattr(self._problem, key) if key in FIELDS else None
         if isinstance(law, Written) and value is not None and type(value) is not str:
-            return str(law) if law.has_text else value
+            return str(law) if law.has_text else law
         if key == "autoreset_mode":
             return getattr(value, "value", value)
         return value.item() if isinstance(value, np.generic) else value

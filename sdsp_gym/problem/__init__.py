@@ -13,6 +13,7 @@ from sdsp_gym.problem.definition import (
     extra_states,
     review_ages,
     review_time,
+    stored_problem,
     with_parts,
 )
 from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, Written, nearest, snap_to

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import warnings
 from dataclasses import dataclass, field
 from functools import lru_cache
 from textwrap import shorten
@@ -10,11 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_gym.problem.candidates import as_candidates
 from sdsp_gym.problem.checks import Array, InputError, brief, number, truth, whole
-from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Written, short
-from sdsp_gym.problem.observed import is_column
-from sdsp_gym.problem.parsing import as_distribution
+from sdsp_gym.problem.distributions import SAME_TIME, Continuous, Distribution, Written, short
+from sdsp_gym.problem.reading import as_candidates, as_distribution, is_column, is_scalar, is_scipy
 from sdsp_gym.problem.totals import MAX_SIZE, MIN_MEAN, Known, Number, Poisson, Tabulated
 
 SIZES = ("n", "poisson", "candidates")  # a problem has exactly one of these
@@ -36,7 +35,7 @@ class Problem:
         n: the number of candidates, 1 to 10^9. Give this, `poisson` or `candidates`.
         poisson: the mean of an unknown, Poisson number of candidates, 1e-6 to 10^9.
         candidates: any distribution of an unknown number of candidates, on 0 to 10^9: text such as "geom(p=0.1)" or
-            "discrete(values=[4, 24])", a frozen discrete SciPy distribution, or an array of observed counts.
+            "discrete(values=[4, 24])", a discrete SciPy distribution, or an array of observed counts.
         arrival: the distribution of arrival times, inside [0, 1].
         wait: the distribution of waiting times. A candidate leaves at min(arrival + wait, 1).
         warning: whether a candidate says that he is leaving. If not, there is a decision when the best so far
@@ -44,7 +43,7 @@ class Problem:
         review: the time between those decisions, 0.001 or more.
         hires: how many may be hired, 1 to 10^6. The episode is won if the best of all is among them.
 
-    A distribution is text such as "exponential(rate=5)", a frozen SciPy distribution or an array of observed values.
+    A distribution is text such as "exponential(rate=5)", a SciPy distribution or an array of observed values.
     """
 
     n: int | None = field(metadata=_about("a known number of candidates", "N"))
@@ -73,17 +72,9 @@ class Problem:
         hires: int = 1,
     ) -> None:
         _check_sizes(n=n, poisson=poisson, candidates=candidates)
-        arrival, wait = as_distribution("arrival", arrival), as_distribution("wait", wait)
-        if arrival.low < -SAME_TIME or arrival.high > 1 + SAME_TIME:
-            raise InputError(
-                f"Arrivals must lie in [0, 1], but {brief(arrival)} covers [{arrival.low:g}, {arrival.high:g}]. "
-                "Divide the times by the horizon, or use a bounded distribution such as beta(2, 2)."
-            )
-        if wait.low < -SAME_TIME:
-            raise InputError(
-                f"Waits must not be negative, but {brief(wait)} starts at {wait.low:g}. "
-                "Use a distribution that starts at 0 or later, such as exponential(rate=5) or truncnorm(...)."
-            )
+        arrival = as_distribution("arrival", arrival)
+        wait = as_distribution("wait", wait)
+        _check_times(arrival, wait)
         warning, review = truth("warning", warning), number("review", review, MIN_REVIEW)
         if warning and review != REVIEW:
             raise InputError(
@@ -115,8 +106,8 @@ class Problem:
         for law in (self.arrival, self.wait):
             if not law.has_text:
                 raise InputError(
-                    f"The distribution {law} cannot be stored, because scipy.stats has no name for it. "
-                    "Describe it with piecewise(edges=..., weights=...)."
+                    f"The distribution {law} cannot be stored, because it has no text. Write it by a scipy.stats name, "
+                    "such as truncnorm or gamma, or describe it with piecewise(edges=..., weights=...)."
                 )
         return described(self)
 
@@ -147,11 +138,32 @@ def _check_sizes(**sizes: Any) -> None:
         raise InputError(f"{name} must be one number. For a random number of candidates, {remedy} in place of {name}.")
 
 
+def _check_times(arrival: Distribution, wait: Distribution) -> None:
+    if arrival.low < -SAME_TIME or arrival.high > 1 + SAME_TIME:
+        raise InputError(
+            f"Arrivals must lie in [0, 1], but {brief(arrival)} covers [{arrival.low:.13g}, {arrival.high:.13g}]. "
+            "Divide the times by the horizon, or use a bounded distribution such as beta(2, 2)."
+        )
+    if wait.low < -SAME_TIME:
+        raise InputError(
+            f"Waits must not be negative, but {brief(wait)} starts at {wait.low:g}. "
+            "Use a distribution that starts at 0 or later, such as exponential(rate=5) or truncnorm(...)."
+        )
+    # Point masses in the arrivals make ties, which need the exact times. A wait of 0 ties only with its own arrival.
+    for law, jumps in ((arrival, arrival.atoms), (wait, wait.atoms[wait.atoms > 0])):
+        if isinstance(law, Continuous) and jumps.size and arrival.atoms.size:
+            raise InputError(
+                f"The cdf of {brief(law)} jumps at {jumps[0]:g}, and a continuous class cannot tell which times tie. "
+                "If it should have no point mass there, correct its _cdf. Otherwise write "
+                "piecewise(edges=[...], weights=[...]), in which a repeated edge is a point mass."
+            )
+
+
 def _is_many(size: Any) -> bool:
     """Whether it looks like a distribution or a list, in place of one number."""
     if isinstance(size, str):
         return "(" in size or "[" in size
-    return isinstance(size, Written) or hasattr(size, "ppf") or (is_column(size) and getattr(size, "shape", 1) != ())
+    return isinstance(size, Written) or is_scipy(size) or (is_column(size) and not is_scalar(size))
 
 
 @lru_cache(maxsize=64)
@@ -173,6 +185,13 @@ def extra_states(problem: Problem) -> tuple[str, ...]:
 def described(problem: Problem) -> dict[str, Any]:
     """The fields as JSON can hold them, even where a distribution's text does not read back."""
     return {name: str(x) if isinstance(x, Written) else x for name, x in _stated(problem).items()}
+
+
+def stored_problem(parts: dict[str, Any]) -> Problem:
+    """From the result of `to_dict`. Any doubt about it was raised when it was first given."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Check (arrival|wait)")
+        return Problem(**parts)
 
 
 def with_parts(problem: Problem, **parts: Any) -> Problem:

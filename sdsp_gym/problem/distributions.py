@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from sdsp_gym.problem.checks import Array
@@ -154,11 +155,15 @@ class Continuous(Distribution):
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return np.asarray(self.frozen.rvs(size=size, random_state=rng), dtype=float)
 
+    def __deepcopy__(self, memo: Any) -> Continuous:
+        return self  # it never changes, and one with no text equals only itself
+
     def __reduce__(self) -> tuple[Any, ...]:
         # A frozen distribution pickles to many kilobytes of docstring; its name and parameters are a few bytes.
         if self.has_text:
             return _named, (self.text, self.frozen.dist.name, self.frozen.kwds)
-        return _unnamed, (self.text, self.frozen)
+        # Its class may have been made inside a function, as those of `make_distribution` are.
+        return _unnamed, (self.text, cloudpickle.dumps(self.frozen)), {"knots": self.knots, "atoms": self.atoms}
 
 
 def _named(text: str, family: str, parameters: dict[str, float]) -> Continuous:
@@ -168,6 +173,8 @@ def _named(text: str, family: str, parameters: dict[str, float]) -> Continuous:
 
 
 def _unnamed(text: str, frozen: Any) -> Continuous:
+    if isinstance(frozen, bytes):  # release 0.2 stored the object itself
+        frozen = cloudpickle.loads(frozen)
     return Continuous(text, frozen, has_text=False)
 
 

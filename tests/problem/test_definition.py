@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from cases import problem_of, problems
+from sdsp_baselines import solve
 from sdsp_gym import Problem
 
 
@@ -40,6 +41,8 @@ from sdsp_gym import Problem
         ({"n": 5, "wait": np.arange(200_000)}, "more than 100,000"),
         ({"n": 5, "wait": stats.gamma}, "freeze it"),
         ({"n": 5, "arrival": "exponential(rate=1)"}, r"lie in \[0, 1\]"),
+        ({"n": 5, "arrival": [0.5, 1.0000001]}, r"covers \[0.5, 1.0000001\]"),
+        ({"candidates": "poisson(9.9999e-7)"}, "is 9.9999e-07, and must be 1e-06"),
         ({"n": 5, "arrival": [0.5, 1.5]}, r"lie in \[0, 1\]"),
         ({"n": 5, "arrival": "uniform(low=0.5, high=0.2)"}, "low must be below"),
         ({"n": 5, "arrival": "piecewise(edges=[0, 1], weights=[1, 2])"}, "one weight for each interval"),
@@ -110,3 +113,8 @@ def test_the_ids_are_the_documented_problems():
     assert problem_of("SDSP-Window-v0") == Problem(n=11, wait="fixed(0.15)")
     assert problem_of("SDSP-Poisson-v0") == Problem(poisson=10, wait="exponential(rate=5)")
     assert problem_of("SDSP-Large-v0") == Problem(n=1000, wait="exponential(rate=1)")
+
+
+def test_a_mean_just_past_the_solvers_limit_is_not_rounded_onto_it():
+    with pytest.raises(ValueError, match=r"up to 10,000 candidates, not 10,000\.5\."):
+        solve(Problem(poisson=10000.5))

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdsp_agents.cli.flags import add_problem, as_number, as_path, problem_from
 from sdsp_gym.episodes import observation_space
-from sdsp_gym.problem import FIELDS, InputError, Problem
+from sdsp_gym.problem import FIELDS, InputError, Problem, stored_problem
 
 SUMMARY = "Grade a run folder, or any SB3 model that you trust (they are pickles)."
 
@@ -43,7 +43,7 @@ def run(flags: Namespace) -> int:
         problem = problem_from(flags, flags.env, policy.problem)
     else:
         policy = open_model(path)
-        problem = problem_from(flags, flags.env, Problem(**policy.sdsp_problem) if policy.sdsp_problem else None)
+        problem = problem_from(flags, flags.env, stored_problem(policy.sdsp_problem) if policy.sdsp_problem else None)
         policy.use_statistics(flags.vec_normalize, problem, flags.observation)
         if not policy.sdsp_problem and all(getattr(flags, key) is None for key in ("env", *FIELDS)):
             _check_guess(policy, problem, flags.observation)

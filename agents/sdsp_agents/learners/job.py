@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.weights_file import Weights
-from sdsp_gym.problem import FAMILIES, Problem, one_of
+from sdsp_gym.problem import FAMILIES, Problem, one_of, stored_problem
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Job:
     def from_dict(cls, stored: dict[str, Any]) -> Job:
         fields: dict[str, Any] = {name: stored[name] for name in cls.__dataclass_fields__ if name != "family"}
         fields["family"] = one_of("family", stored["family"], FAMILIES) if "family" in stored else None
-        fields["problem"] = Problem(**stored["problem"])
+        fields["problem"] = stored_problem(stored["problem"])
         return cls(**fields)
 
     @property

@@ -21,7 +21,7 @@ from sdsp_baselines.solver import (
     counts_text,
     spread_over,
 )
-from sdsp_gym.problem import Problem
+from sdsp_gym.problem import Problem, stored_problem
 
 MOST_TABLES = 6
 MARK = "sdsp solve"
@@ -78,7 +78,7 @@ def _situation(band: Band, result: Solved) -> str:
 
 
 def solution_text(result: Solved) -> str:
-    problem = Problem(**result.problem)
+    problem = stored_problem(result.problem)
     groups: dict[str, list[Band]] = {}
     for band in result.boundary:
         groups.setdefault(_situation(band, result), []).append(band)

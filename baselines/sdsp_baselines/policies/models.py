@@ -14,7 +14,7 @@ from gymnasium.vector import VectorEnv
 from sdsp_baselines.policies.adapters import ObservationPolicy
 from sdsp_baselines.policies.wrapped_envs import frozen_copy, layers, normalisers, setting_of
 from sdsp_gym.episodes import FEATURES, decode, features, observation_space
-from sdsp_gym.problem import Array, InputError, Problem, warn
+from sdsp_gym.problem import Array, InputError, Problem, stored_problem, warn
 
 PLAY_IT = "Give it the wrapped environment to play in: grade(problem, model, env=env), or simulate_in(env, model)."
 GIVE_STATISTICS = (
@@ -76,7 +76,7 @@ def trained_on(policy: Any) -> tuple[Problem | None, str | None]:
     if live := setting_of(env_of(policy)):
         return live
     parts = getattr(policy, "sdsp_problem", None)
-    return Problem(**parts) if parts else None, getattr(policy, "sdsp_observation", None)
+    return stored_problem(parts) if parts else None, getattr(policy, "sdsp_observation", None)
 
 
 def fitting_mode(problem: Problem, space: Any, mode: str | None) -> str:

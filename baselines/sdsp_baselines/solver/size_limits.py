@@ -27,7 +27,7 @@ class TooLargeError(InputError):
 def why_too_large(problem: Problem) -> str | None:
     size, knots, layers = counts_for(problem).scale, problem.arrival.knots.size, hire_layers(problem)
     if size > MAX_SIZE:
-        found = f"and this distribution reaches {size:,}" if problem.candidates else f"not {size:,.0f}"
+        found = f"and this distribution reaches {size:,}" if problem.candidates else f"not {size:,.16g}"
         return f"The exact solver takes up to {MAX_SIZE:,} candidates, {found}."
     if size * layers > MAX_HIRES_TIMES_SIZE:
         most = int(MAX_HIRES_TIMES_SIZE / size)
@@ -40,8 +40,8 @@ def why_too_large(problem: Problem) -> str | None:
             "optimum by about that much unless the times crowd together."
         )
     if not problem.warning:
-        cells = grids_for(problem).base.cells
-        if cells > MAX_REVIEW_CELLS or review_states(problem, max(cells, 40)) > MAX_REVIEW_STATES:
+        cells = max(grids_for(problem).base.cells, 40)
+        if cells > MAX_REVIEW_CELLS or review_states(problem, cells) > MAX_REVIEW_STATES:
             return (
                 f"With no warning the exact solver takes up to {MAX_REVIEW_STATES:,} states on {MAX_REVIEW_CELLS:,} "
                 f"times, and this problem needs {review_states(problem, cells):,} on {cells:,}. Choose a longer "

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from sdsp_gym.problem.checks import suggest
 from sdsp_gym.problem.distributions import short
-from sdsp_gym.problem.syntax import COUNT_EXAMPLES, Call
+from sdsp_gym.problem.reading.syntax import COUNT_EXAMPLES, Call
 
 _RATES = ("rate", "lambda", "lambda_", "lambd", "lam", "λ")
 _MEANS = ("mean", "scale", "average", "avg")
@@ -103,6 +103,7 @@ def for_count_name(name: str, discrete: Iterable[str], continuous: Iterable[str]
 def for_argument(call: Call, key: str, known: list[str]) -> str:
     """A sentence on what an unknown argument means, or nothing."""
     value = call.kwargs[key]
+    key = key.lower()
     x = short(value) if isinstance(value, float) else "..."
     if call.name == "exponential" and key in (*_RATES, *_MEANS, "mu", "beta", "theta"):
         return f" Write {exponential_form(call)}."

@@ -5,50 +5,61 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from functools import lru_cache
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from sdsp_gym.problem.builders import as_frozen, bound, frozen_call, is_named, is_ours, scipy_families, weighted
-from sdsp_gym.problem.checks import Array, InputError, brief, warn
+from sdsp_gym.problem.checks import InputError, warn
 from sdsp_gym.problem.distributions import Written, short
-from sdsp_gym.problem.hints import count_form, for_count_name
-from sdsp_gym.problem.likely_mistakes import frequencies, positional_loc, thousands_comma
-from sdsp_gym.problem.observed import as_numbers, is_column
-from sdsp_gym.problem.syntax import COUNT_EXAMPLES, Call, read
-from sdsp_gym.problem.tabulation import tabulate
+from sdsp_gym.problem.reading.builders import frozen_call, is_ours, named_arguments, weighted
+from sdsp_gym.problem.reading.hints import count_form, for_count_name
+from sdsp_gym.problem.reading.labelled import meaningful_index
+from sdsp_gym.problem.reading.likely_mistakes import positional_loc, thousands_comma
+from sdsp_gym.problem.reading.observed import as_numbers, is_column, is_scalar
+from sdsp_gym.problem.reading.own_classes import check_discrete
+from sdsp_gym.problem.reading.scipy_objects import (
+    as_frozen,
+    families,
+    is_discrete,
+    is_ecdf,
+    is_named,
+    is_scipy,
+    own_values,
+    shown,
+    whole_ecdf,
+)
+from sdsp_gym.problem.reading.syntax import COUNT_EXAMPLES, Call, read
+from sdsp_gym.problem.reading.tabulation import tabulate
 from sdsp_gym.problem.totals import MAX_SIZE, MIN_MEAN, Tabulated
 
 
 def as_candidates(value: Any) -> Tabulated:
     if isinstance(value, Tabulated):
         return value
-    value = value.text if isinstance(value, Written) else value
+    if isinstance(value, Written):
+        value = value.text
     try:
-        table = _from_text(value) if isinstance(value, str) else _convert(value)
+        table = _convert(value)
         if not table.most:
             raise InputError("the count is always 0, so there is nobody to hire. Give some chance to 1 or more.")
         if table.mean < MIN_MEAN:
-            raise InputError(f"the mean count is {table.mean:.3g}, and must be {MIN_MEAN:g} or more.")
+            raise InputError(f"the mean count is {table.mean}, and must be {MIN_MEAN:g} or more.")
     except InputError as error:
-        raise InputError(f"Bad candidates {_shown(value)}: {error}") from None
-    if doubt := _doubt(value):
-        warn(f"Check candidates {_shown(value)}: {doubt}")
+        raise InputError(f"Bad candidates {shown(value)}: {error}") from error.__cause__
+    doubt = positional_loc(value) or (thousands_comma(value) if isinstance(value, str) else meaningful_index(value))
+    if doubt:
+        warn(f"Check candidates {shown(value)}: {doubt}")
     return table
 
 
-def _shown(value: Any) -> str:
-    """SciPy's repr is only an address."""
-    if hasattr(value, "ppf"):
-        return f"<SciPy's {getattr(getattr(value, 'dist', value), 'name', 'distribution')}>"
-    return " ".join(brief(value).split())
-
-
 def _convert(value: Any) -> Tabulated:
-    if hasattr(value, "ppf"):
+    if isinstance(value, str):
+        return _from_text(value)
+    if is_scipy(value):
         return _from_scipy(as_frozen(value))
-    if isinstance(value, Real) or getattr(value, "shape", None) == ():
+    if is_ecdf(value):
+        return _listed(*whole_ecdf(value))
+    if is_scalar(value):
         raise _one_number(value)
     if isinstance(value, Mapping):
         raise InputError("for counts with weights, write 'discrete(values=[...], weights=[...])'.")
@@ -57,17 +68,17 @@ def _convert(value: Any) -> Tabulated:
     if is_column(value):
         return _listed(value)
     raise InputError(
-        f"give text such as {COUNT_EXAMPLES}, a frozen discrete SciPy distribution, or an array or list of observed "
-        "counts."
+        f"give text such as {COUNT_EXAMPLES}, a discrete SciPy distribution, or an array or list of observed counts."
     )
 
 
 def _one_number(value: Any) -> InputError:
-    x = str(value).removesuffix(".0")
-    x = x if re.fullmatch(r"[1-9]\d{0,9}", x) else "..."
+    count = str(value).removesuffix(".0")
+    if not re.fullmatch(r"[1-9]\d{0,9}", count):
+        count = "..."
     return InputError(
-        f"one number is no distribution. Write n={x} for a known number, or poisson={x} for a Poisson number with "
-        f"that mean. candidates takes a list of counts, or text such as {COUNT_EXAMPLES}."
+        f"one number is no distribution. Write n={count} for a known number, or poisson={count} for a Poisson number "
+        f"with that mean. candidates takes a list of counts, or text such as {COUNT_EXAMPLES}."
     )
 
 
@@ -80,11 +91,11 @@ def _from_text(text: str) -> Tabulated:
     if is_ours(call) and call.name == "discrete":
         if len(call.args) > 1 and not isinstance(call.args[0], list):  # the second would be read as a weight
             raise InputError("the counts need brackets, as in 'discrete(values=[4, 24])'.")
-        return _listed(**bound(call))
+        return _listed(**named_arguments(call))
     if is_ours(call) and call.name == "fixed":
         if "fixed" not in text.lower():
             raise _one_number(call.args[0])
-        return _listed([bound(call)["x"]])
+        return _listed([named_arguments(call)["x"]])
     return _named(call)
 
 
@@ -104,33 +115,36 @@ def _listed(values: Any, weights: Any = None) -> Tabulated:
 
 
 def _named(call: Call) -> Tabulated:
-    families = scipy_families("rv_discrete")
-    if call.name not in families:
-        raise InputError(for_count_name(call.name, families, scipy_families()))
+    scipys = families("rv_discrete")
+    if call.name not in scipys:
+        raise InputError(for_count_name(call.name, scipys, families("rv_continuous")))
     try:
-        text, frozen = frozen_call(call, families[call.name])
+        text, frozen = frozen_call(call, scipys[call.name])
     except InputError as error:
         raise InputError(f"{error}{count_form(call.name)}") from None
-    return Tabulated(text, *_table(frozen))
+    _check_start(frozen)
+    return Tabulated(text, *tabulate(frozen))
 
 
 def _from_scipy(frozen: Any) -> Tabulated:
     family = frozen.dist
     if is_named(family):
         return _named(Call(family.name, list(frozen.args), frozen.kwds))
-    if not hasattr(family, "pmf"):
+    if not is_discrete(family):
         raise InputError(f"it is continuous, and counts are whole numbers. Use one such as {COUNT_EXAMPLES}.")
-    if np.ndim(low := frozen.support()[0]) or np.isnan(low):
-        raise InputError("its parameters must be single numbers in the range that SciPy allows.")
     if hasattr(family, "xk"):
-        return _listed(family.xk + float(low - family.a), family.pk)
-    starts, lengths, weights = _table(frozen)
+        return _listed(*own_values(frozen))
+    _check_start(frozen)
+    starts, lengths, weights = check_discrete(frozen)
     if lengths.max() > 1:
-        raise InputError("scipy.stats has no name for it, and it has too many counts to list. Give a sample of them.")
+        raise InputError(
+            "it has too many counts to list. Write it by its scipy.stats name, as in 'binom(n=1e9, p=0.5)', or give a "
+            "sample of its counts."
+        )
     return _listed(starts[weights > 0], weights[weights > 0])
 
 
-def _table(frozen: Any) -> tuple[Array, Array, Array]:
+def _check_start(frozen: Any) -> None:
     low = float(frozen.support()[0])
     if low < 0:
         raise InputError(
@@ -139,14 +153,3 @@ def _table(frozen: Any) -> tuple[Array, Array, Array]:
         )
     if low % 1:
         raise InputError(f"counts must be whole numbers, but these start at {short(low)}. Give a whole number as loc.")
-    return tabulate(frozen)
-
-
-def _doubt(value: Any) -> str | None:
-    if isinstance(value, str):
-        call = read(value, counts=True)
-        shifted = not is_ours(call) and positional_loc(scipy_families("rv_discrete")[call.name], call.args, call.kwargs)
-        return shifted or thousands_comma(value)
-    if hasattr(value, "ppf"):
-        return positional_loc(value.dist, value.args, value.kwds) if hasattr(value, "args") else None
-    return frequencies(value)

@@ -61,6 +61,31 @@ def test_the_form_that_the_warning_gives_has_the_value_that_was_meant():
     assert solve(Problem(n=20, wait=meant)).value == pytest.approx(0.460500, abs=2e-6)
 
 
+@pytest.mark.parametrize(
+    ("value", "read", "meant"),
+    [
+        ("truncnorm(a=0, b=1, loc=0.1, scale=0.2)", (0.1, 0.3), (0, 1)),
+        (stats.truncnorm(a=0, b=1, loc=0.1, scale=0.2), (0.1, 0.3), (0, 1)),
+        ("truncnorm(0, 100, loc=0.1, scale=0.2)", (0.1, 20.1), (0, 100)),
+        ("truncnorm(0.2, 0.8, loc=0.5, scale=0.1)", (0.52, 0.58), (0.2, 0.8)),
+        ("truncexpon(b=1, scale=0.2)", (0, 0.2), (0, 1)),
+        ("truncweibull_min(c=2, a=0.1, b=0.5, scale=0.2)", (0.02, 0.1), (0.1, 0.5)),
+    ],
+)
+def test_cuts_that_look_like_times_warn_with_the_form_that_cuts_there(value, read, meant):
+    problem, message = doubted(value)
+    assert (problem.wait.low, problem.wait.high) == pytest.approx(read)
+    wait = Problem(n=20, wait=re.search(r"write (.*\))", message)[1]).wait
+    assert (wait.low, wait.high) == pytest.approx(meant)
+
+
+def test_the_command_shows_the_warning(sdsp):
+    with warnings.catch_warnings():
+        warnings.simplefilter("default")
+        status, _, errors = sdsp("solve", "--n", 2, "--wait", "truncnorm(a=0, b=1, loc=0.1, scale=0.2)")
+    assert (status, errors.count("lies on [0.1, 0.3]")) == (0, 1)
+
+
 def test_a_distribution_of_your_own_class_is_doubted_too():
     class Ramp(stats.rv_continuous):
         def _cdf(self, x):
@@ -80,6 +105,8 @@ def test_a_distribution_of_your_own_class_is_doubted_too():
             stats.expon,
             "uniform(0.2, 0.7)",
         ),
+        *("truncnorm(-0.5, 4.5, loc=0.1, scale=0.2)", "truncnorm(0, 4.5, loc=0.1, scale=0.2)", "truncnorm(0, 1)"),
+        *("truncnorm(0, 3, scale=0.2)", "truncnorm(1, 3, loc=0.1, scale=0.2)", "truncexpon(b=3, scale=0.2)"),
         *("exponential(mean=100)", "fixed(2.0)", 1, [1], [0.1, 0.5, 3], [0.5, 0.25, 1 / 1024], "[0,0.5,1]"),
     ],
 )

@@ -6,7 +6,7 @@ import datetime
 import math
 from collections.abc import Sequence, ValuesView
 from decimal import Decimal
-from numbers import Real
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,10 @@ import numpy as np
 from sdsp_gym.problem.checks import Array, InputError, brief
 
 _TIMES = (datetime.date, datetime.time, datetime.timedelta, np.datetime64, np.timedelta64)
+
+
+def is_scalar(value: Any) -> bool:
+    return isinstance(value, Number | datetime.timedelta) or getattr(value, "shape", None) == ()
 
 
 def is_column(value: Any) -> bool:
@@ -28,7 +32,10 @@ def as_numbers(what: str, values: Any) -> Array:
             raise InputError(f"{what} must be one column. Pick one of {', '.join(columns)}.")
         array = array[columns[0]]
     if sum(length > 1 for length in array.shape) > 1:
-        raise InputError(f"{what} must be a flat list or one column, not of shape {array.shape}. Pick the column.")
+        raise InputError(
+            f"{what} must be a flat list or one column, not of shape {array.shape}. Pick the column. "
+            "Values with weights go in 'discrete(values=[...], weights=[...])'."
+        )
     places = np.flatnonzero(~np.ma.getmaskarray(array))
     if not places.size:
         cause = "all of them are masked" if array.size else "there are none"

@@ -55,7 +55,7 @@ def tabulate(frozen: Any) -> tuple[Array, Array, Array]:
     if not (frozen.dist.name == "zipfian" or abs(weights.sum() - 1) < 1e-5):
         raise InputError(
             f"the chances that SciPy gives add up to {weights.sum():.6g}, not 1. Use less extreme parameters, or "
-            "write discrete(values=[...], weights=[...])."
+            "write discrete(values=[...], weights=[...]). In a class of your own, divide _pmf by that sum."
         )
     return starts[:kept], lengths[:kept], weights[:kept]
 

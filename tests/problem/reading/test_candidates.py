@@ -11,7 +11,7 @@ from scipy import stats
 
 from cases import problem_of
 from sdsp_gym import InputError, Problem
-from sdsp_gym.problem import tabulation
+from sdsp_gym.problem.reading import tabulation
 
 LEVEL = 1e-4
 SHAPES = {
