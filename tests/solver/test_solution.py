@@ -1,4 +1,6 @@
+import gzip
 import math
+import pickle
 from fractions import Fraction
 
 import numpy as np
@@ -9,7 +11,7 @@ from scipy import stats
 
 import literal
 from brute_force import induct
-from cases import REFERENCE, problem_of, weighted, weighted_tenths
+from cases import DATA, REFERENCE, problem_of, weighted, weighted_tenths
 from sdsp_baselines import ToleranceWarning, evaluate, solve
 from sdsp_baselines.solver import refinement
 from sdsp_gym import Problem
@@ -141,3 +143,10 @@ def test_bad_arguments():
         solve(Problem(n=3), tolerance=0)
     with pytest.raises(ValueError, match="k itself, not k / n"):
         solve(Problem(n=3)).policy(0.5, 0.4)
+
+
+def test_solutions_limits_and_rules_that_an_earlier_release_pickled_still_work():
+    pickled = gzip.decompress((DATA / "pickles" / "solved-0.2.0.pickle.gz").read_bytes())
+    times, counts = [0.1, 0.3, 0.5, 0.7, 0.9], [1, 2, 1, 2, 2]
+    for solved, rule, accepts in pickle.loads(pickled):
+        assert solved.policy(times, counts).tolist() == rule(times, counts).tolist() == accepts

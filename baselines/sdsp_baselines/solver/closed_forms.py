@@ -20,9 +20,10 @@ def threshold_success(threshold: float, rate: float) -> float:
 
     `rate` may be 0 (nobody leaves before the end) or infinite (the classical problem).
     """
-    theta, rate = number("threshold", threshold, 0, 1), _rate(rate)
+    theta = number("threshold", threshold, 0, 1)
+    rate = _rate(rate)
     if rate == math.inf:
-        return -theta * math.log(theta) + 0.0 if theta else 0.0
+        return -theta * math.log(theta) if 0 < theta < 1 else 0.0
     staying = _phi(rate * theta)  # the best before theta is still there at theta
     success = staying * (theta + (1 - theta) * _phi(rate * (1 - theta)))
     if theta == 0:
@@ -35,7 +36,9 @@ def threshold_success(threshold: float, rate: float) -> float:
 
 def no_waiting_success(n: int, rate: float, start: float = 0.0) -> float:
     """The success probability of accept-first, for n arrivals uniform on [start, 1] and exponential waits."""
-    n, rate, start = whole("n", n, 1, MAX_SIZE), _rate(rate), number("start", start, 0, 1)
+    n = whole("n", n, 1, MAX_SIZE)
+    rate = _rate(rate)
+    start = number("start", start, 0, 1)
     scaled = rate * (1 - start) if start < 1 else 0.0
     if n == 1 or scaled == math.inf:
         return 1 / n

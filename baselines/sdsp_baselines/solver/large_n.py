@@ -13,10 +13,8 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.solver.counts import MOST_THRESHOLDS, Shares
-from sdsp_baselines.solver.grid import Grid, grids_for
-from sdsp_baselines.solver.recursion import BackwardPass, Recursion
+from sdsp_baselines.solver.recursion import Advantages, BackwardPass, Grid, Recursion, grids_for, stay_chances
 from sdsp_baselines.solver.refinement import check_tolerance, refine
-from sdsp_baselines.solver.reviews import Advantages, stay_chances
 from sdsp_baselines.solver.rule import Rule, States, full_states
 from sdsp_baselines.solver.size_limits import MAX_KNOTS, MAX_REVIEW_CELLS, TooLargeError
 from sdsp_gym.problem import REVIEW, Array, InputError, Problem, brief, extra_states
@@ -52,7 +50,8 @@ class Limit:
     def reject_value(self, t: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """The paper's P(t): the best chance of success with only those who arrive after t, and any later reviews."""
         state = self._states(t, waited, left)
-        if (table := self._solver.curves.advantages) is None:
+        table = self._solver.curves.advantages
+        if table is None:
             return self._later(state.time, state.left)[()]
         edge = table(state.time, state.seen, state.waited, np.minimum(state.left, table.layers) - 1)
         return self.accept_value(t, waited=waited, left=left) - edge
@@ -67,7 +66,9 @@ class Limit:
         return np.asarray(time > np.array(self.thresholds)[layer])
 
     def _later(self, time: Array, left: Array) -> Array:
-        found, quantile = np.zeros(time.shape), self._problem.arrival.cdf(time)
+        """P, which is 0 with no hire left."""
+        found = np.zeros(time.shape)
+        quantile = self._problem.arrival.cdf(time)
         layer = np.minimum(left, len(self.thresholds)) - 1
         for i in range(layer.max(initial=-1) + 1):
             curves = self._solver.curves
@@ -153,8 +154,10 @@ class _Curves:
         return np.array([np.interp(0, np.minimum.accumulate(edge[::-1])[::-1], self.quantile) for edge in edges])
 
     def first_hires(self) -> Array:
+        """With no warning: for each layer, the first time at which anyone is hired."""
         assert self.advantages is not None
-        grid, found = self.advantages.grid, []
+        grid = self.advantages.grid
+        found = []
         cell = np.repeat(np.arange(grid.cells), self.advantages.ages)
         for lower, upper in np.moveaxis(self.advantages.table[..., 0], -1, 0).astype(float):
             share = np.where(lower < 0, lower / np.minimum(lower - upper, -1e-300), 0.0)
@@ -167,7 +170,9 @@ class _Solver:
     """The grids on which the limit is refined, and its curves."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.recursion, self.parts = problem, Recursion(Shares(problem)), 1
+        self.problem = problem
+        self.recursion = Recursion(Shares(problem))
+        self.parts = 1  # of the finest grid, once `limit` has refined it
         size = _scale(problem)
         # The gain has a kink at each threshold. A first pass finds them, so that the real grids have nodes there.
         rough = grids_for(problem, size)

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from sdsp_baselines.solver.grid import Grid, Grids, ReviewGrids
+from sdsp_baselines.solver.recursion import Grid, Grids, ReviewGrids
 from sdsp_gym.problem import Array, InputError, number, warn
 
-MANY_CELLS = 400
+MANY_CELLS = 400  # past this, two grids are enough to estimate the error
 QUIET_SECONDS = 2.0
 
 Tick = Callable[[int], object]
@@ -55,7 +55,8 @@ def progress_bar(activity: str, show: bool = True) -> Iterator[Callable[[Grid], 
 
         def begin(grid: Grid) -> Tick:
             bar.n = bar.last_print_n = 0
-            bar.total, bar.miniters = grid.cells, 1
+            bar.total = grid.cells
+            bar.miniters = 1
             bar.set_description_str(f"{activity}, grid of {grid.cells:,}", refresh=False)
             return bar.update
 
@@ -79,7 +80,8 @@ def refine(
     most_cells = (24_000 if grids.base.period else 12_000) * min(1.0, (100 / size) ** 0.25)
     rounding = rounding_error(size) + floor
     values: list[Array] = []
-    parts, coarser = 1, grids.base
+    parts = 1
+    coarser = grids.base
     # With no warning a policy's switches can outnumber the other nodes, and then coarse grids would save nothing.
     while coarser.period and parts < 32 and 4 * parts * coarser.cells < grids.refined(1).cells:
         parts *= 2
@@ -95,7 +97,8 @@ def refine(
         if np.isfinite(error) and (is_finest or error < 2 * rounding or parts >= 512):
             warn_missed(tolerance, error)
             return Estimate(value, error, parts)
-        parts, coarser = 2 * parts, grid
+        parts *= 2
+        coarser = grid
 
 
 def rounding_error(size: float) -> float:

@@ -30,8 +30,12 @@ class Rule:
         any_size: bool = False,
     ) -> None:
         self.name = name
-        self._function, self._needs, self._problem, self._observation = function, needs, problem, observation
-        self._any_size, self._keywords = any_size, tuple(need for need in needs if need in ("waited", "left"))
+        self._function = function
+        self._needs = needs
+        self._problem = problem
+        self._observation = observation
+        self._any_size = any_size
+        self._keywords = tuple(need for need in needs if need in ("waited", "left"))
         self._coin = np.random.default_rng(0)
 
     def __call__(self, t: Any, k: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
@@ -70,7 +74,8 @@ class Rule:
         if "left" in more:
             more["left"] = np.rint(more["left"] * self._problem.hires)
         chance = np.asarray(self(time, count, **more))
-        return np.asarray(chance if chance.dtype == bool else self._coin.random(shape) < chance).astype(np.int64), state
+        accepts = chance if chance.dtype == bool else self._coin.random(shape) < chance
+        return np.asarray(accepts, np.int64), state
 
     def _features(self, observations: Array) -> tuple[str, ...]:
         width = observations.shape[-1] if observations.ndim else 0
@@ -81,7 +86,7 @@ class Rule:
             raise InputError(f"No observation mode has shape {observations.shape}. Pass the environment's own.")
         if len(modes) > 1 and self._needs:
             shown = self._needs[0]
-            self.observing(shown)
+            self.observing(shown)  # raises if one number is not enough for this rule
             raise InputError(
                 f"A single number could be the time or the count. Say which: policy.observing({shown!r}).predict(...)."
             )
@@ -116,7 +121,8 @@ def full_states(problem: Problem, t: Any, k: Any, waited: Any, left: Any, *, any
     time, count = check_states(None if any_size else problem, t, k)
     if left is None and isinstance(waited, float) and waited == 0:  # the usual case, which needs no check
         return States(time, count, np.zeros(time.shape), np.full(time.shape, problem.hires))
-    stayed, hires = np.asarray(waited, dtype=float), np.asarray(problem.hires if left is None else left)
+    stayed = np.asarray(waited, dtype=float)
+    hires = np.asarray(problem.hires if left is None else left)
     if not ((stayed >= -SAME_TIME) & (stayed <= 1 + SAME_TIME)).all():
         raise InputError(f"waited must lie in [0, 1]; got {brief(waited)}.")
     if hires.dtype.kind not in "iuf" or not ((hires >= 1) & (hires <= problem.hires) & (hires % 1 == 0)).all():

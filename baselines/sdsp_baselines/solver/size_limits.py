@@ -7,8 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from sdsp_baselines.solver.counts import counts_for, hire_layers
-from sdsp_baselines.solver.grid import grids_for
-from sdsp_baselines.solver.reviews import stay_chances
+from sdsp_baselines.solver.recursion import grids_for, stay_chances
 from sdsp_gym.problem import InputError, Problem, check_problem
 
 MAX_SIZE = 10_000
@@ -25,14 +24,17 @@ class TooLargeError(InputError):
 
 @lru_cache(maxsize=32)
 def why_too_large(problem: Problem) -> str | None:
-    size, knots, layers = counts_for(problem).scale, problem.arrival.knots.size, hire_layers(problem)
+    size = counts_for(problem).scale
+    knots = problem.arrival.knots.size
+    layers = hire_layers(problem)
     if size > MAX_SIZE:
         found = f"and this distribution reaches {size:,}" if problem.candidates else f"not {size:,.16g}"
         return f"The exact solver takes up to {MAX_SIZE:,} candidates, {found}."
     if size * layers > MAX_HIRES_TIMES_SIZE:
         most = int(MAX_HIRES_TIMES_SIZE / size)
         return f"At this size the exact solver takes up to {most:,} hires, not {problem.hires:,}."
-    if knots > (most := min(MAX_KNOTS, int(MAX_KNOTS_TIMES_SIZE / size / layers))):
+    most = min(MAX_KNOTS, int(MAX_KNOTS_TIMES_SIZE / size / layers))
+    if knots > most:
         digits = max(int(math.log10(most - 1)), 1)
         return (
             f"At this size the exact solver takes up to {most:,} different arrival times or edges, not {knots:,}. "

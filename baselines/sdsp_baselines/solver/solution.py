@@ -9,12 +9,9 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from sdsp_baselines.solver.band_table import solution_html
-from sdsp_baselines.solver.boundary import bands_at
+from sdsp_baselines.solver.bands import bands_at, solution_html
 from sdsp_baselines.solver.counts import Counts, counts_for
-from sdsp_baselines.solver.grid import Grid, grids_for
-from sdsp_baselines.solver.kinks import shared_kinks
-from sdsp_baselines.solver.recursion import Recursion
+from sdsp_baselines.solver.recursion import Grid, Recursion, grids_for, shared_kinks
 from sdsp_baselines.solver.refinement import check_tolerance, progress_bar, refine, rounding_error, warn_missed
 from sdsp_baselines.solver.rule import Rule, States, full_states
 from sdsp_baselines.solver.size_limits import check_size
@@ -78,6 +75,7 @@ class Solution:
         return accept - self._table.reject(quantile, state.seen, state.left)
 
     def _reviewed(self, state: States) -> Array:
+        """The edge with no warning."""
         table = self._table.advantages
         assert table is not None
         others = np.clip(state.seen, 1, table.counts) - 1
@@ -116,7 +114,9 @@ def solve(problem: Problem, *, tolerance: float = TOLERANCE, progress: bool = Tr
 def _solve(problem: Problem, tolerance: float, progress: bool) -> Solution:
     if is_classical(problem):
         return _exact(problem, float(classical(int(problem.size))[0]), tolerance, progress)
-    recursion, grids, values = Recursion(counts_for(problem)), grids_for(problem), _values_of(problem)
+    recursion = Recursion(counts_for(problem))
+    grids = grids_for(problem)
+    values = _values_of(problem)
     with progress_bar("Solving", progress) as begin:
         if recursion.counts.is_wide and not problem.arrival.is_discrete:
             grid = grids.refined(2)

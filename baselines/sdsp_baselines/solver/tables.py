@@ -6,11 +6,9 @@ import math
 
 import numpy as np
 
-from sdsp_baselines.solver.counts import Counts, counts_for
-from sdsp_baselines.solver.grid import DEEPEST, grids_for
-from sdsp_baselines.solver.recursion import BackwardPass, Recursion
+from sdsp_baselines.solver.counts import Counts, Node, counts_for
+from sdsp_baselines.solver.recursion import DEEPEST, Advantages, BackwardPass, Recursion, grids_for
 from sdsp_baselines.solver.refinement import progress_bar
-from sdsp_baselines.solver.reviews import Advantages
 from sdsp_baselines.solver.size_limits import review_states
 from sdsp_gym.problem import Array, Problem, extra_states
 
@@ -18,39 +16,39 @@ from sdsp_gym.problem import Array, Problem, extra_states
 class Table:
     """R at rising quantiles, for each layer of hires and each count.
 
-    With no warning it has the advantages too, and with warning a, if no formula gives that.
+    With no warning it has the `advantages` too. With warning, `shares` has a(t, k) if no formula gives that.
     """
 
     def __init__(self, problem: Problem, least_parts: int, progress: bool) -> None:
-        self.problem, self.counts = problem, counts_for(problem)
+        self.problem = problem
+        self.counts = counts_for(problem)
         self.shares: Array | None = None
         self.advantages: Advantages | None = None
         if is_classical(problem):
-            self.quantiles, self.values = np.array([0.0, 1.0]), np.tile(classical(int(problem.size)), (2, 1))
+            self.quantiles = np.array([0.0, 1.0])
+            self.values = np.tile(classical(int(problem.size)), (2, 1))
             return
-        counts, depth = counts_for(problem, whole_plane=True), _depth(problem) if problem.warning else 9
-        recursion, grids = Recursion(counts), grids_for(problem, depth=depth)
-        parts = 32 if counts.scale <= 50 else 16 if counts.scale <= 300 else 8
-        parts = max(least_parts, 2, min(parts, 2 ** int(math.log2(max(2000 / grids.base.cells, 1)))))
-        while not problem.warning and parts > 1 and review_states(problem, parts * grids.base.cells) > 1e8:
-            parts //= 2
-        levels = (1,) if problem.arrival.is_discrete else (parts // 2, parts) if problem.warning else (parts,)
+        counts = counts_for(problem, whole_plane=True)
+        depth = _depth(problem) if problem.warning else 9
+        recursion = Recursion(counts)
+        grids = grids_for(problem, depth=depth)
         tables = []
         with progress_bar("Solving for every state", progress) as begin:
-            for level in levels:
-                grid = grids.refined(level)
-                result = recursion.backward_pass(grid, level, None, begin(grid), keep=True)
+            for parts in _refinements(counts, grids.base.cells, least_parts):
+                grid = grids.refined(parts)
+                result = recursion.backward_pass(grid, parts, None, begin(grid), keep=True)
                 tables.append(_tabulate(counts, result, depth))
         if result.reviews:
             self.advantages = Advantages(result.reviews, counts.tabulated)
         self.quantiles, table = tables[-1]
         if len(tables) == 2:  # Richardson extrapolation
-            (coarse, rough), every = tables[0], np.arange(table.shape[1])
+            coarse, rough = tables[0]
+            every = np.arange(table.shape[1])
             change = _interpolate(self.quantiles, table, coarse[:, None], every) - rough
             table += _interpolate(coarse, change, self.quantiles[:, None], every) / 3
         self.values = np.clip(table, 0, 1, out=table)
         if problem.warning and not counts.has_formula:
-            self.shares = np.array([np.r_[0.0, counts.accept((u, 0, counts.top))] for u in self.quantiles.tolist()])
+            self.shares = np.array([np.r_[0.0, counts.accept(Node(u, 0, counts.top))] for u in self.quantiles.tolist()])
 
     def accept(self, quantile: Array, count: Array) -> Array:
         if self.shares is None:
@@ -85,6 +83,21 @@ def classical(n: int) -> Array:
     return reject
 
 
+def _refinements(counts: Counts, cells: int, least_parts: int) -> list[int]:
+    """Into how many parts to cut a base grid of so many cells. Where there are two grids, R is extrapolated."""
+    problem = counts.problem
+    if problem.arrival.is_discrete:
+        return [1]
+    wanted = 32 if counts.scale <= 50 else 16 if counts.scale <= 300 else 8
+    affordable = 2 ** int(math.log2(max(2000 / cells, 1)))
+    parts = max(least_parts, 2, min(wanted, affordable))
+    if problem.warning:
+        return [parts // 2, parts]
+    while parts > 1 and review_states(problem, parts * cells) > 1e8:
+        parts //= 2
+    return [parts]
+
+
 def _depth(problem: Problem) -> int:
     """How far to grade toward the last arrival: until nearly everyone still to come outwaits the rest."""
     if problem.poisson:  # those still to come do not crowd into what time is left
@@ -96,6 +109,7 @@ def _depth(problem: Problem) -> int:
 
 
 def _tabulate(counts: Counts, result: BackwardPass, depth: int) -> tuple[Array, Array]:
+    """The distinct quantiles, and for each a row of R that holds one layer after another."""
     problem = counts.problem
     quantiles, nodes = np.unique(result.grid.quantile, return_index=True)
     # Where N has a largest value, that count has a column too, in which R is 0.

@@ -9,5 +9,8 @@ from sdsp_gym.problem import Problem
 
 
 def counts_for(problem: Problem, *, whole_plane: bool = False) -> Counts:
-    kind = KnownCounts if problem.n else PoissonCounts if problem.poisson else MixedCounts
-    return kind(problem, whole_plane=whole_plane)
+    if problem.n:
+        return KnownCounts(problem, whole_plane=whole_plane)
+    if problem.poisson:
+        return PoissonCounts(problem, whole_plane=whole_plane)
+    return MixedCounts(problem, whole_plane=whole_plane)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from operator import methodcaller
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import dtbsv
@@ -20,8 +20,15 @@ LEAST_LOG = -80.0  # keeps products clear of denormal numbers, which are very sl
 # The recursion makes millions of calls on short arrays. Each takes twice as long if NumPy must convert a number.
 ZERO, ONE, MINUS_ONE = np.array(0.0), np.array(1.0), np.array(-1.0)
 
-Node = tuple[float, int, int]  # a quantile, and the counts [low, high) that are kept there
-Step = Callable[[Array], Array]
+Step = Callable[[Array], Array]  # from values at a later node to their expectation at an earlier one
+
+
+class Node(NamedTuple):
+    """A quantile, and the counts [low, high) that are kept there."""
+
+    quantile: float
+    low: int
+    high: int
 
 
 def radius(variance: Any, tail: Any = TAIL) -> Any:
@@ -32,7 +39,8 @@ def radius(variance: Any, tail: Any = TAIL) -> Any:
 def hire_layers(problem: Problem) -> int:
     """How many hires can matter: an episode has more records than this with probability under 1e-12."""
     most = problem.number.most
-    return min(problem.hires, most, int(np.argmax(pdtrc(np.arange(100), math.log(most) + 1) < 1e-12)) + 1)
+    is_rare = pdtrc(np.arange(100), math.log(most) + 1) < 1e-12  # by the Poisson tail, which bounds that of records
+    return min(problem.hires, most, int(is_rare.argmax()) + 1)
 
 
 def toeplitz(jump: Array, sources: int) -> Array:
@@ -69,7 +77,8 @@ class Counts(ABC):
     few = 64  # up to this many counts, the steps of many nodes are computed together
 
     def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
-        self.problem, self.whole_plane = problem, whole_plane
+        self.problem = problem
+        self.whole_plane = whole_plane
 
     @cached_property
     def layers(self) -> int:
@@ -145,12 +154,13 @@ class Counts(ABC):
         least, most = self._range(quantile)
         low, high = np.floor(least), np.ceil(most) + 1
         if self.whole_plane:
-            low, high = low * 0, high + self.tabulated
+            low[:] = 0
+            high += self.tabulated
         return np.maximum(low, 0).astype(int), np.minimum(high, self.top).astype(int)
 
     def seen(self, node: Node) -> Array:
         """What a candidate's gain is divided by: he is the best so far with chance one in this."""
-        return self.floats[node[1] + 1 : node[2] + 1]
+        return self.floats[node.low + 1 : node.high + 1]
 
     def with_him(self, values: Array) -> Array:
         """values[k + 1], for each count k of the others."""
@@ -173,7 +183,8 @@ class Counts(ABC):
         for _ in range(known.size + 1):
             reject = _bidiagonal(own * choice, known, accept)
             advantage = accept - self.with_him(reject)
-            before, choice = choice, advantage > ZERO
+            before = choice
+            choice = advantage > ZERO
             if choice.tobytes() == before.tobytes() or np.abs(advantage[choice != before]).max() <= 1e-13:
                 break
         return reject, advantage
@@ -183,17 +194,19 @@ class Counts(ABC):
 
         With few counts NumPy's cost for each call rules, so the whole matrices of all the pairs are made at once.
         """
-        size = max(high for _, _, high in later)
-        if size > self.few or any(low for _, low, _ in later):
+        size = max(node.high for node in later)
+        if size > self.few or any(node.low for node in later):
             return [partial(self.expect, later=one, now=other) for one, other in zip(later, now, strict=True)]
-        count, new = np.arange(size), np.arange(1 - size, size)
-        source, target, jump = self._transition(np.array(now)[:, :1], np.array(later)[:, :1], count, count, new)
+        count = np.arange(size)
+        new = np.arange(1 - size, size)
+        start, end = (np.array([node.quantile for node in nodes])[:, None] for nodes in (now, later))
+        source, target, jump = self._transition(start, end, count, count, new)
         step = jump.take(count[:, None] - count + size - 1, axis=1)
         step += target[..., None]
         step += source[..., None, :]
         np.exp(np.maximum(step, LEAST_LOG, out=step), out=step)
         return [
-            methodcaller("dot", matrix[: one[2], : other[2]])
+            methodcaller("dot", matrix[: one.high, : other.high])
             for matrix, one, other in zip(step, later, now, strict=True)
         ]
 
@@ -203,7 +216,8 @@ class Counts(ABC):
         That is a product with the matrix of `_transition`, which is never made whole. It is a narrow band, so it is
         applied a block of counts at a time.
         """
-        (_, first, stop), (_, low, high) = later, now
+        _, first, stop = later
+        _, low, high = now
         result = np.empty((values.shape[0], high - low))
         block = self.block if high - low > 1.5 * self.block else high - low
         for a in range(low, high, block):

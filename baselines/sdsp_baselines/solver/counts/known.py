@@ -23,7 +23,7 @@ class KnownCounts(Counts):
         return count / self.n
 
     def accept(self, node: Node) -> Array:
-        return self._shares[node[1] : node[2]]
+        return self._shares[node.low : node.high]
 
     @cached_property
     def _shares(self) -> Array:
@@ -34,7 +34,8 @@ class KnownCounts(Counts):
         return self.floats[::-1][low:high] / (1 - quantile) if quantile < 1 else ZERO
 
     def chance(self, quantile: Array | float, others: Array) -> Array:
-        lf, rest = self.log_factorial, self.others - others
+        lf = self.log_factorial
+        rest = self.others - others
         return np.exp(lf[self.others] - lf[others] - lf[rest] + xlogy(others, quantile) + xlog1py(rest, -quantile))
 
     def at_most(self, quantile: Array, count: Array) -> Array:
@@ -50,15 +51,18 @@ class KnownCounts(Counts):
 
     def _transition(self, start: Any, end: Any, now: Array, later: Array, new: Array) -> tuple[Array, Array, Array]:
         """Each of those still to come arrives with chance (end - start) / (1 - start)."""
-        lf, room, rest = self.log_factorial, np.maximum(1 - start, 1e-300), self.others - later
+        lf = self.log_factorial
+        room = np.maximum(1 - start, 1e-300)
+        rest = self.others - later
         target = rest * np.log(np.maximum((1 - end) / room, 1e-300)) - lf.take(rest)
         return lf.take(self.others - now), target, self._jump((end - start) / room, new)
 
     def _reach(self, later: Node, now: Node, low: int, high: int) -> tuple[float, float]:
-        rate = (later[0] - now[0]) / (1 - now[0])
-        most, least = (self.others - low) * rate, (self.others - high + 1) * rate
-        spread = radius(most * (1 - rate))
-        return low + most - spread, high + least + spread
+        rate = (later.quantile - now.quantile) / (1 - now.quantile)
+        new_if_low = (self.others - low) * rate  # the mean number who arrive in between
+        new_if_high = (self.others - high + 1) * rate
+        spread = radius(new_if_low * (1 - rate))
+        return low + new_if_low - spread, high + new_if_high + spread
 
     def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:
         """A Toeplitz matrix between two diagonal ones takes an exponential for each count, and not for each pair.
@@ -66,9 +70,10 @@ class KnownCounts(Counts):
         Each term would overflow alone. So a slope that cancels in their sum is moved into the jump, and the peaks of
         the target and the jump into the source.
         """
-        source, target, jump = self._transition(now[0], later[0], sources, targets, new)
+        source, target, jump = self._transition(now.quantile, later.quantile, sources, targets, new)
         slope = math.log(self.n - int(sources[0]) - sources.size / 2)
-        target, jump = target - targets * slope, jump + new * slope
+        target = target - targets * slope
+        jump = jump + new * slope
         peaks = target.max(), jump.max()
         scale = np.exp(np.clip(source + sources * slope + sum(peaks), LEAST_LOG, -2 * LEAST_LOG))
         values = values * np.exp(np.maximum(target - peaks[0], 2.5 * LEAST_LOG))

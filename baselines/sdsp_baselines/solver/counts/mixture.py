@@ -21,19 +21,23 @@ from sdsp_baselines.solver.counts.posterior import Posterior
 from sdsp_gym.problem import Array, Problem
 
 REMEMBERED = 2**21  # states, since finer grids and later reviews come back to the same nodes
-MOST_SUMMED, DRAWS = 10_000, 2000  # past the first, which is the solver's limit, `at_most` is from a sample
+MOST_SUMMED = 10_000  # candidates, which is the solver's limit. Past it, `at_most` is from a sample
+DRAWS = 2000
 CUT = 1e-13  # a table that ends on a smaller chance is taken to be cut off there
 
 
 class MixedCounts(Counts):
-    has_formula, is_wide, block = False, True, 64
+    has_formula = False
+    is_wide = True
+    block = 64
 
     def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
         super().__init__(problem, whole_plane=whole_plane)
         self.scale = self.top = self.tabulated = problem.number.most
-        self.few = self.few if self.top <= self.few else 0  # else every count's posterior has many terms
+        if self.top > self.few:
+            self.few = 0  # every count's posterior has many terms, so steps are never made together
         self._rows: dict[Node, Array] = {}
-        self._latest: tuple[Any, Any] = None, None
+        self._latest: tuple[Any, Any] = None, None  # the last two nodes of `_log_steps`, and their terms
 
     @cached_property
     def _masses(self) -> tuple[Array, Array]:
@@ -66,7 +70,7 @@ class MixedCounts(Counts):
 
     def intensity(self, node: Node) -> Array:
         log_w = self._row(node)[0]
-        return np.exp(log_w[1:] - log_w[:-1]) if node[0] < 1 else ZERO
+        return np.exp(log_w[1:] - log_w[:-1]) if node.quantile < 1 else ZERO
 
     def _row(self, node: Node) -> Array:
         """log W and a, for the counts from low to high inclusive."""
@@ -77,11 +81,12 @@ class MixedCounts(Counts):
     def _remember(self, nodes: Iterable[Node]) -> None:
         if len(self._rows) * self.top > REMEMBERED:
             self._rows.clear()
-        if new := sorted(set(nodes) - self._rows.keys()):
+        new = sorted(set(nodes) - self._rows.keys())
+        if new:
             quantiles, lows, highs = map(np.array, zip(*new, strict=True))
             least = lows.min()
             table = self._posterior.table(quantiles, self.every[least : highs.max() + 1])
-            self._rows |= {node: table[:, i, node[1] - least : node[2] + 1 - least] for i, node in enumerate(new)}
+            self._rows |= {node: table[:, i, node.low - least : node.high + 1 - least] for i, node in enumerate(new)}
 
     def steps(self, later: Sequence[Node], now: Sequence[Node]) -> list[Step]:
         self._remember([*later, *now])
@@ -100,7 +105,8 @@ class MixedCounts(Counts):
                 row[:] = np.searchsorted(np.sort(rng.binomial(totals, u)), count, side="right") / DRAWS
             return 1 - (1 - found) * (1 - self.problem.number.chance_of_none)
         for at in np.array_split(np.argsort(quantile), 1 + quantile.size // 32):
-            u, k = quantile[at], self.every[: self.window(quantile[at])[1].max() + 1]
+            u = quantile[at]
+            k = self.every[: self.window(u)[1].max() + 1]
             chances = np.exp(xlogy(k, u[:, None]) - self.log_factorial[k] + self._posterior.table(u, k)[0])
             found[at] = chances.cumsum(axis=1).take(count, axis=1, mode="clip")
         return found
@@ -118,8 +124,10 @@ class MixedCounts(Counts):
     def _extremes(self) -> tuple[Array, Array, Array]:
         """Numbers of others that are as rare as e^-1, e^-2 and so on, low and high, and what each leaves of `TAIL`."""
         values, chances = self._masses
-        weights, rarity = (values * chances / self.problem.size)[values > 0], np.arange(TAIL)
-        others, chance = values[values > 0] - 1, np.exp(-rarity - 1)
+        weights = (values * chances / self.problem.size)[values > 0]
+        others = values[values > 0] - 1
+        rarity = np.arange(TAIL)
+        chance = np.exp(-rarity - 1)
         low = others[np.searchsorted(np.cumsum(weights), chance)]
         high = others[::-1][np.searchsorted(np.cumsum(weights[::-1]), chance)]
         return low[:, None], high[:, None], TAIL - rarity[:, None]
@@ -135,8 +143,10 @@ class MixedCounts(Counts):
 
     def _reach(self, later: Node, now: Node, low: int, high: int) -> tuple[float, float]:
         """Read off the steps from the two ends, since a higher count leads to higher ones."""
-        first, last = (self._log_steps(later, now, k, k + 1, *later[1:])[0] > -TAIL - 3 for k in (low, high - 1))
-        return later[1] + first.argmax(), later[2] - 1 - last[::-1].argmax()
+        first, last = (
+            self._log_steps(later, now, k, k + 1, later.low, later.high)[0] > -TAIL - 3 for k in (low, high - 1)
+        )
+        return later.low + first.argmax(), later.high - 1 - last[::-1].argmax()
 
     def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:
         """Beside a gap in the values of N, W leaps too far for any scaling. So each pair takes an exponential."""
@@ -146,9 +156,9 @@ class MixedCounts(Counts):
     def _log_steps(self, later: Node, now: Node, a: int, b: int, c: int, d: int) -> Array:
         """log P(k -> j), for k in [a, b) and j in [c, d)."""
         if self._latest[0] != (later, now):
-            jump = toeplitz(self._jump(later[0] - now[0], np.arange(1 - now[2], later[2])), now[2])
+            jump = toeplitz(self._jump(later.quantile - now.quantile, np.arange(1 - now.high, later.high)), now.high)
             self._latest = (later, now), (jump, self._row(later)[0], self._row(now)[0])
         jump, target, source = self._latest[1]
-        step = jump[a:b, c:d] + target[c + 1 - later[1] : d + 1 - later[1]]
-        step -= source[a + 1 - now[1] : b + 1 - now[1], None]
+        step = jump[a:b, c:d] + target[c + 1 - later.low : d + 1 - later.low]
+        step -= source[a + 1 - now.low : b + 1 - now.low, None]
         return step

@@ -17,7 +17,8 @@ class PoissonCounts(Counts):
     def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
         super().__init__(problem, whole_plane=whole_plane)
         self.mean = self.scale = problem.size
-        self.tabulated, self.distinct = max(problem.number.most, 100) + 1, None
+        self.tabulated = max(problem.number.most, 100) + 1
+        self.distinct = None
         self.top = self.tabulated + math.ceil(self.mean + radius(self.mean)) + 2
 
     def accept_value(self, quantile: Array | float, count: Array) -> Array:
@@ -29,7 +30,8 @@ class PoissonCounts(Counts):
         if self.mean > 400:
             return self.accept_value(quantile, self.seen(node))
         # The sum over those still to come is many times quicker than Kummer's function.
-        rate, terms = max(self.mean * (1 - quantile), 1e-300), self._shares.shape[1]
+        rate = max(self.mean * (1 - quantile), 1e-300)
+        terms = self._shares.shape[1]
         logs = self.floats[:terms] * math.log(rate) - self.log_factorial[:terms] - rate
         return self._shares[low:high].dot(np.exp(np.maximum(logs, LEAST_LOG)))
 
@@ -60,10 +62,10 @@ class PoissonCounts(Counts):
         return np.zeros(now.size), np.zeros(later.size) - rate, self._jump(rate, new)
 
     def _reach(self, later: Node, now: Node, low: int, high: int) -> tuple[float, float]:
-        rate = self.mean * (later[0] - now[0])
+        rate = self.mean * (later.quantile - now.quantile)
         return low + rate - radius(rate), high + rate + radius(rate)
 
     def _carry(self, values: Array, later: Node, now: Node, sources: Array, targets: Array, new: Array) -> Array:
-        rate = self.mean * (later[0] - now[0])
+        rate = self.mean * (later.quantile - now.quantile)
         jump = np.exp(np.maximum(self._jump(rate, new) - rate, 2.5 * LEAST_LOG))
         return values @ toeplitz(jump, sources.size).copy().T

@@ -28,7 +28,8 @@ class Posterior:
     """
 
     def __init__(self, values: Array, chances: Array) -> None:
-        self.values, self._inverse = values, 1 / np.maximum(values, 1)
+        self.values = values
+        self._inverse = 1 / np.maximum(values, 1)
         log_factorial = gammaln(np.arange(values[-1] + 1) + 1.0)
         self._weight = np.log(chances) + log_factorial[values]
         self._log_factorial = np.r_[log_factorial, np.full(values[-1], np.inf)]  # a negative index is an n below k
@@ -41,8 +42,10 @@ class Posterior:
         if np.broadcast(quantile, count).size * self.values.size <= FEW_TERMS:
             return self._sums(quantile, count, slice(None))
         quantile, count = np.broadcast_arrays(quantile, count)
-        shape, quantile, count = count.shape, quantile.ravel(), count.ravel()
-        order, found = np.lexsort((quantile, count // GROUP)), np.empty((2, count.size))
+        shape = count.shape
+        quantile, count = quantile.ravel(), count.ravel()
+        order = np.lexsort((quantile, count // GROUP))
+        found = np.empty((2, count.size))
         size = max(GROUP, FEW_TERMS // self.values.size)
         for start in range(0, order.size, size):
             at = order[start : start + size]
@@ -56,14 +59,17 @@ class Posterior:
         From one quantile to the next, the term of n changes by a power of one ratio. So one exponential for each term
         serves many quantiles, and their sums are a product of matrices.
         """
-        found, room = np.empty((2, quantiles.size, counts.size)), np.log(np.maximum(1 - quantiles, 1e-300))
+        found = np.empty((2, quantiles.size, counts.size))
+        room = np.log(np.maximum(1 - quantiles, 1e-300))
+        # The quantiles fall into runs, within each of which no term moves by more than SPAN.
         stops = np.flatnonzero(np.diff(room * np.ptp(self.values) // SPAN, append=np.inf)) + 1
         size = max(2 * GROUP, FEW_TERMS // self.values.size)
         for near in map(slice, [0, *stops], stops):
             change = room[near, None] - room[near.start]
             for block in (slice(i, i + size) for i in range(0, counts.size, size)):
                 kept = self._between(quantiles[near], counts[block])
-                values, terms = self.values[kept], self._terms(quantiles[near.start], counts[block], kept).T
+                values = self.values[kept]
+                terms = self._terms(quantiles[near.start], counts[block], kept).T
                 peak = terms.max(axis=0)
                 terms -= peak
                 np.exp(np.maximum(terms, -SPAN - NEGLIGIBLE, out=terms), out=terms)

@@ -24,10 +24,10 @@ class Shares(KnownCounts):
         return np.zeros(quantile.shape, dtype=int), np.ones(quantile.shape, dtype=int)
 
     def seen(self, node: Node) -> Array:
-        return np.array([max(node[0], 1e-15)])
+        return np.array([max(node.quantile, 1e-15)])
 
     def accept(self, node: Node) -> Array:
-        return np.array(node[:1])
+        return np.array([node.quantile])
 
     def with_him(self, values: Array) -> Array:
         return values

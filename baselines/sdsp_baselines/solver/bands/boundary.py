@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from sdsp_baselines.solver.counts import counts_for, hire_layers
 from sdsp_gym.problem import Array, Problem, extra_states
 
-SCAN = 400
+SCAN = 400  # even steps, of time and of quantile, between which a switch is looked for
 BISECTIONS = 24
 DIGITS = 4
 
@@ -64,7 +63,8 @@ def accept_bands(problem: Problem, advantage: Callable[..., Any], ages: Sequence
 
 def bands_at(problem: Problem, advantage: Callable[..., Any], **more: Any) -> list[Band]:
     """For one number of hires `left` and one time `waited`."""
-    law, even = counts_for(problem), np.linspace(0, 1, SCAN + 1)
+    law = counts_for(problem)
+    even = np.linspace(0, 1, SCAN + 1)
     times = np.union1d(even, np.clip(problem.arrival.ppf(even), 0, 1))
     start = more.get("waited", 0.0)
     times = np.r_[start, times[has_boundary(problem, times) & (times > start)]]
@@ -72,9 +72,11 @@ def bands_at(problem: Problem, advantage: Callable[..., Any], **more: Any) -> li
     blocks = np.array_split(times, 1 + times.size * counts.size // 2**18)
     accepts = np.concatenate([advantage(block[:, None], counts, **more) > 0 for block in blocks if block.size])
     # Once all have come, a count that N cannot equal does not occur. What held just before is shown to hold on.
-    last, short = may_come(problem, times)[1:].sum(), ~law.can_end(counts)
+    last = may_come(problem, times)[1:].sum()
+    short = ~law.can_end(counts)
     accepts[last:, short] = accepts[last, short]
 
+    # Each switch, by its count and its step of the scan, is narrowed down by bisection.
     row, step = np.nonzero(accepts.T[:, 1:] != accepts.T[:, :-1])
     left, right = times[step], times[step + 1]
     for _ in range(BISECTIONS):
@@ -84,10 +86,16 @@ def bands_at(problem: Problem, advantage: Callable[..., Any], **more: Any) -> li
 
     bands: list[Band] = []
     for i, count in enumerate(counts.tolist()):
-        ends = [start] * int(accepts[0, i]) + right[row == i].round(DIGITS).tolist() + [1.0] * int(accepts[-1, i])
+        ends = right[row == i].round(DIGITS).tolist()
+        if accepts[0, i]:
+            ends.insert(0, start)
+        if accepts[-1, i]:
+            ends.append(1.0)
         spans = list(zip(ends[::2], ends[1::2], strict=True))
         if bands and bands[-1].times == spans:
-            bands[-1] = dataclasses.replace(bands[-1], most=count)
+            bands[-1] = replace(bands[-1], most=count)
         else:
             bands.append(Band(count, count, spans))
-    return bands if law.distinct == problem.number.most else [*bands[:-1], dataclasses.replace(bands[-1], most=None)]
+    if law.distinct != problem.number.most:
+        bands[-1] = replace(bands[-1], most=None)
+    return bands

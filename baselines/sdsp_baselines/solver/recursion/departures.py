@@ -13,10 +13,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sdsp_baselines.solver.grid import Grid
+from sdsp_baselines.solver.recursion.grid import Grid
 from sdsp_gym.problem import SAME_TIME, Array, Distribution, Piecewise
 
-CHUNK = 32
+CHUNK = 32  # cells
+
+
+class Pieces(NamedTuple):
+    """G, piece by piece: where each starts, and there G, its slope, and its first and second integral."""
+
+    start: Array
+    value: Array
+    slope: Array
+    once: Array
+    twice: Array
+
+    def at(self, waits: Array) -> Iterator[Array]:
+        """The five fields, of the piece that each wait falls in."""
+        piece = self.start[1:].searchsorted(waits, side="right")
+        return (field.take(piece) for field in self)
 
 
 class Chunk(NamedTuple):
@@ -43,13 +58,17 @@ class Chunk(NamedTuple):
 
         Also gives the matrix that makes the early rows out of those.
         """
-        nodes, early = len(self.weights), self.weights[:, : self.early]
+        nodes = len(self.weights)
+        early = self.weights[:, : self.early]
         units = np.eye(2 * nodes).reshape(2, nodes, -1).transpose(1, 2, 0)
         return np.concatenate([units, self.weights[:, self.early :]], axis=1), np.concatenate(early.T, axis=1)
 
 
 class Waits:
-    """G on [0, 1] as a piecewise linear function with jumps. A smooth G is sampled `parts` times finer as grids are."""
+    """G on [0, 1] as a piecewise linear function with jumps. A smooth G is sampled `parts` times finer as grids are.
+
+    `reach` is the longest wait that is not negligible.
+    """
 
     def __init__(self, wait: Distribution) -> None:
         self.wait = wait
@@ -69,12 +88,12 @@ class Waits:
         latest = grid.time[rows + 1] + self.reach + 2 * SAME_TIME
         for stop in range(grid.cells, 0, -CHUNK):
             start = max(stop - CHUNK, 0)
-            nodes, (own, end) = np.arange(start, stop + 1), rows.searchsorted((start, stop)).tolist()
+            nodes = np.arange(start, stop + 1)
+            own, end = rows.searchsorted((start, stop)).tolist()
             first = min(int(latest.searchsorted(grid.time[start])), end)
             yield Chunk(nodes[:-1], first, own - first, self._weights(grid, table, rows[first:end], nodes))
 
-    def table(self, parts: int) -> tuple[Array, ...]:
-        """For each piece: its start, G there, G's slope, and G's first and second integral up to there."""
+    def table(self, parts: int) -> Pieces:
         x = self.knots
         if isinstance(self.wait, Piecewise):
             value = self.wait.cdf(x)
@@ -82,28 +101,32 @@ class Waits:
             inside = (x >= self.wait.starts[i]) & (x < self.wait.ends[i])
             slope = inside * np.diff(self.wait.levels)[i] / np.maximum(self.wait.widths[i], SAME_TIME)
         else:
-            x = np.unique(np.r_[(x[:-1, None] + np.diff(x)[:, None] * np.arange(4 * parts) / (4 * parts)).ravel(), 1.0])
+            finer = x[:-1, None] + np.diff(x)[:, None] * np.arange(4 * parts) / (4 * parts)
+            x = np.union1d(finer, 1.0)
             value = self.wait.cdf(x)
             slope = np.r_[np.diff(value) / np.diff(x), 0.0]
-        h, g, s = np.diff(x), value[:-1], slope[:-1]
+        h = np.diff(x)
+        g, s = value[:-1], slope[:-1]
         once = np.r_[0.0, np.cumsum(h * (g + h * s / 2))]
         twice = np.r_[0.0, np.cumsum(h * (once[:-1] + h * (g / 2 + h * s / 6)))]
-        return x, value, slope, once, twice
+        return Pieces(x, value, slope, once, twice)
 
-    def staying(self, table: tuple[Array, ...], longer: Array, shorter: Array) -> tuple[Array, Array]:
+    def staying(self, table: Pieces, longer: Array, shorter: Array) -> tuple[Array, Array]:
         """P(wait >= w) at both ends of each stretch of w, as a line with its true mean. So jumps inside do no harm."""
         width = float(longer[0] - shorter[0])
         if width < 1e-7:
             stay = 1 - self.wait.cdf((longer + shorter) / 2 - (0 if width else SAME_TIME))
             return stay, stay
         w = np.minimum(shorter + width * np.array([0, 0.25, 0.75, 1])[:, None], 1.0)
-        x, g, s, once, _ = (column.take(np.searchsorted(table[0], w, side="right") - 1) for column in table)
+        x, g, s, once, _ = table.at(w)
         x = w - x
-        once, g = once + x * (g + x * s / 2), g + x * s
-        mean, fall = 1 - (once[3] - once[0]) / width, g[2] - g[1]
+        once += x * (g + x * s / 2)
+        g += x * s
+        mean = 1 - (once[3] - once[0]) / width
+        fall = g[2] - g[1]
         return mean - fall, mean + fall
 
-    def _weights(self, grid: Grid, table: tuple[Array, ...], rows: Array, nodes: Array) -> Array:
+    def _weights(self, grid: Grid, table: Pieces, rows: Array, nodes: Array) -> Array:
         """A `Chunk`'s `weights`, for arrivals in the cells `rows` and departures between the `nodes`.
 
         Let H(d) be the chance that one who arrives evenly in a cell [a, b] has left by time d. With G1 and G2 for the
@@ -120,8 +143,8 @@ class Waits:
         edges = np.union1d(starts, stops)
         opens, closes = edges.searchsorted(starts), edges.searchsorted(stops)
         lags = np.maximum(time[nodes] - edges[:, None], 0.0)
-        piece = table[0][1:].searchsorted(lags, side="right")
-        x, g, s, once, twice = (column.take(piece) for column in table)
+        # G and its integrals at each lag, by Taylor's formula from the start of its piece.
+        x, g, s, once, twice = table.at(lags)
         x = lags - x
         s *= x
         twice += x * (once + x * (g / 2 + s / 6))
@@ -129,25 +152,33 @@ class Waits:
         g += s
 
         # Each difference quotient gives way to a plain value where its step is so small that rounding would rule.
-        lag, opening, spread = lags[opens], once[opens], (stops - starts)[:, None]
-        span, is_point = _change(time[nodes]), grid.is_point[nodes[:-1]]
+        lag = lags[opens]
+        opening = once[opens]
+        spread = (stops - starts)[:, None]
+        span = _change(time[nodes])
+        is_point = grid.is_point[nodes[:-1]]
         with np.errstate(all="ignore"):
             gone = np.where(spread > 1e-7 * lag, (opening - once[closes]) / spread, g[closes])
-            if (atoms := grid.is_point[rows]).any():
+            atoms = grid.is_point[rows]
+            if atoms.any():
                 side = np.where(grid.is_point[nodes - 1], SAME_TIME, -SAME_TIME) * (self.wait.atoms.size > 0)
                 gone[atoms] = self.wait.cdf(lag[atoms] + side)
             gone[:, nodes == grid.cells] = 1.0
             gone[nodes <= rows[:, None]] = 0.0
-            before, after, lag, area = gone[:, :-1], gone[:, 1:], lag[:, 1:], spread * span
+            before, after = gone[:, :-1], gone[:, 1:]
+            lag = lag[:, 1:]
+            area = spread * span
             mean = _change(twice[opens] - twice[closes]) / area
-            if (is_tiny := area <= np.maximum(1e-11 * lag**2, 1e-280)).any():
+            is_tiny = area <= np.maximum(1e-11 * lag**2, 1e-280)
+            if is_tiny.any():
                 plain = np.where((spread < span) & (span > 1e-9 * lag), _change(opening) / span, (before + after) / 2)
                 mean = np.where(is_tiny, plain, mean)
         mean = np.minimum(np.maximum(mean, before), after)
         mean[:, is_point] = before[:, is_point]
         mass = (grid.quantile[rows + 1] - grid.quantile[rows])[:, None]
         weights = np.zeros((2, rows.size + 1, nodes.size))
-        weights[0, :-1, :-1], weights[1, :-1, 1:] = (mean - before) * mass, (after - mean) * mass
+        weights[0, :-1, :-1] = (mean - before) * mass
+        weights[1, :-1, 1:] = (after - mean) * mass
         return weights.T
 
 

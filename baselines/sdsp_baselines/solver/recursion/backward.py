@@ -21,9 +21,9 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sdsp_baselines.solver.counts import ZERO, Counts, Node, Step
-from sdsp_baselines.solver.departures import Waits
-from sdsp_baselines.solver.grid import Grid
-from sdsp_baselines.solver.reviews import CellPolicy, Reviews
+from sdsp_baselines.solver.recursion.departures import Waits
+from sdsp_baselines.solver.recursion.grid import Grid
+from sdsp_baselines.solver.recursion.reviews import CellPolicy, Reviews
 from sdsp_gym.problem import Array, Problem
 
 
@@ -47,7 +47,8 @@ class BackwardPass:
 
     def decisions(self) -> Array:
         """For each cell, how many decisions one candidate has in it if he stays the best."""
-        if not (reviews := self.reviews):
+        reviews = self.reviews
+        if not reviews:
             return self.leaving.sum(axis=1)
         return np.array([reviews.masses(cell) @ reviews.stay[:ages] for cell, ages in enumerate(reviews.ages)])
 
@@ -61,7 +62,8 @@ class Recursion:
     """Solves one problem on any grid. `delays` is the law of D - A: the wait, or with no warning 0."""
 
     def __init__(self, counts: Counts) -> None:
-        self.counts, self.problem = counts, counts.problem
+        self.counts = counts
+        self.problem = counts.problem
         self.waits = Waits(self.problem.wait)
         self.delays = self.waits if self.problem.warning else Waits(Problem(n=1, wait="fixed(0)").wait)
 
@@ -105,12 +107,14 @@ class Recursion:
         rows lie before a chunk, those are set aside and cross it in one leap. The gains at its nodes are carried in
         their place, one in a row, and shared out among them afterward.
         """
-        counts, layers = self.counts, self.counts.layers
+        counts = self.counts
+        layers = counts.layers
         lows, highs = counts.window(grid.quantile)
-        nodes = list(zip(grid.quantile.tolist(), lows.tolist(), highs.tolist(), strict=True))
+        nodes = list(map(Node, grid.quantile.tolist(), lows.tolist(), highs.tolist()))
         reject = np.zeros((layers, highs[-1] - lows[-1]))
         edge = reject + counts.accept(nodes[-1]) / counts.seen(nodes[-1])
-        rejects, leaving = [reject], np.zeros((grid.cells, 2))
+        rejects = [reject]
+        leaving = np.zeros((grid.cells, 2))
 
         def gain(cell: int, end: int, chance: Array | None) -> Array:
             """g at one end of a cell, from the latest `edge`."""
@@ -122,7 +126,7 @@ class Recursion:
         owed = np.zeros((1, edge.size))
         for chunk in self.delays.chunks(grid, parts):
             owed = np.concatenate([np.zeros((first_row - chunk.first_row, owed.shape[1])), owed])
-            first_row, cells, weights = chunk.first_row, chunk.cells, chunk.weights
+            cells, first_row, early, weights = chunk
             leaving[cells] = chunk.leaving
             ages = reviews.ages[cells] if reviews else np.ones(cells.size, dtype=int)
             ends = grid.time[[cells, cells + 1]]
@@ -131,16 +135,21 @@ class Recursion:
             steps = counts.steps(own[1:], own[:-1])
             if reviews:
                 reviews.prepare(cells)
-            if leaps := chunk.early > 3 * cells.size:
-                aside, (weights, shares) = owed[: chunk.early], chunk.with_unit_rows()
-                owed = np.concatenate([np.zeros((shares.shape[1], owed.shape[1])), owed[chunk.early :]])
-            above = 0 * edge  # the chunk above has added its own
+            leaps = early > 3 * cells.size
+            if leaps:
+                aside = owed[:early]
+                weights, shares = chunk.with_unit_rows()
+                units = shares.shape[1]
+                owed = np.concatenate([np.zeros((units, owed.shape[1])), owed[early:]])
+            above = 0 * edge  # g at the lower end of the cell above. The chunk above has already added its own
             for i, cell in reversed(list(enumerate(cells.tolist()))):
-                rows, now, later = len(owed), own[i], own[i + 1]
-                lower = choices[i][0, ..., : now[2] - now[1]] if choices else None
-                upper = choices[i][1, ..., later[1] - now[1] :] if choices else None
+                rows = len(owed)
+                now, later = own[i], own[i + 1]
+                # The policy's chances at the two ends of the cell, for the counts that are kept there.
+                lower = choices[i][0, ..., : now.high - now.low] if choices else None
+                upper = choices[i][1, ..., later.low - now.low :] if choices else None
                 owed += weights[i + 1, :rows].dot(np.array((above, gain(cell, 1, upper))).reshape(2, -1))
-                if now[0] < later[0]:
+                if now.quantile < later.quantile:
                     owed[-2] += owed[-1]
                     owed = _across(steps[i], owed[:-1], layers)
                     waiting = reviews.waiting(cell, 0)[0] if reviews else None
@@ -149,9 +158,9 @@ class Recursion:
                 rejects.append(reject)
             owed += weights[0, : len(owed), :1] * above.ravel()
             if leaps:
-                if own[0][0] < own[-1][0]:
+                if own[0].quantile < own[-1].quantile:
                     aside = _across(counts.steps(own[-1:], own[:1])[0], aside, layers)
-                owed = np.concatenate([aside + shares @ owed[: shares.shape[1]], owed[shares.shape[1] :]])
+                owed = np.concatenate([aside + shares @ owed[:units], owed[units:]])
             tick(cells.size)
         return BackwardPass(grid, nodes, rejects[::-1], leaving, reviews)
 
@@ -164,15 +173,21 @@ class Recursion:
         sought, so this is an implicit step. `waiting` is C for one who has just arrived, or None with warning.
         """
         rejects: list[Array] = []
-        counts, edges = self.counts, []
-        accept, seen, intensity = counts.accept(node), counts.seen(node), counts.intensity(node)
+        edges = []
+        counts = self.counts
+        accept = counts.accept(node)
+        seen = counts.seen(node)
+        intensity = counts.intensity(node)
         arriving = intensity * mass
-        own, owed = arriving / seen, owed.reshape(counts.layers, -1)
+        own = arriving / seen
+        owed = owed.reshape(counts.layers, -1)
         for layer in range(counts.layers):
-            hire, known = accept + counts.with_him(rejects[-1]) if layer else accept, intensity * owed[layer]
+            hire = accept + counts.with_him(rejects[-1]) if layer else accept
+            known = intensity * owed[layer]
             if waiting is not None:
-                hire, known = hire - seen * waiting[layer], known + arriving * waiting[layer]
-            choice = None if chance is None else chance[0, layer % chance.shape[1]]
+                hire = hire - seen * waiting[layer]
+                known = known + arriving * waiting[layer]
+            choice = None if chance is None else chance[0, layer % chance.shape[1]]  # one layer may stand for all
             reject, advantage = counts.implicit(known, own, hire, choice)
             rejects.append(reject)
             edges.append(advantage / seen)

@@ -7,7 +7,7 @@ from html import escape
 
 import numpy as np
 
-from sdsp_baselines.solver.boundary import DIGITS, Band
+from sdsp_baselines.solver.bands.boundary import DIGITS, Band
 from sdsp_gym.problem import Problem
 
 BAND_HEADINGS = ("with k seen", "accept")
@@ -15,7 +15,9 @@ MOST_ROWS = 16
 
 
 def counts_text(least: int, most: int | None) -> str:
-    return f"{least} or more" if most is None else str(least) if least == most else f"{least} to {most}"
+    if most is None:
+        return f"{least} or more"
+    return str(least) if least == most else f"{least} to {most}"
 
 
 def spread_over(size: int, most: int) -> list[int]:
@@ -29,22 +31,30 @@ def band_rows(problem: Problem, bands: Sequence[Band]) -> list[tuple[str, str]]:
     shown = spread_over(len(bands), MOST_ROWS)
     if problem.candidates and len(bands) > MOST_ROWS:
         shown = np.maximum(np.geomspace(1, len(bands), MOST_ROWS).round().astype(int) - 1, range(MOST_ROWS)).tolist()
-    return [_row(bands[i], atoms) for i in shown]
+    return [(counts_text(bands[i].least, bands[i].most), _times_text(bands[i], atoms)) for i in shown]
 
 
-def _row(band: Band, atoms: set[float]) -> tuple[str, str]:
-    counts, times = counts_text(band.least, band.most), band.times
-    spans = " and ".join(f"from time {start:g} to {'just before ' * (end in atoms)}{end:g}" for start, end in times)
-    return counts, "never" if not times else "at any time" if times == [(getattr(band, "waited", 0) or 0, 1)] else spans
+def _times_text(band: Band, atoms: set[float]) -> str:
+    if not band.times:
+        return "never"
+    earliest = getattr(band, "waited", None) or 0
+    if band.times == [(earliest, 1)]:
+        return "at any time"
+    return " and ".join(
+        f"from time {start:g} to {'just before ' if end in atoms else ''}{end:g}" for start, end in band.times
+    )
 
 
 def solution_html(problem: Problem, value: float, error: float, bands: Sequence[Band]) -> str:
     """`bands` are those on arrival, with every hire left."""
     rows = band_rows(problem, bands)
     notes = [str(problem)]
-    notes += ["The table is for a candidate who has just arrived"] * (not problem.warning)
-    notes += ["The table is for the first hire"] * (problem.hires > 1)
-    notes += [f"It shows {len(rows)} of {len(bands)} rows"] * (len(rows) < len(bands))
+    if not problem.warning:
+        notes.append("The table is for a candidate who has just arrived")
+    if problem.hires > 1:
+        notes.append("The table is for the first hire")
+    if len(rows) < len(bands):
+        notes.append(f"It shows {len(rows)} of {len(bands)} rows")
     head = "".join(f"<th>{heading}</th>" for heading in BAND_HEADINGS)
     body = "".join(f"<tr><td>{counts}</td><td>{times}</td></tr>" for counts, times in rows)
     return (

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from sdsp_baselines.solver.counts import Counts
-from sdsp_baselines.solver.recursion import BackwardPass
+from sdsp_baselines.solver.recursion.backward import BackwardPass
 from sdsp_gym.problem import Array
 
 BINS = 1024
@@ -18,12 +18,15 @@ SHARE = 0.2  # of all the kinks' weight, that earns nodes
 
 def shared_kinks(counts: Counts, rough: BackwardPass) -> Array:
     """Quantiles that enclose such times in narrow cells, from a pass that kept its advantages."""
-    quantile, weight = rough.grid.quantile, np.zeros(BINS + 1)
+    quantile = rough.grid.quantile
+    weight = np.zeros(BINS + 1)
     before = _advantages(counts, rough, 0)
     for cell in range(rough.grid.cells - 1):
-        after, (start, end) = _advantages(counts, rough, cell + 1), quantile[cell : cell + 2]
+        after = _advantages(counts, rough, cell + 1)
+        start, end = quantile[cell : cell + 2]
         turns = np.nonzero((before * after < 0) & (start < end))
-        rise, others = (after - before)[turns], turns[-1]
+        rise = (after - before)[turns]
+        others = turns[-1]
         at = start - (end - start) * before[turns] / rise
         stake = np.abs(rise) / (end - start) * counts.chance(at, others) / (others + 1)
         weight += np.bincount(np.rint(at * BINS).astype(int), stake, BINS + 1)
@@ -34,10 +37,11 @@ def shared_kinks(counts: Counts, rough: BackwardPass) -> Array:
 
 def _advantages(counts: Counts, rough: BackwardPass, node: int) -> Array:
     """Of accepting, with the shape (layers, counts). With no warning it is for one who has just arrived."""
-    found, others = np.zeros((counts.layers, counts.top)), slice(*rough.nodes[node][1:])
+    found = np.zeros((counts.layers, counts.top))
+    _, low, high = rough.nodes[node]
     if rough.reviews:
-        found[:, others] = rough.reviews.advantage.get((node, 0), [0])[0]
+        found[:, low:high] = rough.reviews.advantage.get((node, 0), [0])[0]
     else:
         more = np.diff(rough.reject[node], axis=0, prepend=0)
-        found[:, others] = counts.accept(rough.nodes[node]) - np.array([*map(counts.with_him, more)])
+        found[:, low:high] = counts.accept(rough.nodes[node]) - np.array([*map(counts.with_him, more)])
     return found

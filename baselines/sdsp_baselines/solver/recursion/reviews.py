@@ -1,7 +1,7 @@
 """With no warning: what a candidate gains from his reviews.
 
 He is up for a decision when he arrives, every `review` after that, and at t = 1. Hiring him gains the `edge` of
-`recursion.py` if he is still there, which after a wait w has the chance S(w). So each candidate is a small optimal
+`backward.py` if he is still there, which after a wait w has the chance S(w). So each candidate is a small optimal
 stopping problem inside the large one, and is solved by backward induction in the same pass:
 
 U(t, k, w) = C + pi(t, k, w) (S(w) edge(t, k) - C)        his gain from this review on; for the optimum, the larger
@@ -18,9 +18,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sdsp_baselines.solver.counts import ZERO, Counts
-from sdsp_baselines.solver.departures import Waits
-from sdsp_baselines.solver.grid import Grid
+from sdsp_baselines.solver.counts import ZERO, Counts, Node
+from sdsp_baselines.solver.recursion.departures import Waits
+from sdsp_baselines.solver.recursion.grid import Grid
 from sdsp_gym.problem import SAME_TIME, Array, Problem, review_ages
 
 # Given N stretches (the time and the extra wait at both ends, each of shape (2, N)), how many ages each has, and its
@@ -45,19 +45,25 @@ class Reviews:
     def __init__(
         self, counts: Counts, waits: Waits, grid: Grid, parts: int, policy: CellPolicy | None, keep: bool
     ) -> None:
-        self.counts, self.grid, self.policy, self.keep = counts, grid, policy, keep
-        self.waits, self.table = waits, waits.table(parts)
-        self.review, self.stay = counts.problem.review, stay_chances(counts.problem)
+        self.counts = counts
+        self.grid = grid
+        self.policy = policy
+        self.keep = keep
+        self.waits = waits
+        self.table = waits.table(parts)
+        self.review = counts.problem.review
+        self.stay = stay_chances(counts.problem)
         # A candidate may be as old as there are periods before the cell.
         self.ages = np.minimum(np.arange(grid.cells) // grid.period + 1, self.stay.size)
         self.ages[-1] = 1
         self.low, self.high = counts.window(grid.quantile)
-        self.nodes = list(zip(grid.quantile.tolist(), self.low.tolist(), self.high.tolist(), strict=True))
+        self.nodes = list(map(Node, grid.quantile.tolist(), self.low.tolist(), self.high.tolist()))
         self.advantage: dict[tuple[int, int], Array] = {}  # of accepting, to one who is there; by (cell, end)
-        self._gains: dict[tuple[int, int], Array] = {}
-        self._waiting = (-1, 0), np.empty(0)
+        self._gains: dict[tuple[int, int], Array] = {}  # U, by (cell, end)
+        self._waiting = (-1, 0), np.empty(0)  # the latest (cell, end), and its C
         self.outstaying = 0.0  # the chance of arriving before t = 1 and being there then
-        self._final, self._stay = np.empty(0), self.stay[:, None, None]
+        self._final = np.empty(0)  # the edge at t = 1
+        self._stay = self.stay[:, None, None]
         # Reviews that no arrival leads to are left out, unless every state is wanted.
         mass = np.r_[np.diff(grid.quantile)[:-1], np.zeros(-(grid.cells - 1) % grid.period)]
         is_used = np.r_[mass.reshape(-1, grid.period).cumsum(axis=0).ravel()[: grid.cells - 1] > 0, True] | keep
@@ -75,19 +81,24 @@ class Reviews:
         That is the step of the count to each one's next review. In the last period that review is at t = 1, so the
         chance of being there and hired then is needed too.
         """
-        last, period = self.grid.cells - 1, self.grid.period
+        last = self.grid.cells - 1
+        period = self.grid.period
         ends = [(cell, end) for cell in cells.tolist() for end in (0, 1) if cell < last and self._matters[cell][end]]
-        pairs = {key: (key[0] + key[1] + period if key[0] + period < last else last + 1, sum(key)) for key in ends}
-        moving = sorted({pair for pair in pairs.values() if self.nodes[pair[0]][0] > self.nodes[pair[1]][0]})
-        later, now = ([self.nodes[pair[side]] for pair in moving] for side in (0, 1))
-        steps = dict(zip(moving, self.counts.steps(later, now) if moving else [], strict=True))
+        pairs = {}  # the node of each one's next review, and its own
+        for cell, end in ends:
+            review = cell + end + period if cell + period < last else last + 1
+            pairs[cell, end] = review, cell + end
+        nodes = self.nodes
+        moving = sorted({(later, now) for later, now in pairs.values() if nodes[later].quantile > nodes[now].quantile})
+        later, now = ([nodes[pair[side]] for pair in moving] for side in (0, 1))
+        steps = dict(zip(moving, self.counts.steps(later, now), strict=True)) if moving else {}
         self._steps = {key: steps.get(pair, np.asarray) for key, pair in pairs.items()}
 
         final = np.array([cell for cell, end in ends if end and cell + period >= last], dtype=int)
         self._hired = {cell: self._final_stay(cell) for cell in final.tolist()}
         if self.policy and final.size:
-            rest, size = 1 - self.grid.time[[final, final + 1]], final.size
-            low, high = self.low[-1:].repeat(size), self.high[-1:].repeat(size)
+            rest = 1 - self.grid.time[[final, final + 1]]
+            low, high = self.low[-1:].repeat(final.size), self.high[-1:].repeat(final.size)
             chances = self.policy(1 + 0 * rest, rest, self.ages[final], low, high)
             self._hired = {cell: x * chance for (cell, x), chance in zip(self._hired.items(), chances, strict=True)}
 
@@ -96,7 +107,8 @@ class Reviews:
         if self._waiting[0] != (cell, end):
             _, low, high = self.nodes[cell + end]
             waiting = np.zeros((self.ages[cell], self.counts.layers, high - low))
-            if step := self._steps.get((cell, end)):
+            step = self._steps.get((cell, end))
+            if step:
                 if cell in self._hired:
                     gains = self._hired[cell][end] * self._final
                 else:
@@ -123,7 +135,8 @@ class Reviews:
 
     def _final_stay(self, cell: int) -> Array:
         """For both ends of a cell of the last period: the chance that one of each age is still there at t = 1."""
-        ages, rest = review_ages(self.review)[: self.ages[cell]], 1 - self.grid.time[cell : cell + 2]
+        ages = review_ages(self.review)[: self.ages[cell]]
+        rest = 1 - self.grid.time[cell : cell + 2]
         stay = np.array(self.waits.staying(self.table, ages + rest[0], ages + rest[1]))
         self.outstaying += self.masses(cell) @ stay.sum(axis=0) / 2
         return stay[:, :, None, None]
@@ -133,13 +146,17 @@ class Advantages:
     """What `Reviews` kept, for looking up any state. It is linear in the time and in the time waited."""
 
     def __init__(self, reviews: Reviews, counts: int) -> None:
-        self.grid, self.ages, self.review, self.counts = reviews.grid, reviews.ages, reviews.review, counts
+        self.grid = reviews.grid
+        self.ages = reviews.ages
+        self.review = reviews.review
+        self.counts = counts
         self.layers = reviews.counts.layers
-        self.first = np.r_[0, np.cumsum(self.ages)]
+        self.first = np.r_[0, np.cumsum(self.ages)]  # each cell's first row, of one for each age
         self.table = np.empty((2, self.first[-1], self.layers, counts), dtype=np.float32)
         for cell in range(self.grid.cells):
             upper = reviews.advantage.pop((cell, 1))
-            for end, values in enumerate((reviews.advantage.pop((cell, 0), upper), upper)):
+            lower = reviews.advantage.pop((cell, 0), upper)  # a point has only its upper end
+            for end, values in enumerate((lower, upper)):
                 self.table[end, self.first[cell] : self.first[cell + 1]] = values[..., :counts]
 
     def __call__(self, time: Array, others: Array, waited: Array, layer: Array) -> Array:
@@ -159,4 +176,6 @@ class Advantages:
             return lower.take(at) * (1 - later) + upper.take(at) * later
 
         found = read(at)
-        return found + older * (read(at + (older > 0) * self.layers * self.counts) - found) if older.any() else found
+        if not older.any():
+            return found
+        return found + older * (read(at + (older > 0) * self.layers * self.counts) - found)

@@ -17,9 +17,9 @@ from sdsp_baselines.solver.counts import counts_for
 from sdsp_gym.problem import SAME_TIME, Array, Distribution, Piecewise, Problem, nearest, review_ages, snap_to
 
 BASE_CELLS = 16
-MOST_KINKS = 24
-MOST_PHASES = 64
-DEEPEST = 30
+MOST_KINKS = 24  # that get nodes of their own
+MOST_PHASES = 64  # knots of the wait that get nodes of their own, with no warning
+DEEPEST = 30  # the most times that a cell is halved
 NONE = np.empty(0)
 
 
@@ -61,7 +61,10 @@ class Grids:
         points: Array = NONE,
         split_gaps: bool = False,
     ) -> None:
-        self.arrival, self.cuts, self.split_gaps, self.is_bent = arrival, cuts, split_gaps, bends is not None
+        self.arrival = arrival
+        self.cuts = cuts
+        self.split_gaps = split_gaps
+        self.is_bent = bends is not None
         own = np.union1d(_merged(arrival.atoms, np.ones(1)), [1.0])
         self.points = np.union1d(own, _merged(points, own))
         early = 0.5 ** np.arange(5, math.log2(size) + 2)
@@ -77,10 +80,13 @@ class Grids:
 
     def refined(self, parts: int) -> Grid:
         time, quantile = self.base.time, self.base.quantile
-        width, mass = np.diff(time), np.diff(quantile)
+        width = np.diff(time)
+        mass = np.diff(quantile)
         stretch = ((mass > 0) | self.is_bent) & ~self.base.is_point
         shares = np.arange(1, parts) / parts
-        in_time, in_quantile = stretch & (width > mass), stretch & (width <= mass)
+        # A cell is cut evenly in whichever coordinate it is longer.
+        in_time = stretch & (width > mass)
+        in_quantile = stretch & (width <= mass)
         times = [(time[:-1, None] + width[:, None] * shares)[in_time].ravel(), self.cuts]
         quantiles = (quantile[:-1, None] + mass[:, None] * shares)[in_quantile].ravel()
         if self.split_gaps:
@@ -92,7 +98,8 @@ class Grids:
         """Halve cells in which F is far from linear, as in a thin tail or beside a spike."""
         for _ in range(DEEPEST):
             time, quantile = self.base.time, self.base.quantile
-            mass, middle = np.diff(quantile), (quantile[1:] + quantile[:-1]) / 2
+            mass = np.diff(quantile)
+            middle = (quantile[1:] + quantile[:-1]) / 2
             bend = np.abs(self.arrival.cdf((time[1:] + time[:-1]) / 2) - middle)
             bent = (bend > 0.2 * mass) & (mass * np.diff(time) > 1e-9)
             if not bent.any():
@@ -100,19 +107,20 @@ class Grids:
             self.base = self._assemble(NONE, middle[bent], self.points, self.base)
 
     def _assemble(self, times: Array, quantiles: Array, points: Array, base: Grid | None = None) -> Grid:
+        """A grid with nodes at these times and quantiles and at those of `base`, and point cells at `points`."""
         arrival = self.arrival
         times = times[(times > 0) & (times < 1)]
         if isinstance(arrival, Piecewise):
             fixed = np.union1d(points, _merged(np.r_[0.0, arrival.knots], points))
-            loose = np.concatenate([times, arrival.ppf(quantiles), NONE if base is None else base.time])
+            loose = np.concatenate([times, arrival.ppf(quantiles), base.time if base else NONE])
             return _on_times(arrival, np.sort(np.concatenate([fixed, points, _merged(loose, fixed)])))
 
         # An unbounded density packs many quantiles into one float time, so here both coordinates are kept as given.
-        old_time, old_quantile = (np.array([0.0, 1.0]),) * 2 if base is None else (base.time, base.quantile)
-        time = np.clip(np.concatenate([old_time, times, arrival.ppf(quantiles)]), 0, 1)
-        quantile = np.clip(np.concatenate([old_quantile, arrival.cdf(times), quantiles]), 0, 1)
+        time = np.clip(np.concatenate([base.time if base else [0, 1], times, arrival.ppf(quantiles)]), 0, 1)
+        quantile = np.clip(np.concatenate([base.quantile if base else [0, 1], arrival.cdf(times), quantiles]), 0, 1)
         order = np.lexsort((time, quantile))
-        time, quantile = np.maximum.accumulate(time[order]), quantile[order]
+        time = np.maximum.accumulate(time[order])
+        quantile = quantile[order]
         keep = np.r_[(np.diff(time) > 1e-14) | (np.diff(quantile) > 1e-14), True]
         time, quantile = np.r_[time[keep], 1.0], np.r_[quantile[keep], 1.0]
         return Grid(time, quantile, np.arange(time.size - 1) == time.size - 2)
@@ -125,7 +133,9 @@ def _on_times(arrival: Distribution, time: Array, period: int = 0) -> Grid:
     if isinstance(arrival, Piecewise):
         jumps = np.diff(np.r_[0.0, np.cumsum(np.diff(arrival.levels)[arrival.widths == 0])])
         opening = np.flatnonzero(is_point)
-        np.subtract.at(quantile, opening[np.searchsorted(time[opening], nearest(arrival.atoms, time[opening]))], jumps)
+        # F includes a point mass, but the node that opens its point cell lies before it.
+        of_atoms = opening[np.searchsorted(time[opening], nearest(arrival.atoms, time[opening]))]
+        np.subtract.at(quantile, of_atoms, jumps)
         # Rounding must not leave a sliver of mass in a gap.
         level = nearest(quantile, arrival.levels)
         quantile = np.where(np.abs(level - quantile) < 1e-14, level, quantile)
@@ -140,16 +150,19 @@ class ReviewGrids:
     """
 
     def __init__(self, problem: Problem, plain: Grids, *, times: Array = NONE, cuts: Array = NONE) -> None:
-        self.arrival, self.review = problem.arrival, min(problem.review, 1.0)
+        self.arrival = problem.arrival
+        self.review = min(problem.review, 1.0)
         self.points = self._phases(self.arrival.atoms)
         # The decision at t = 1 finds him gone or not, by the wait that remains.
         waits = problem.wait.knots[problem.wait.knots < 1]
         needed = np.r_[0.0, 1.0, self.arrival.knots, 1 - waits if waits.size <= MOST_PHASES else NONE, times]
         self.phases = np.union1d(self.points, _merged(self._phases(needed), np.r_[self.points, self.review]))
         time = np.unique(plain.base.time)
+        # The widest cell that will do around each inner node. Those that need the narrowest get their phases first.
         room = np.minimum(np.maximum(np.diff(time[:-1]), np.diff(time[1:])) * 1.7, 1 / 12)
         for at in np.argsort(room):
-            (phase,), ends = self._phases(time[at + 1 : at + 2]), np.r_[self.phases, self.review]
+            (phase,) = self._phases(time[at + 1 : at + 2])
+            ends = np.r_[self.phases, self.review]
             i = np.searchsorted(ends, phase, side="right")
             if ends[i] - ends[i - 1] > room[at] and min(ends[i] - phase, phase - ends[i - 1]) > 100 * SAME_TIME:
                 self.phases = np.insert(self.phases, i, phase)
@@ -166,6 +179,7 @@ class ReviewGrids:
         return phases[np.diff(phases, prepend=-1.0) > SAME_TIME]
 
     def _repeat(self, more: Array) -> Grid:
+        """The grid that has its own phases, and `more`, in every period."""
         phases = np.sort(np.r_[self.phases, self.points, _merged(more, np.r_[self.phases, self.review])])
         time = (1 - review_ages(self.review)[:, None] - phases).ravel()
         time = time[time > -2 * SAME_TIME][::-1]
@@ -188,7 +202,7 @@ def grids_for(problem: Problem, size: float | None = None, **options: Any) -> Gr
 
 
 def _merged(times: Array, fixed: Array) -> Array:
-    """The times that differ, by more than rounding, from `fixed` and from each other."""
+    """Of these times, those that differ, by more than rounding, from `fixed` and from each other."""
     times = np.unique(np.clip(times, 0, 1))
     times = times[np.abs(nearest(times, fixed) - times) > SAME_TIME]
     return times[np.diff(times, prepend=-1.0) > SAME_TIME]
