@@ -12,7 +12,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from common import compare, draw_every_candidate, heading, in_new_process, machine, seconds
 from sdsp_agents import grade
 from sdsp_baselines import from_observations, solve
-from sdsp_baselines.policies import audited
+from sdsp_baselines.audit import audited
 from sdsp_baselines.solver.solution import _values_of
 from sdsp_gym import Problem
 

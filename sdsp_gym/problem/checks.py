@@ -15,7 +15,7 @@ import numpy.typing as npt
 
 Array = npt.NDArray[Any]
 MAX_SEED = 2**32 - 1
-_LIBRARIES = ("sdsp_gym", "sdsp_baselines", "sdsp_agents", "gymnasium")
+_LIBRARIES = ("sdsp_gym", "sdsp_baselines", "sdsp_agents", "gymnasium", "contextlib")
 
 
 class InputError(ValueError):

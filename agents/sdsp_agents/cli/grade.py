@@ -56,7 +56,7 @@ def run(flags: Namespace) -> int:
 
 def _check_guess(model: Any, problem: Problem, observation: str | None) -> None:
     """Another size's model may be graded on a problem that is named, but not on the default."""
-    from sdsp_baselines.policies import mode_of
+    from sdsp_baselines.audit import mode_of
 
     mode = mode_of(problem, model, observation, model.get_env())
     theirs, ours = model.observation_space, observation_space(problem, mode)

@@ -15,8 +15,8 @@ from sdsp_agents.runs.folders import FILES, PICTURE, REPORT, RESULT, Run, result
 from sdsp_agents.runs.locks import claim
 from sdsp_agents.runs.results import result_to_dict
 from sdsp_agents.runs.storage import as_json, plain, write_files
+from sdsp_baselines.audit import audited
 from sdsp_baselines.grading import EPISODES, Structure, Survey, baseline_values, judge, survey, value_of
-from sdsp_baselines.policies import audited
 from sdsp_baselines.solver import has_boundary, reference, why_too_large
 from sdsp_gym.problem import Problem
 

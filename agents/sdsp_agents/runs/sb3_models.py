@@ -14,8 +14,8 @@ import numpy as np
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.vec_env import VecNormalize
 
-from sdsp_baselines.policies import fitting_mode, was_normalised
-from sdsp_gym.problem import Array, InputError, Problem
+from sdsp_baselines.audit import fitting_mode, was_normalised
+from sdsp_gym.problem import InputError, Problem
 
 # Schedules are often lambdas, which do not unpickle under another Python. Acting needs none of them.
 SKIPPED = dict.fromkeys(("learning_rate", "lr_schedule", "clip_range", "clip_range_vf", "exploration_schedule"))
@@ -47,6 +47,7 @@ class Model:
             ) from error
         vars(self).update({key: data[key] for key in EVIDENCE if key in data})
         self.path, self.num_timesteps = path, data.get("num_timesteps", 0)
+        self.predict = self.policy.predict  # with its own parameters, which say whether it takes masks
         self.sdsp_observation: str | None = data.get("sdsp_observation")
         self.sdsp_problem: dict[str, Any] | None = data.get("sdsp_problem")
         self.sdsp_remarks: list[str] = []
@@ -55,11 +56,6 @@ class Model:
 
     def get_env(self) -> VecNormalize | None:
         return self._normaliser
-
-    def predict(
-        self, observation: Array, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> Any:
-        return self.policy.predict(observation, state, episode_start, deterministic)
 
     def use_statistics(self, named: str | None, problem: Problem, observation: str | None) -> None:
         """`named` is a VecNormalize file, "none" to use no file, or None to look for one beside the model."""

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from sdsp_baselines.audit import audited
 from sdsp_baselines.evaluation.switches import Scan, find_shape, ragged
-from sdsp_baselines.policies import Player, audited
+from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import (
     NONE,
     TOLERANCE,

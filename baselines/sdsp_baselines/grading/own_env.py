@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import time
 from typing import NamedTuple
 
 import numpy as np
 
-from sdsp_baselines.policies import Driver, Player, Predictor
+from sdsp_baselines.audit import Driver, Episode
+from sdsp_baselines.policies import Player, Predictor
 from sdsp_gym.problem import Array, InputError
-
-LONGEST = 20_000  # steps; no episode comes near it
 
 
 class Decisions(NamedTuple):
@@ -28,21 +28,12 @@ def play_in(player: Player, episodes: int, seed: int, deadline: float) -> Decisi
 
     Past the `deadline`, a time of `time.monotonic`, that number is cut to about what the members have played.
     """
-    driver, agent, coin = Driver(player.env, seed), Predictor(player.policy), np.random.default_rng([seed, 1])
-    each, finished = -(-episodes // driver.slots), np.zeros(driver.slots, dtype=int)
-    least = stalled = 0
-    while finished.min() < each:
-        least, stalled = finished.min(), 0 if finished.min() > least else stalled + 1
-        if stalled > LONGEST:
-            raise InputError("A wrapper hides the ends of episodes. Give the environment with `terminated` passed on.")
-        if getattr(driver.action_space, "n", None) == 2:
-            chance = agent.step(driver.observations, driver.starts, keep_state=True)
-            finished += driver.step((coin.random(chance.size) < chance).astype(np.int64))
-        else:
-            finished += driver.step(agent.actions(driver.observations, driver.starts))
-        if time.monotonic() > deadline:
-            each, deadline = min(each, int(finished.mean()) + 2), np.inf
-    played = [episode for slot in driver.episodes() for episode in slot[:each]]
+    ask = player.ask
+    assert isinstance(ask, Predictor)
+    ask.state = None
+    driver = Driver(player.env, seed)
+    play = _in_rounds if ask.begins_as_one and driver.slots > 1 else _without_pause
+    played, each = play(driver, ask, math.ceil(episodes / driver.slots), deadline)
     if len(played) < each * driver.slots or not all(episode[-1].ended for episode in played):
         raise InputError(
             "A wrapper ends episodes early, so they are not this problem's. Leave out TimeLimit and max_episode_steps."
@@ -52,3 +43,23 @@ def play_in(player: Player, episodes: int, seed: int, deadline: float) -> Decisi
     number = np.repeat(np.arange(len(played)), list(map(len, played)))
     accept, won = np.array([(step.accept, step.won) for step in steps], dtype=float).T
     return Decisions(number, states, np.ones(number.size), accept, won)
+
+
+def _without_pause(driver: Driver, ask: Predictor, each: int, deadline: float) -> tuple[list[Episode], int]:
+    """The episodes, and how many were wanted of each member in the end."""
+    for _ in driver.play(driver.answer_of(ask)):
+        if time.monotonic() > deadline:
+            each = min(each, int(driver.finished.mean()) + 2)
+            deadline = math.inf
+        if driver.finished.min() >= each:
+            break
+    return [episode for slot in driver.episodes() for episode in slot[:each]], each
+
+
+def _in_rounds(driver: Driver, ask: Predictor, each: int, deadline: float) -> tuple[list[Episode], int]:
+    played: list[Episode] = []
+    for done in range(1, each + 1):
+        played += driver.play_round(driver.answer_of(ask))
+        if time.monotonic() > deadline:
+            return played, done
+    return played, each

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from sdsp_baselines.audit import audited, setting_of
 from sdsp_baselines.grading.own_env import Decisions, play_in
-from sdsp_baselines.policies import Player, audited, pick, setting_of
+from sdsp_baselines.policies import Player, pick
 from sdsp_baselines.solver import Limit, Solution, advantage, reference, warn_if_beaten
 from sdsp_gym.episodes import Episodes, block_size, decisions_bound, draw, facts
 from sdsp_gym.problem import Array, InputError, Problem, brief, check_seed, whole
@@ -32,7 +33,7 @@ class Simulation:
     "none", with NaN for regret, where the large-n limit does not apply either.
 
     `played` is empty unless the agent had to be played as its user would, and then says why. `episodes` may then be
-    fewer than were asked for, since play stops after a minute.
+    fewer than were asked for, since play stops after a minute. `remarks` say what the grade assumed or left out.
     """
 
     value: float
@@ -42,6 +43,7 @@ class Simulation:
     episodes: int
     reference: str
     played: str = field(default="", compare=False)
+    remarks: tuple[str, ...] = field(default=(), compare=False)
 
 
 def simulate(
@@ -74,7 +76,7 @@ def simulate_in(env: Any, agent: Any, episodes: int = 20_000, seed: int = 0) -> 
     with audited(setting[0], agent, env=env, why="simulate_in always plays") as player:
         if player.env is None:  # the agent takes another observation mode, and no wrapper changes anything
             return play_out([player], episodes, seed)[0]
-        tally = Tally(player.problem, player.played)
+        tally = Tally(player)
         tally.add(play_in(player, episodes, seed, math.inf))
         return tally.result()
 
@@ -84,11 +86,11 @@ def play_out(players: Sequence[Player], episodes: int, seed: int) -> list[Simula
     problem = players[0].problem
     episodes, seed = whole("episodes", episodes, 2, MAX_EPISODES), check_seed(seed)
     if players[0].played:
-        tally = Tally(problem, players[0].played, in_series=True)
+        tally = Tally(players[0], in_series=True)
         for decisions in play_as_user(players[0], episodes, seed, PLAY_SECONDS):
             tally.add(decisions)
         return [tally.result()]
-    tallies = [(player, Tally(problem), np.random.default_rng([seed, 1])) for player in players]
+    tallies = [(player, Tally(player), np.random.default_rng([seed, 1])) for player in players]
     for block in _blocks(problem, episodes, seed, someone=drawn_share(problem) < 1):
         for player, tally, coin in tallies:
             tally.add(_decisions(block, player.play(block, coin), drawn_share(problem)))
@@ -130,9 +132,12 @@ class Tally:
     one and that from the means of long runs of episodes (the method of batch means).
     """
 
-    def __init__(self, problem: Problem, played: str = "", *, in_series: bool = False) -> None:
-        self.best, self.episodes, self.played = reference(problem), 0, played
-        self.sums, self.squares = np.zeros(2), np.zeros(2)
+    def __init__(self, player: Player, *, in_series: bool = False) -> None:
+        self.player = player
+        self.best = reference(player.problem)
+        self.episodes = 0
+        self.sums = np.zeros(2)  # of wins, and of regrets
+        self.squares = np.zeros(2)
         self.series: list[Array] | None = [] if in_series else None
 
     def add(self, decisions: Decisions) -> None:
@@ -158,4 +163,4 @@ class Tally:
         if isinstance(best, Solution):
             warn_if_beaten(best, value, best.error + 6 * math.sqrt(best.value * (1 - best.value) / size))
         kind = "none" if best is None else "limit" if isinstance(best, Limit) else "optimum"
-        return Simulation(value, stderr, regret, regret_stderr, size, kind, self.played)
+        return Simulation(value, stderr, regret, regret_stderr, size, kind, self.player.played, tuple(self.player.remarks))

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from sdsp_baselines.audit import audited
 from sdsp_baselines.grading.properties import Property, bivariate, monotone
 from sdsp_baselines.grading.regions import Region, least_accepted, regions_of
 from sdsp_baselines.grading.state_plane import Plane, Survey, earlier_candidates, survey
 from sdsp_baselines.grading.values import EPISODES, Value, exact_baseline, stake, value_of
-from sdsp_baselines.policies import Player, audited, pick
+from sdsp_baselines.policies import Player, pick
 from sdsp_baselines.solver import advantage, reference, why_too_large
 from sdsp_gym.problem import Array, Problem, extra_states, number
 

@@ -1,8 +1,12 @@
-"""How any agent is asked what it does, and the audit of its answers."""
+"""How any agent is asked what it does."""
 
-from sdsp_baselines.policies.adapters import from_observations
-from sdsp_baselines.policies.audit import audited
-from sdsp_baselines.policies.models import fitting_mode, mode_of, was_normalised
-from sdsp_baselines.policies.player import Player
-from sdsp_baselines.policies.predictors import Predictor, pick
-from sdsp_baselines.policies.wrapped_envs import Driver, setting_of
+from sdsp_baselines.policies.adapters import BatchError, ObservationPolicy, from_observations
+from sdsp_baselines.policies.asker import Asker, Contract, pick, rows_of
+from sdsp_baselines.policies.eval_mode import evaluating
+from sdsp_baselines.policies.functions import Function
+from sdsp_baselines.policies.player import Player, Visits
+from sdsp_baselines.policies.predictors import Predictor, as_policy
+from sdsp_baselines.policies.remedies import one_row_at_a_time
+from sdsp_baselines.policies.signatures import reset_of
+from sdsp_baselines.policies.snapshot import Coins, Snapshot, reachable
+from sdsp_baselines.policies.torch_modules import as_array, is_torch, torch

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import nullcontext
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
+from sdsp_baselines.policies.eval_mode import evaluating
+from sdsp_baselines.policies.remedies import for_object, row_by_row
+from sdsp_baselines.policies.signatures import parameters_of, required, reset_of, state_parameter
 from sdsp_baselines.policies.snapshot import reachable
-from sdsp_baselines.policies.torch_modules import as_array, check_forward, evaluating, is_torch, torch
+from sdsp_baselines.policies.torch_modules import as_array, check_forward, is_torch, torch
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import Array, InputError, brief, one_of, truth
 
 UNSAID: str = type("Unsaid", (str,), {})("state")  # the default mode, which gives way to an environment's own
+ARRAY, TENSOR, LIKE_WEIGHTS = range(3)  # the forms of a batch, in the order in which they are tried
+IF_ONE_OBSERVATION = f"If it takes one observation, grade {row_by_row('agent(row)')}."
 
 
 class BatchError(InputError):
@@ -25,21 +31,33 @@ class ObservationPolicy:
     """What `from_observations` returns. `predict` tosses a coin where the agent gives a chance; grading does not."""
 
     def __init__(self, agent: Callable[[Any], Any], observation: str, sample: bool) -> None:
-        self.sdsp_observation, self.agent = None if observation is UNSAID else observation, agent
-        self._sample, self._coin = sample, np.random.default_rng(0)
+        self.agent = agent
+        self.sdsp_observation = None if observation is UNSAID else observation
+        self._sample = sample
+        self._coin = np.random.default_rng(0)
         self._modules = list(filter(is_torch, reachable(agent)))
-        self._form = 2 if is_torch(agent) else 0  # it takes an array, a float32 tensor, or one like its weights
+        self._form = LIKE_WEIGHTS if is_torch(agent) else ARRAY
+        if reset := reset_of(agent):
+            self.reset = reset
 
     def __repr__(self) -> str:
         return f"<policy from observations: {brief(self.agent)}>"
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Array, None]:
-        observations = np.asarray(observation, dtype=np.float32)
+    ) -> tuple[Array, Any]:
+        observations = as_array(observation).astype(np.float32)
+        keywords = {}
+        if self._state_name and state is not None and not np.all(episode_start):
+            keywords[self._state_name] = state
         with evaluating(self._modules):
-            chance = accept_chance(self, np.atleast_2d(observations))
-        return (self._coin.random(chance.size) < chance).astype(np.int64).reshape(observations.shape[:-1]), None
+            chance, state = accept_chance(self, np.atleast_2d(observations), keywords)
+        accept = self._coin.random(chance.size) < chance
+        return accept.astype(np.int64).reshape(observations.shape[:-1]), state
+
+    @cached_property
+    def _state_name(self) -> str | None:
+        return state_parameter(parameters_of(self.agent))
 
 
 def from_observations(
@@ -48,53 +66,71 @@ def from_observations(
     """Make a policy of a torch module, or of a function of a float32 batch of the environment's own observations.
 
     Two outputs for each row are logits or Q-values, for rejecting and accepting. One is an action or a chance of
-    accepting. Modules are asked in eval mode with no gradients, and are left as they were.
+    accepting. Modules are asked in eval mode with no gradients, and are left as they were. An agent with memory may
+    have a `reset()`, or return (outputs, state) and take that back as `state` or `hidden`.
 
     Args:
         observation: the mode that the agent was trained with.
         sample: of two outputs, grade their softmax, exactly. Otherwise the larger is taken.
     """
     if not callable(agent) or hasattr(agent, "predict"):
-        remedy = "Grade it as it is." if hasattr(agent, "predict") else "Wrap it: lambda observations: ..."
+        remedy = "Grade it as it is." if hasattr(agent, "predict") else for_object(agent)
         raise InputError(f"from_observations takes a torch module or a function; got {brief(agent)}. {remedy}")
     check_forward(agent)
+    if "info" in required(agent)[1:]:
+        raise InputError("from_observations passes no `info`. Grade the agent itself, to be shown a line that does.")
     return ObservationPolicy(agent, one_of("observation", observation, FEATURES), truth("sample", sample))
 
 
-def accept_chance(policy: ObservationPolicy, observations: Array) -> Array:
-    rows = len(observations)
-    answer = _answer(policy, observations)
+def accept_chance(policy: ObservationPolicy, observations: Array, keywords: Mapping[str, Any]) -> tuple[Array, Any]:
+    """For each row; and the state that the agent returned."""
+    answer = _answer(policy, observations, keywords)
+    state = None
+    if isinstance(answer, tuple) and len(answer) == 2 and policy._state_name:
+        answer, state = answer
+    return _as_chance(answer, len(observations), policy._sample), state
+
+
+def _as_chance(answer: Any, rows: int, sample: bool) -> Array:
     if hasattr(answer, "probs"):  # a torch distribution, whose mode or sample is the action
         chance = as_array(answer.probs).astype(float).reshape(rows, -1)
         if chance.shape[1] <= 2:
-            return chance[:, -1] if policy._sample else (chance[:, -1] > 0.5).astype(float)
+            return chance[:, -1] if sample else (chance[:, -1] > 0.5).astype(float)
     if isinstance(answer, tuple | dict):
         raise InputError(
             f"The agent returned a {type(answer).__name__} of {len(answer)} things. Say which is the action or the "
-            "logits: from_observations(lambda observations: agent(observations)[0])."
+            "logits: from_observations(lambda observations: agent(observations)[0]). That would drop a memory, so "
+            "if it has one, return (outputs, state) from a function of (observations, state=None)."
         )
     values = as_array(answer)
-    shapes = [(rows,), (rows, 1), (rows, 2), *[(), (2,)] * (rows == 1)]
+    shapes: list[tuple[int, ...]] = [(rows,), (rows, 1), (rows, 2)]
+    if rows == 1:
+        shapes += [(), (2,)]
     if values.shape not in shapes or values.dtype.kind not in "biuf":
         raise InputError(
             f"For {rows} observations the agent must return {rows} rows of one or two numbers; got {brief(answer)} "
-            f"with shape {values.shape}. It is given a batch, with one observation in each row."
+            f"with shape {values.shape}. It is given a batch, with one observation in each row. {IF_ONE_OBSERVATION}"
         )
     values = values.astype(float).reshape(rows, -1)
-    if values.shape[1] == 1:
-        if not (fits := (values >= 0) & (values <= 1)).all():
-            raise InputError(
-                f"One output is an action or a chance of accepting, from 0 to 1; got {values[~fits][0]:.4g}. If it is "
-                "a logit, return `output > 0` to grade the likelier action, or its sigmoid to grade sampling."
-            )
-        return values[:, 0]
+    if values.shape[1] == 2:
+        return _from_logits(values, sample)
+    fits = (values >= 0) & (values <= 1)
+    if not fits.all():
+        raise InputError(
+            f"One output is an action or a chance of accepting, from 0 to 1; got {values[~fits][0]:.4g}. If it is "
+            "a logit, return `output > 0` to grade the likelier action, or its sigmoid to grade sampling."
+        )
+    return values[:, 0]
+
+
+def _from_logits(values: Array, sample: bool) -> Array:
     with np.errstate(invalid="ignore"):
         lead = values[:, 1] - values[:, 0]
     if np.isnan(lead).any():
         raise InputError("The agent returned NaN, or two infinities. Check that its weights are finite.")
-    if not policy._sample:
+    if not sample:
         return (lead > 0).astype(float)
-    if rows > 2 and (values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=1e-5) and lead.any():
+    if len(values) > 2 and (values >= 0).all() and np.allclose(values.sum(axis=1), 1, atol=1e-5) and lead.any():
         raise BatchError(
             "The two outputs are probabilities already, and sample=True would take their softmax again. Return only "
             "the second: from_observations(lambda observations: agent(observations)[:, 1])."
@@ -102,23 +138,34 @@ def accept_chance(policy: ObservationPolicy, observations: Array) -> Array:
     return np.asarray(expit(lead))
 
 
-def _answer(policy: ObservationPolicy, observations: Array) -> Any:
-    """In the first form of batch that it takes."""
+def _answer(policy: ObservationPolicy, observations: Array, keywords: Mapping[str, Any]) -> Any:
+    """To the first form of batch that it takes."""
     form = policy._form
     while True:
         try:
-            batch: Any = torch().tensor(observations) if form else observations.copy()
-            if form == 2:
-                weights = (x for module in policy._modules for x in module.parameters() if x.is_floating_point())
-                batch = batch.to(next(weights, batch))
-            with torch().no_grad() if torch() else nullcontext():
-                answer, policy._form = policy.agent(batch), form
-            return answer
-        except (RuntimeError, IndexError, ValueError, TypeError, AttributeError) as error:
-            if form == 2 or not torch() or isinstance(error, IndexError):
+            answer = _call(policy, form, observations, keywords)
+        except (RuntimeError, IndexError, ValueError, TypeError, AttributeError, AssertionError) as error:
+            if form == LIKE_WEIGHTS or not torch() or isinstance(error, IndexError):
                 raise InputError(
                     f"The agent failed on a batch of observation={policy.sdsp_observation or 'state'!r}, with shape "
                     f"{observations.shape}: {error}. Give the problem and the observation mode that it was trained on, "
-                    "and a function of batches."
+                    f"and a function of batches. {IF_ONE_OBSERVATION}"
                 ) from error
             form += 1
+        else:
+            policy._form = form
+            return answer
+
+
+def _call(policy: ObservationPolicy, form: int, observations: Array, keywords: Mapping[str, Any]) -> Any:
+    batch: Any = observations.copy() if form == ARRAY else torch().tensor(observations)
+    if form == LIKE_WEIGHTS:
+        weights = (x for module in policy._modules for x in module.parameters() if x.is_floating_point())
+        batch = batch.to(next(weights, batch))
+    if form != ARRAY:
+        flags = {
+            name: torch().tensor(x, device=batch.device) for name, x in keywords.items() if name != policy._state_name
+        }
+        keywords = {**keywords, **flags}
+    with torch().no_grad() if torch() else nullcontext():
+        return policy.agent(batch, **keywords)

@@ -1,4 +1,4 @@
-"""The one way to ask any kind of policy what it does. `audit.py` finds out which of its ways can be trusted."""
+"""The one way to ask any kind of policy what it does. The audit finds out which of its ways can be trusted."""
 
 from __future__ import annotations
 
@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdsp_baselines.policies.asker import pick
 from sdsp_baselines.policies.functions import Function
-from sdsp_baselines.policies.predictors import Predictor, pick
+from sdsp_baselines.policies.predictors import Predictor
 from sdsp_baselines.solver import Rule
 from sdsp_gym.episodes import Episodes, encode, facts, features, outcome
-from sdsp_gym.problem import Array, InputError, Problem
+from sdsp_gym.problem import Array, InputError, Problem, warn
 
 
 class Visits(NamedTuple):
@@ -37,19 +38,23 @@ class Player:
 
     Attributes:
         is_random: it gave two answers for one state.
-        has_memory: its answers depend on the earlier decisions of an episode.
+        has_memory: its answers depend on the earlier decisions of an episode, and it keeps the rows of a batch apart.
         played: if it can be graded only by playing it as its user would, what showed that.
         env: the user's environment to play it in, if there is one.
         normalisers: the `VecNormalize` layers that its observations pass through.
-        remarks: what the audit had to assume.
+        remarks: what the audit had to assume, or to leave out.
     """
 
     def __init__(self, problem: Problem, policy: Any, mode: str | None = None, held: Sequence[Any] = ()) -> None:
-        self.problem, self.policy, self.is_random, self.has_memory, self.played = problem, policy, False, False, ""
+        self.problem = problem
+        self.policy = policy
+        self.ask: Function | Predictor = Predictor(policy) if mode else Function(problem, policy, held)
+        self.is_random = False
+        self.has_memory = False
+        self.played = ""
         self.env: Any = None
         self.normalisers: list[Any] = []
-        self.remarks: tuple[str, ...] = ()
-        self.ask: Function | Predictor = Predictor(policy) if mode else Function(problem, policy, held)
+        self.remarks: list[str] = []
         self.mode = mode or "state"
         if not mode and problem.warning and "waited" in self.reads:
             if isinstance(policy, Rule):
@@ -70,6 +75,15 @@ class Player:
         """Those of them that can change its answer. Our own networks say which columns have no weight at all."""
         ignored = getattr(self.policy, "sdsp_ignored", ())
         return tuple(name for column, name in enumerate(self.reads) if column not in ignored)
+
+    @property
+    def is_played_in_env(self) -> bool:
+        return bool(self.played) and self.env is not None
+
+    def caution(self, remark: str) -> None:
+        """Say it now, and beside the number in any report."""
+        self.remarks.append(remark)
+        warn(remark)
 
     def chance(self, states: Mapping[str, Array]) -> Array:
         """The chance of accepting in each state, with no memory of earlier ones."""
@@ -92,9 +106,12 @@ class Player:
         With no `rng`, every decision is visited, as if all before it had been rejected.
         For a policy with memory, row i of every batch is episode i, as in a vector environment.
         """
-        hires, raw = self.problem.hires, facts(episodes, self.mode)
-        at, live = episodes.starts.copy(), np.arange(episodes.starts.size)
-        left, reach, previous = np.full(at.size, hires), np.ones(at.size), np.zeros(at.size)
+        raw = facts(episodes, self.mode)
+        at = episodes.starts.copy()
+        live = np.arange(at.size)
+        left = np.full(at.size, self.problem.hires)
+        reach = np.ones(at.size)
+        previous = np.zeros(at.size)
         visits: list[tuple[Array, ...]] = []
         while live.size:
             rows = at[live]
@@ -104,12 +121,14 @@ class Player:
             else:
                 chance = self.chance(pick(raw, rows) | {"left": left[live], "previous": previous[live]})
             visits.append((live, rows, left[live], previous[live], reach[live], chance))
-            previous[live], last, moves = episodes.time[rows], episodes.last[rows], np.ones(live.size, dtype=int)
+            previous[live] = episodes.time[rows]
+            last = episodes.last[rows]
+            moves = np.ones(live.size, dtype=int)
             if rng is not None:
-                _, ends = outcome(np.ones(live.size, dtype=bool), last, episodes.best[rows], left[live] == 1)
-                reach[live] *= 1 - chance * ends
-                if hires > 1:
-                    hired = ~ends & (rng.random(live.size) < chance)
+                _, accepting_ends = outcome(np.ones(live.size, dtype=bool), last, episodes.best[rows], left[live] == 1)
+                reach[live] *= 1 - chance * accepting_ends
+                if self.problem.hires > 1:
+                    hired = ~accepting_ends & (rng.random(live.size) < chance)
                     left[live] -= hired
                     moves[hired] = episodes.skip[rows[hired]]
             going = ~last & (reach[live] > 0)
@@ -117,26 +136,42 @@ class Player:
             at[live] += moves[going]
         return Visits(*map(np.concatenate, zip(*visits, strict=True)))
 
-    def play_in_order(self, episodes: Episodes, rng: np.random.Generator, stop: Callable[[int], bool]) -> Visits:
-        """One decision at a time, as its user would. After each episode, `stop` is told how many there have been."""
-        raw, hires = facts(episodes, self.mode), self.problem.hires
-        unhired, last, best = self.shown(raw), episodes.last.data, episodes.best.data
+    def play_in_order(
+        self,
+        episodes: Episodes,
+        rng: np.random.Generator,
+        stop: Callable[[int], bool],
+        ask: Callable[[Any, int, bool], float] | None = None,
+    ) -> Visits:
+        """One decision at a time, as its user would.
+
+        Args:
+            stop: is told after each episode how many decisions there have been.
+            ask: stands in for `self.ask.one`.
+        """
+        ask = ask or self.ask.one
+        raw = facts(episodes, self.mode)
+        unhired = self.shown(raw)
+        last, best = episodes.last.data, episodes.best.data  # quicker than arrays to read one item from
         visits: list[tuple[float, ...]] = []
         for episode, start in enumerate(episodes.starts.tolist()):
-            row, left, previous, ended = start, hires, 0.0, False
-            while not ended:
-                shown, at = unhired, row
-                if left < hires:
-                    changed = {"left": np.array([left]), "previous": np.array([previous])}
-                    shown, at = self.shown(pick(raw, slice(row, row + 1)) | changed), 0
-                chance = self.ask.one(shown, at, row == start)
+            row = start
+            left = self.problem.hires
+            previous = 0.0
+            while True:
+                if left == self.problem.hires:
+                    chance = ask(unhired, row, row == start)
+                else:
+                    state = pick(raw, [row]) | {"left": np.array([left]), "previous": np.array([previous])}
+                    chance = ask(self.shown(state), 0, False)
                 visits.append((episode, row, left, previous, 1.0, chance))
                 accept = chance == 1 or (chance > 0 and rng.random() < chance)
-                previous, ended = (
-                    episodes.time.item(row),
-                    outcome(accept, bool(last[row]), bool(best[row]), left == 1)[1],
-                )
-                row, left = (row + episodes.skip.item(row), left - 1) if accept and not ended else (row + 1, left)
+                _, ended = outcome(accept, bool(last[row]), bool(best[row]), left == 1)
+                if ended:
+                    break
+                previous = episodes.time.item(row)
+                row += episodes.skip.item(row) if accept else 1
+                left -= accept
             if stop(len(visits)):
                 break
         return Visits(*map(np.array, zip(*visits, strict=True)))

@@ -4,6 +4,7 @@ import copy
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 import torch
 from torch import nn
@@ -101,3 +102,96 @@ def test_a_network_whose_outputs_tie_everywhere_is_not_refused():
 def test_a_module_with_no_forward(grader):
     with pytest.raises(InputError, match=r"ModuleDict has no forward\(\). Say what acts"):
         grader(nn.ModuleDict({"actor": network()}))
+
+
+class Recurrent(nn.Module):
+    """Its cell's state is about the time of the previous decision."""
+
+    def __init__(self):
+        super().__init__()
+        self.cell = nn.GRUCell(2, 1)
+        weights = {"weight_ih": [[0, 0], [0, 0], [1, 0]], "weight_hh": [[0], [0], [0]], "bias_ih": [0, -30, 0]}
+        self.cell.load_state_dict({name: torch.tensor(x) for name, x in (weights | {"bias_hh": [0, 0, 0]}).items()})
+
+    def forward(self, observations, hidden=None):
+        previous = 0 if hidden is None else hidden[:, 0]
+        return observations[:, 0] + previous > 0.6, self.cell(observations, hidden)
+
+
+class Holding(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.net = Recurrent()
+        self.h = self.net(torch.ones(64, 2))[1]  # as training left it, with a gradient
+
+    def reset(self):
+        self.h = None
+
+    def forward(self, observations):
+        accept, self.h = self.net(observations, self.h)
+        return accept
+
+
+@pytest.mark.slow(2)
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("kind", [Recurrent, Holding])
+def test_a_recurrent_module(kind):
+    agent = kind()
+    before = vars(agent).get("h")
+    same = from_observations(lambda x: x[:, 0] + np.tanh(x[:, 5]) > 0.6, "history")
+    assert simulate(PROBLEM, from_observations(agent), 500).regret == pytest.approx(simulate(PROBLEM, same, 500).regret)
+    assert vars(agent).get("h") is before
+
+
+class Noisy(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.noise = 0.3
+
+    def forward(self, observations):
+        return observations[:, 1] + self.noise * torch.randn(len(observations)) > 0.475
+
+
+class OwnTrain(Noisy):
+    def train(self, on=True):
+        self.noise = 0.2 if on else 0.0
+        return super().train(on)
+
+
+class OwnEval(Noisy):
+    def eval(self):
+        self.noise = 0.0
+
+
+class Learner(nn.Sequential):
+    def train(self, steps=1000):
+        self.steps = steps
+
+
+@pytest.mark.parametrize("make", [OwnTrain, OwnEval, lambda: nn.Sequential(OwnTrain()), lambda: Learner(network())])
+def test_a_module_is_asked_as_after_its_own_eval(make):
+    agent = make()
+    before = [dict(vars(part)) for part in agent.modules()]
+    assert evaluate(PROBLEM, from_observations(agent), tolerance=1e-3).value == pytest.approx(VALUE, abs=1e-5)
+    assert [vars(part) for part in agent.modules()] == before
+
+
+def test_dropout_that_a_modules_own_eval_keeps_on():
+    class Sampling(nn.Sequential):
+        def train(self, mode=True):
+            super().train(mode)
+            self[0].train()
+
+    with pytest.raises(InputError, match="two answers for one state"):
+        evaluate(PROBLEM, from_observations(Sampling(*network())))
+
+
+@pytest.mark.slow(4)
+def test_a_compiled_network_is_not_compiled_again():
+    graphs = []
+    compiled = torch.compile(network(), backend=lambda graph, _: graphs.append(graph) or graph.forward, fullgraph=True)
+    for policy in (compiled, lambda x: compiled(x)) * 3:
+        assert evaluate(PROBLEM, from_observations(policy), tolerance=1e-3).value == pytest.approx(VALUE, abs=1e-5)
+    assert not graphs
+    compiled(torch.ones(3, 2))
+    assert (len(graphs), compiled.training) == (1, True)

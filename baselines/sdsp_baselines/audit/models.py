@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from sdsp_baselines.policies.adapters import ObservationPolicy
-from sdsp_baselines.policies.wrapped_envs import frozen_copy, layers, normalisers, setting_of
+from sdsp_baselines.audit.env_copies import frozen_copy, layers, normalisers, setting_of
+from sdsp_baselines.policies import ObservationPolicy
 from sdsp_gym.episodes import FEATURES, decode, features, observation_space
 from sdsp_gym.problem import Array, InputError, Problem, stored_problem, warn
 
@@ -39,7 +39,7 @@ def mode_of(problem: Problem, policy: Any, asked: str | None, env: Any) -> str:
 
 def check_fit(env: Any, agent: Any, problem: Problem, mode: str, *, is_changed: bool) -> None:
     """Whether it can be played in `env`, whose base has this problem and mode, and whose wrappers may change play."""
-    theirs, declared = getattr(agent, "observation_space", None), getattr(agent, "sdsp_observation", None) or mode
+    theirs = getattr(agent, "observation_space", None)
     shown = env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
     if theirs is not None and theirs != shown:
         raise InputError(f"The model observes {theirs}, but the environment shows {shown}. Give it the same wrappers.")
@@ -50,6 +50,7 @@ def check_fit(env: Any, agent: Any, problem: Problem, mode: str, *, is_changed: 
             "the training environment, or copy its obs_rms into this one."
         )
     check_columns(*trained_on(agent), problem, mode)
+    declared = getattr(agent, "sdsp_observation", None) or mode
     if is_changed and declared != mode and shown.shape == observation_space(problem, mode).shape:
         raise InputError(f"The agent takes observation={declared!r}, not {mode!r}. Make the environment with that.")
     # Its last observations say nothing of VecNormalize if another wrapper changed them.
@@ -60,7 +61,9 @@ def check_fit(env: Any, agent: Any, problem: Problem, mode: str, *, is_changed: 
 
 def check_columns(source: Problem | None, its_mode: str | None, problem: Problem, mode: str) -> None:
     """Two problems can show as many columns, with the same bounds, that mean different things."""
-    if source and (theirs := features(source, its_mode or mode)) != (ours := features(problem, mode)):
+    ours = features(problem, mode)
+    theirs = features(source, its_mode or mode) if source else ours
+    if theirs != ours:
         raise InputError(
             f"The model's columns are {', '.join(theirs)}, but this problem shows {', '.join(ours)}. Grade it on a "
             f"problem with the rules of its own: {source}."
@@ -97,7 +100,8 @@ def fitting_mode(problem: Problem, space: Any, mode: str | None) -> str:
 
 
 def _check_inputs(problem: Problem, policy: Any, mode: str, scaling: list[Any]) -> None:
-    space, ours = getattr(policy, "observation_space", None), observation_space(problem, mode)
+    space = getattr(policy, "observation_space", None)
+    ours = observation_space(problem, mode)
     # The last observations as they were before any VecNormalize.
     last = getattr(policy, "_last_original_obs" if scaling else "_last_obs", None)
     if not isinstance(last, np.ndarray) or last.shape[1:] != ours.shape:
@@ -141,7 +145,8 @@ def needs_statistics(problem: Problem, mode: str, model: Any) -> bool:
 
 def was_normalised(problem: Problem, mode: str, model: Any) -> bool | None:
     """Whether a Stable-Baselines3 model saw observations scaled by VecNormalize, or None if it holds no sign."""
-    shown, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    shown = getattr(model, "_last_obs", None)
+    raw = getattr(model, "_last_original_obs", None)
     if not isinstance(raw, np.ndarray):
         return False
     # On-policy algorithms keep a raw observation only under VecNormalize, which may have scaled rewards alone.
@@ -175,7 +180,8 @@ def _has_our_bounds(problem: Problem, mode: str, space: Any) -> bool:
 def _is_possible(problem: Problem, mode: str, rows: Array) -> bool:
     """At any size."""
     seen = dict(zip(features(problem, mode), rows.T, strict=True))
-    time, count = seen.get("time", 1.0), seen.get("count", 1.0)
+    time = seen.get("time", 1.0)
+    count = seen.get("count", 1.0)
     fine = (rows >= 0).all(axis=1) & (time <= 1) & ((count > 0) | (time == 1)) & (seen.get("left", 1.0) > 0)
     for name, most in (("waited", time), ("previous", time), ("place", count), ("left", 1.0)):
         fine &= seen.get(name, 0.0) <= most + 1e-6

@@ -3,6 +3,7 @@
 import copy
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -15,7 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNorm
 from known_models import PROBLEM, REGRET, VALUE, flipped, reverse, trained
 from sdsp_agents import SDSPVecEnv, grade
 from sdsp_baselines import check_structure, evaluate, from_observations, simulate, simulate_in
-from sdsp_baselines.policies.wrapped_envs import frozen_copy
+from sdsp_baselines.audit.env_copies import frozen_copy
 from sdsp_gym import InputError, Problem
 
 GRADERS = [evaluate, simulate, check_structure, grade]
@@ -216,3 +217,51 @@ def test_every_kind_of_environment_can_be_played_in(make):
 def test_what_cannot_be_played_in(make, agent, message):
     with pytest.raises(InputError, match=message):
         simulate_in(make(), agent, 200)
+
+
+def test_a_function_around_a_q_network():
+    model = trained(DQN, SDSPVecEnv())
+    assert evaluate(PROBLEM, from_observations(lambda x: model.q_net(x))).value == pytest.approx(VALUE, abs=1e-5)
+
+
+class Cutting(gym.Wrapper):
+    def step(self, action):
+        *result, _, info = self.env.step(action)
+        return *result, info["time"] > 0.5, info
+
+
+@pytest.mark.slow(1)
+@pytest.mark.parametrize(
+    ("make", "steps"),
+    [
+        (lambda: gym.make("SDSP-NoWarning-v0", max_episode_steps=5), "5"),
+        (lambda: DummyVecEnv([lambda: gym.make("SDSP-NoWarning-v0", max_episode_steps=12)] * 90), "12"),
+        (lambda: Cutting(gym.make("SDSP-NoWarning-v0")), r"\d+"),
+    ],
+)
+def test_a_limit_on_steps_is_named(make, steps):
+    model = trained(PPO, make())
+    with pytest.warns(UserWarning, match=f"cuts episodes short after {steps} steps. This grade leaves that limit out"):
+        assert not simulate(gym.make("SDSP-NoWarning-v0").unwrapped.problem, model, 10).played
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_limit_that_no_episode_reaches_is_not():
+    model = trained(PPO, gym.make("SDSP-v0", max_episode_steps=50))
+    assert evaluate(PROBLEM, model).value == pytest.approx(VALUE, abs=1e-5)
+
+
+@pytest.mark.slow(1)
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: gym.wrappers.NumpyToTorch(gym.make("SDSP-v0")),
+        lambda: VECTOR.NumpyToTorch(gym.make_vec("SDSP-v0", 50)),
+    ],
+)
+def test_an_environment_of_tensors(make):
+    of_tensors = SimpleNamespace(predict=lambda x: x[:, 1].gt(0.475).long())
+    for agent in (of_tensors, from_observations(lambda x: x[:, 1] > 0.475)):
+        run = simulate_in(make(), agent, 500)
+        assert run.played == "its wrappers show it a Tensor"
+        assert run.regret == pytest.approx(REGRET, abs=4 * run.regret_stderr)

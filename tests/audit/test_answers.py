@@ -12,9 +12,11 @@ from cases import problem_of
 from sdsp_agents import grade
 from sdsp_agents.runs import result_from_dict
 from sdsp_baselines import check_structure, evaluate, from_observations, simulate, simulate_in
-from sdsp_baselines.grading import own_env, simulation
+from sdsp_baselines.audit import driver
+from sdsp_baselines.grading import simulation
 from sdsp_gym import InputError, Problem
 
+pytestmark = pytest.mark.filterwarnings("ignore:The agent's memory")  # test_memory.py has that warning
 PROBLEM, PATIENCE, HIRES = map(problem_of, ("SDSP-v0", "SDSP-Patience-v0", "SDSP-Hires-v0"))
 VALUE, REGRET = 0.5394498, 2.870e-4  # of accepting from k = 10
 
@@ -101,7 +103,8 @@ def test_a_returned_state_that_fits_one_row():
             first = observations[0, 1] if state is None else state
             return observations[:, 1] > 0.475 + (first > 0.3), first
 
-    run = simulate(PROBLEM, ByFirst(), 1000)
+    with pytest.warns(UserWarning, match="each episode begins with none"):
+        run = simulate(PROBLEM, ByFirst(), 1000)
     assert run.played
     assert run.regret > 0.05  # it hires no one in an episode whose first decision is late
 
@@ -184,14 +187,14 @@ def test_an_environment_that_never_ends_is_refused(monkeypatch):
             observation, reward, ended, _, info = self.env.step(action)
             return self.env.reset()[0] if ended else observation, reward, False, False, info
 
-    monkeypatch.setattr(own_env, "LONGEST", 100)
+    monkeypatch.setattr(driver, "LONGEST", 100)
     with pytest.raises(InputError, match="hides the ends of episodes"):
         simulate_in(Endless(gym.make("SDSP-v0")), from_observations(lambda x: x[:, 1] > 0.475))
 
 
 @pytest.mark.parametrize("seed", [0, 9, 17, 28])  # the mood may be back at its start when the audit ends
 def test_moods_that_last_widen_the_standard_error(seed, monkeypatch):
-    monkeypatch.setattr("sdsp_baselines.policies.answers.SECONDS", 0)
+    monkeypatch.setattr("sdsp_baselines.audit.answers.SECONDS", 0)
     rng, mood = np.random.default_rng(seed), [True]
 
     def moody(t, k):
@@ -200,7 +203,7 @@ def test_moods_that_last_widen_the_standard_error(seed, monkeypatch):
 
     run = simulate(PROBLEM, moody, 4000)
     assert run.stderr > 2 * np.sqrt(run.value * (1 - run.value) / run.episodes)
-    monkeypatch.setattr("sdsp_baselines.policies.answers.SECONDS", 0.01)  # as on a quicker machine
+    monkeypatch.setattr("sdsp_baselines.audit.answers.SECONDS", 0.01)  # as on a quicker machine
     assert simulate(PROBLEM, moody, 4000).value == run.value
 
 

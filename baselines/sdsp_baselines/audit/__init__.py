@@ -1,0 +1,6 @@
+"""Check a grade by playing: how does an agent expect to be called, and does it act in play as it answers the grader?"""
+
+from sdsp_baselines.audit.auditing import audited
+from sdsp_baselines.audit.driver import Driver, Episode
+from sdsp_baselines.audit.env_copies import setting_of
+from sdsp_baselines.audit.models import fitting_mode, mode_of, was_normalised
