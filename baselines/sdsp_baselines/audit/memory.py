@@ -13,8 +13,8 @@ from sdsp_baselines.policies import Asker, Player, Predictor, Snapshot, is_torch
 CLEARED = "it has a memory, which its reset() clears before each episode"
 NEEDS_RESET = "it acts only after its reset(), which is called before each episode"
 CARRIES = (
-    "The agent's memory {passes} from one episode to the next, where it changes answers. This grade is of play in which "
-    "nothing clears it. If your own loop does, give what you grade a reset() that clears all of it and takes no "
+    "The agent's memory {passes} from one episode to the next, where it changes answers. This grade is of play in "
+    "which nothing clears it. If your own loop does, give what you grade a reset() that clears all of it and takes no "
     "argument: it is then called before each episode."
 )
 IGNORES_START = (

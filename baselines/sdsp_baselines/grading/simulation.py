@@ -163,4 +163,6 @@ class Tally:
         if isinstance(best, Solution):
             warn_if_beaten(best, value, best.error + 6 * math.sqrt(best.value * (1 - best.value) / size))
         kind = "none" if best is None else "limit" if isinstance(best, Limit) else "optimum"
-        return Simulation(value, stderr, regret, regret_stderr, size, kind, self.player.played, tuple(self.player.remarks))
+        return Simulation(
+            value, stderr, regret, regret_stderr, size, kind, self.player.played, tuple(self.player.remarks)
+        )
