@@ -1,4 +1,4 @@
-"""The arguments that the single and the vector environment share."""
+"""What the environments are given: the constructor's arguments, a problem assigned later, options and actions."""
 
 from __future__ import annotations
 
@@ -8,29 +8,82 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from sdsp_gym.episodes import FEATURES, Step
-from sdsp_gym.problem import FIELDS, InputError, Problem, Written, brief, one_of, preset_problem, suggest, truth
+from sdsp_gym.envs.old_pickles import upgraded
+from sdsp_gym.episodes import FEATURES
+from sdsp_gym.problem import (
+    FIELDS,
+    Array,
+    InputError,
+    Problem,
+    Written,
+    brief,
+    check_problem,
+    extra_states,
+    one_of,
+    preset_problem,
+    suggest,
+    truth,
+    with_parts,
+)
 
 RENDER_MODES = ["human", "rgb_array", "ansi"]
 RENDER_FPS = 2
-# The method by which a grader gets a copy of an environment in another process. It is called by name.
-APPLY = "_apply_to_wrapped"
+ASSIGNABLE = ("problem", *FIELDS)
 
 
-class Configured:
-    """Checks the arguments, and keeps `spec` in a form that JSON can hold."""
+class ProblemFields:
+    """Each field of the problem is an attribute too, so `env.wait = ...` assigns a problem with that wait."""
+
+
+def _field(name: str) -> property:
+    def read(env: Any) -> Any:
+        return getattr(env.problem, name)
+
+    def assign(env: Any, value: Any) -> None:
+        if value is None:
+            raise InputError(
+                f"{name} cannot be set to None. Assigning n, poisson or candidates replaces the other two."
+            )
+        env.problem = with_parts(env.problem, **{name: value})
+
+    return property(read, assign)
+
+
+for _name in FIELDS:
+    setattr(ProblemFields, _name, _field(_name))
+
+
+class SetOnce:
+    """An argument that only the constructor can give."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, env: Any, owner: type) -> Any:
+        return self if env is None else getattr(env, f"_{self.name}")
+
+    def __set__(self, env: Any, value: Any) -> None:
+        # Not through vars(env): once that is asked for, Python reads all the object's attributes more slowly.
+        if hasattr(env, self.name) and getattr(env, self.name) != value:
+            raise InputError(f"{self.name!r} is fixed when the environment is made. Make a new one.")
+        setattr(env, f"_{self.name}", value)
+
+
+class Configured(ProblemFields):
+    """Checks the arguments, lets the problem be assigned, and keeps `spec` true and in a form that JSON can hold."""
 
     _problem: Problem
-    _hides_problem = False  # only in a task of suite 2
-    observation: str
+    observation = SetOnce()
+    preset = SetOnce()
     render_mode: str | None
     fixed_info_keys: bool
+    _hides_problem = False  # only in a task of suite 2
+    _why_fixed = ""  # in a task or a grader's copy, why no other problem can be assigned
     _spec: EnvSpec | None = None
-    _log: list[Step] | None = None  # only in a grader's copy
 
     def _configure(self, arguments: dict[str, Any]) -> None:
         """`arguments` are the constructor's, by name."""
-        known, render_mode = [*FIELDS, "observation", "render_mode", "fixed_info_keys"], arguments["render_mode"]
+        known = [*FIELDS, "observation", "render_mode", "fixed_info_keys"]
         for name in arguments["unknown"]:
             # In Python's own words, which libraries that probe for keywords look for.
             raise TypeError(
@@ -38,12 +91,16 @@ class Configured:
                 f"The arguments are: {', '.join(known)}."
             )
         self.fixed_info_keys = truth("fixed_info_keys", arguments["fixed_info_keys"])
-        self._problem = preset_problem(arguments["preset"], **{name: arguments[name] for name in FIELDS})
+        self.preset = arguments["preset"]
+        self._problem = preset_problem(self.preset, **{name: arguments[name] for name in FIELDS})
         self.observation = one_of("observation", arguments["observation"], FEATURES)
-        self.render_mode = None if render_mode is None else one_of("render_mode", render_mode, RENDER_MODES)
+        self.render_mode = arguments["render_mode"]
+        if self.render_mode is not None:
+            one_of("render_mode", self.render_mode, RENDER_MODES)
 
     @property
     def problem(self) -> Problem:
+        """Assign one to play it from the next episode on. An episode in play ends as it began."""
         if self._hides_problem:
             raise AttributeError(
                 "A task of suite 2 does not show its problem: learn from its observations and rewards. "
@@ -53,7 +110,23 @@ class Configured:
 
     @problem.setter
     def problem(self, problem: Problem) -> None:
+        if check_problem(problem) == self._problem:
+            return
+        if self._why_fixed:
+            raise InputError(self._why_fixed)
+        if changed := set(extra_states(problem)) ^ set(extra_states(self._problem)):
+            raise InputError(
+                f"That would add or remove {' and '.join(map(repr, sorted(changed)))} in the observation and the info. "
+                "To change `warning`, or between one hire and several, make a new environment."
+            )
+        self._prepare_for(problem)
         self._problem = problem
+        if self.spec is not None:
+            self.spec = dataclasses.replace(self.spec, kwargs=self.spec.kwargs | vars(problem))
+
+    def _prepare_for(self, problem: Problem) -> None:
+        """Called before the problem takes the place of `_problem`."""
+        raise NotImplementedError
 
     @property
     def spec(self) -> EnvSpec | None:
@@ -66,16 +139,19 @@ class Configured:
             spec = dataclasses.replace(spec, kwargs={key: self._plain(key, x) for key, x in spec.kwargs.items()})
         self._spec = spec
 
-    def _keep_log(self, log: list[Step]) -> None:
-        self._log, self.render_mode = log, None
-
     def _plain(self, key: str, value: Any) -> Any:
-        law = getattr(self._problem, key) if key in FIELDS else None
+        law = vars(self._problem).get(key)
         if isinstance(law, Written) and value is not None and type(value) is not str:
             return str(law) if law.has_text else law
         if key == "autoreset_mode":
             return getattr(value, "value", value)
         return value.item() if isinstance(value, np.generic) else value
+
+    def __getstate__(self) -> dict[str, Any]:  # Python has its own only from 3.11
+        return vars(self)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(upgraded(state))
 
 
 def refuse_options(options: dict[str, Any] | None, known: tuple[str, ...] = ()) -> None:
@@ -83,12 +159,30 @@ def refuse_options(options: dict[str, Any] | None, known: tuple[str, ...] = ()) 
         if name not in known:
             raise InputError(
                 f"reset() has no option {brief(name)}.{suggest(name, known)} "
-                f"The problem is fixed when the environment is made: pass {', '.join(FIELDS)} to gym.make."
+                f"To choose the problem, pass {', '.join(FIELDS)} to gym.make, or assign env.unwrapped.problem."
             )
 
 
-def start_log(env: Configured) -> list[Step]:
-    """Make it a grader's copy, which draws no pictures. Returns the list to which it adds every reset and decision."""
-    log: list[Step] = []
-    env._keep_log(log)
-    return log
+def check_action(action: Any) -> None:
+    if isinstance(action, np.ndarray | np.generic):
+        is_integer = action.ndim == 0 and action.dtype.kind in "iub"
+    else:
+        is_integer = isinstance(action, int)
+    if not is_integer or action not in (0, 1):
+        raise InputError(f"The action must be the integer 0 (reject) or 1 (accept); got {brief(action)}.")
+
+
+def as_accepts(actions: Any, num_envs: int) -> Array:
+    """A vector environment's actions, as booleans."""
+    try:
+        array = np.asarray(actions)
+    except ValueError:
+        array = np.empty(0)
+    if array.shape == (num_envs,) and array.dtype.kind in "iub":
+        accept = array == 1
+        if np.count_nonzero(accept) == np.count_nonzero(array):
+            return accept
+    raise InputError(
+        f"The actions must be {num_envs} integers, each 0 (reject) or 1 (accept); "
+        f"got {brief(actions)} with shape {array.shape} and type {array.dtype}."
+    )

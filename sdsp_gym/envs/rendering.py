@@ -23,22 +23,24 @@ COLOURS |= {"here": COLOURS["leaving"], "left": "#d99a2b"}
 class Renderer:
     """Draws blocks again from their seeds, so rendering costs nothing until used and never moves the stream."""
 
-    def __init__(self, problem: Problem, mode: str | None) -> None:
-        self.problem, self.mode = problem, mode
-        self._blocks: dict[Block, Episodes] = {}
+    def __init__(self, *stored: Any) -> None:  # pickles of release 0.2 pass arguments that are no longer needed
+        self._blocks: dict[tuple[Problem, Block], Episodes] = {}
         self._image: Any = None
 
-    def render(self, scenes: list[Scene]) -> list[Any]:
-        if self.mode is None:
+    def render(self, mode: str | None, scenes: list[tuple[Problem, Scene]]) -> list[Any]:
+        """A frame for each scene."""
+        if mode is None or not scenes:
             gym.logger.warn("render() needs a mode: pass render_mode='rgb_array', 'ansi' or 'human' to gym.make.")
             return [None]
-        needed = {scene.block for scene in scenes}
-        self._blocks = {block: self._blocks.get(block) or block.episodes(self.problem) for block in needed}
-        timelines = [timeline(self.problem, self._blocks[scene.block], scene) for scene in scenes]
-        if self.mode == "human":
+        needed = {(problem, scene.block) for problem, scene in scenes}
+        self._blocks = {
+            (problem, block): self._blocks.get((problem, block)) or block.episodes(problem) for problem, block in needed
+        }
+        timelines = [timeline(problem, self._blocks[problem, scene.block], scene) for problem, scene in scenes]
+        if mode == "human":
             self._show(timelines[:MOST_IN_WINDOW])
             return [None] * len(scenes)
-        return [as_text(line) if self.mode == "ansi" else as_picture(line) for line in timelines]
+        return [as_text(line) if mode == "ansi" else as_picture(line) for line in timelines]
 
     def _show(self, timelines: list[Timeline]) -> None:
         """In a window where Matplotlib can open one, else as text in the terminal."""
@@ -68,7 +70,7 @@ class Renderer:
             self._image = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Renderer, (self.problem, self.mode)
+        return Renderer, ()
 
 
 def _label(stay: Stay) -> str:

@@ -11,16 +11,17 @@ from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from sdsp_gym.envs.arguments import RENDER_FPS, RENDER_MODES, Configured, refuse_options
+from sdsp_gym.envs.arguments import RENDER_FPS, RENDER_MODES, Configured, SetOnce, as_accepts, refuse_options
+from sdsp_gym.envs.for_graders import Gradable
 from sdsp_gym.envs.rendering import Renderer
-from sdsp_gym.episodes import Batch, Step, new_batch, observation_space
-from sdsp_gym.problem import Array, InputError, brief, one_of, whole
+from sdsp_gym.episodes import MAX_ENVS, Batch, Handover, new_batch, observation_space
+from sdsp_gym.problem import Array, InputError, Problem, brief, one_of, whole
 
 Info = dict[str, Any]
 MASKS = {name: f"_{name}" for name in ("time", "count", "waited", "left", "is_success")}
 
 
-class SDSPVectorEnv(Configured, VectorEnv):
+class SDSPVectorEnv(Configured, Gradable, VectorEnv):
     """`num_envs` copies of `SDSPEnv`, stepped with array operations. `gym.make_vec` returns one.
 
     It takes the arguments of `SDSPEnv`, and `autoreset_mode`: an `AutoresetMode` or its value. As with `gym.make`,
@@ -33,6 +34,7 @@ class SDSPVectorEnv(Configured, VectorEnv):
         "render_fps": RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
+    max_episode_steps = SetOnce()
 
     def __init__(
         self,
@@ -60,19 +62,19 @@ class SDSPVectorEnv(Configured, VectorEnv):
             autoreset_mode = AutoresetMode(one_of("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode)))
         self.autoreset_mode = autoreset_mode
         self.metadata = {**self.metadata, "autoreset_mode": autoreset_mode}
-        self._step_limit = (
-            None if max_episode_steps in (None, -1) else whole("max_episode_steps", max_episode_steps, 1, 2**62)
-        )
-        self._batch = new_batch(self._problem, observation, num_envs, scenes=render_mode is not None)
-        self.num_envs = self._batch.slots
-        self.single_observation_space = observation_space(self._problem, observation)
+        self.max_episode_steps = max_episode_steps
+        self._step_limit = None
+        if max_episode_steps not in (None, -1):
+            self._step_limit = whole("max_episode_steps", max_episode_steps, 1, 2**62)
+        self.num_envs = whole("num_envs", num_envs, 1, MAX_ENVS)
+        self._batch: Batch | Handover = self._new_batch(self._problem)
+        self._set_observation_spaces(self._problem)
         self.single_action_space = gym.spaces.Discrete(2)
-        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
-        self._renderer = Renderer(self._problem, render_mode)
-        self._source: np.random.Generator | None = None
+        self._renderer = Renderer()
+        self._source: np.random.Generator | None = None  # the generator that seeded the batch
         self._everyone = np.ones(self.num_envs, dtype=bool)
-        self._ended = np.empty(0, dtype=np.intp)
+        self._ended = np.empty(0, dtype=np.intp)  # the slots that have ended and are not yet reset
         self._steps = np.zeros(self.num_envs if self._step_limit else 0, dtype=np.int64)
 
     def reset(
@@ -99,7 +101,8 @@ class SDSPVectorEnv(Configured, VectorEnv):
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         if self._source is None:
             raise ResetNeeded("No episode is running. Call reset() before step().")
-        accept, idle = self._batch.check(actions), self._ended
+        accept = as_accepts(actions, self.num_envs)
+        idle = self._ended
         if idle.size and self.autoreset_mode is AutoresetMode.DISABLED:
             raise ResetNeeded(
                 f"Autoreset is disabled and environments {brief(idle.tolist())} have ended. "
@@ -108,53 +111,74 @@ class SDSPVectorEnv(Configured, VectorEnv):
         won, terminated = self._batch.advance(accept)
         if self._step_limit:
             self._steps += 1
-        if idle.size:
+        if idle.size:  # their actions are ignored, and their next episodes begin
             won[idle] = terminated[idle] = False
             self._restart(idle)
-        truncated = self._steps >= self._step_limit if self._step_limit else np.zeros(self.num_envs, dtype=bool)
-        done = terminated | truncated if self._step_limit else terminated
-        ended = done.nonzero()[0]
+        if self._step_limit:
+            truncated = self._steps >= self._step_limit
+            done = terminated | truncated
+        else:
+            truncated = np.zeros(self.num_envs, dtype=bool)
+            done = terminated
 
         observations, state = self._batch.read()
-        result: Info = {"is_success": won, "_is_success": terminated.copy()} if np.count_nonzero(terminated) else {}
+        ending: Info = {}
         if self.fixed_info_keys:
-            result = {"is_success": won}
+            ending = {"is_success": won}
+        elif np.count_nonzero(terminated):
+            ending = {"is_success": won, "_is_success": terminated.copy()}
+        ended = done.nonzero()[0]
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = ended
         elif ended.size:
             final = np.full(self.num_envs, None, dtype=object)
             final[ended] = np.fromiter(observations[ended], dtype=object, count=ended.size)
-            final_info = self._info(state, done) | result
-            result = {"final_obs": final, "_final_obs": done.copy(), "final_info": final_info}
-            result["_final_info"] = done.copy()
+            ending = {
+                "final_obs": final,
+                "_final_obs": done.copy(),
+                "final_info": self._info(state, done) | ending,
+                "_final_info": done.copy(),
+            }
             self._restart(ended)
             observations, state = self._batch.read()
         if self.render_mode == "human":
             self.render()
-        return observations, won.astype(np.float64), terminated, truncated, self._info(state) | result
+        return observations, won.astype(np.float64), terminated, truncated, self._info(state) | ending
 
     def render(self) -> Any:
         if self._source is None:
             raise ResetNeeded("There is nothing to show yet. Call reset() before render().")
-        frames = self._renderer.render(self._batch.scenes())
+        frames = self._renderer.render(self.render_mode, self._batch.scenes())
         return tuple(frames) if self.render_mode else None
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_renderer"):  # Gymnasium 1.1 closes one whose arguments were refused, too
             self._renderer.close()
 
+    def _new_batch(self, problem: Problem) -> Batch:
+        return new_batch(problem, self.observation, self.num_envs, scenes=self.render_mode is not None)
+
+    def _set_observation_spaces(self, problem: Problem) -> None:
+        self.single_observation_space = observation_space(problem, self.observation)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def _prepare_for(self, problem: Problem) -> None:
+        batch = self._new_batch(problem)
+        self._batch = batch if self._source is None else Handover(self._batch, batch, self._source)
+        if self.single_observation_space == observation_space(self._problem, self.observation):  # else a subclass's
+            self._set_observation_spaces(problem)
+
     def _info(self, state: dict[str, Array], mask: Array | None = None) -> Info:
+        """In Gymnasium's form: under `_name` is a mask of the copies that have `name`, and the others hold 0."""
         if self.fixed_info_keys:
             state = state | {"is_success": np.zeros(self.num_envs, dtype=bool)}
-        info = state if mask is None else {name: values * mask for name, values in state.items()}
-        mask = self._everyone if mask is None else mask
-        for name in tuple(info):
-            info[MASKS[name]] = mask.copy()
-        return info
-
-    def _keep_log(self, log: list[Step]) -> None:
-        super()._keep_log(log)
-        self._batch.log = log
+        if mask is None:
+            mask = self._everyone
+        else:
+            state = {name: values * mask for name, values in state.items()}
+        for name in tuple(state):
+            state[MASKS[name]] = mask.copy()
+        return state
 
     def _restart(self, slots: Array) -> None:
         self._batch.restart(slots)
@@ -175,8 +199,3 @@ class SDSPVectorEnv(Configured, VectorEnv):
         given = [whole("seed", seed, 0, 2**128) for seed in seeds if seed is not None]
         # SeedSequence ignores trailing zeros, so the length goes last to keep [1, 0] apart from 1.
         return [*given, len(given)] if given else []
-
-
-def batch_of(env: SDSPVectorEnv) -> Batch:
-    """The episodes in play, for an adapter that steps them by another library's rules."""
-    return env._batch

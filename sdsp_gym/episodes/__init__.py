@@ -1,6 +1,7 @@
 """Drawing episodes: the sampler and its variates, seeded streams of them, and what an agent is shown."""
 
 from sdsp_gym.episodes.batch import MAX_ENVS, Batch
+from sdsp_gym.episodes.handover import Handover
 from sdsp_gym.episodes.large_batch import new_batch
 from sdsp_gym.episodes.observations import (
     FEATURES,
@@ -14,6 +15,7 @@ from sdsp_gym.episodes.observations import (
     observe,
 )
 from sdsp_gym.episodes.paths import MAX_DECISIONS, Paths, sample_paths
+from sdsp_gym.episodes.reel import Reel
 from sdsp_gym.episodes.sampler import Episodes, block_size, decisions_bound, draw, outcome
 from sdsp_gym.episodes.scene import Scene, Stay, Timeline, timeline
-from sdsp_gym.episodes.stream import Block, Step, Tape, make_tape
+from sdsp_gym.episodes.stream import Block, Step

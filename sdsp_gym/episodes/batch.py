@@ -9,8 +9,8 @@ import numpy as np
 from sdsp_gym.episodes.observations import Hiring
 from sdsp_gym.episodes.sampler import block_size, outcome
 from sdsp_gym.episodes.scene import Scene
-from sdsp_gym.episodes.stream import Block, Step, Tape, make_tape
-from sdsp_gym.problem import Array, InputError, Problem, brief
+from sdsp_gym.episodes.stream import Block, Tape, make_tape
+from sdsp_gym.problem import Array, Problem
 
 MAX_ENVS = 2**18
 LARGEST_BLOCK = 16384  # larger blocks fall out of the processor's cache
@@ -20,7 +20,6 @@ class Batch:
     """Each slot points into one tape: the rest of the episodes that were in play at the last refill, then a block."""
 
     tape: Tape
-    log: list[Step] | None = None
 
     def __init__(self, problem: Problem, observation: str, slots: int, *, scenes: bool) -> None:
         self.problem, self.observation = problem, observation
@@ -48,8 +47,6 @@ class Batch:
 
     def restart(self, slots: Array) -> None:
         """Give each of these slots, by index, the next episode."""
-        if self.log is not None:
-            self.log += map(Step, slots.tolist())
         if self.left is not None:
             self.left[slots] = self.problem.hires
         if self.previous is not None:
@@ -71,14 +68,6 @@ class Batch:
         """Act in every slot; return (won, ended). A slot that ends stays on its last decision."""
         tape, at, left = self.tape, self.cursor, self.left
         won, ended = outcome(accept, tape["last"].take(at), tape["best"].take(at), None if left is None else left == 1)
-        if self.log is not None:
-            observations, state = self.read()
-            states = (
-                dict(zip(state, row, strict=True)) for row in zip(*(x.tolist() for x in state.values()), strict=True)
-            )
-            self.log += map(
-                Step, range(self.slots), states, observations, accept.tolist(), won.tolist(), ended.tolist()
-            )
         moves = ~ended
         if self.previous is not None:
             self.previous = np.where(moves, tape["time"].take(at), self.previous)
@@ -105,23 +94,8 @@ class Batch:
             self.hiring.update(observations, self.left, self.previous)
         return observations, state
 
-    def scenes(self) -> list[Scene]:
-        return [scene for _, scene in sorted((self._scenes or {}).items())]
-
-    def check(self, actions: Any) -> Array:
-        """The actions as booleans."""
-        try:
-            array = np.asarray(actions)
-        except ValueError:
-            array = np.empty(0)
-        if array.shape == self.cursor.shape and array.dtype.kind in "iub":
-            accept = array == 1
-            if np.count_nonzero(accept) == np.count_nonzero(array):
-                return accept
-        raise InputError(
-            f"The actions must be {self.slots} integers, each 0 (reject) or 1 (accept); "
-            f"got {brief(actions)} with shape {array.shape} and type {array.dtype}."
-        )
+    def scenes(self) -> list[tuple[Problem, Scene]]:
+        return [(self.problem, scene) for _, scene in sorted((self._scenes or {}).items())]
 
     def _onward(self, accept: Array, going: Array) -> Array:
         """With no warning, how many rows each slot moves on."""

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_gym.episodes.batch import LARGEST_BLOCK, MAX_ENVS, Batch
+from sdsp_gym.episodes.batch import LARGEST_BLOCK, Batch
 from sdsp_gym.episodes.observations import encode, facts
 from sdsp_gym.episodes.reviews import Stays, review
 from sdsp_gym.episodes.sampler import draw_firsts
 from sdsp_gym.episodes.stream import Tape
-from sdsp_gym.problem import Array, InputError, Problem, whole
+from sdsp_gym.problem import Array, InputError, Problem
 
 MANY = 1024
 CHANGING = ("time", "count", "waited", "quantile", "number", "last")
@@ -19,7 +19,6 @@ MOST_RENDERED = 10**7  # copies for each unit of `review`: to be rendered, each 
 
 
 def new_batch(problem: Problem, observation: str, slots: int, *, scenes: bool) -> Batch:
-    slots = whole("num_envs", slots, 1, MAX_ENVS)
     if problem.warning or slots < MANY:
         return Batch(problem, observation, slots, scenes=scenes)
     if not scenes:

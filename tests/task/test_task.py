@@ -136,3 +136,16 @@ def test_many_tasks_keep_few_files_open():
         Task().paths(1)
     assert psutil.Process().num_fds() <= before + 8
     assert len(first.paths(1).last) + used == first.used
+
+
+@pytest.mark.parametrize("make", [Task.make, Task.make_vec])
+@pytest.mark.parametrize(("name", "value"), [("problem", Problem(n=1)), ("wait", 1)])
+def test_a_trainer_cannot_assign_another_problem(make, name, value):
+    env = pickle.loads(pickle.dumps(make(Task())))
+    with pytest.raises(InputError, match="The task fixes its problem"):
+        setattr(env, name, value)
+
+
+def test_a_hidden_problem_does_not_show_by_its_fields():
+    env = Task(_hides_problem=True).make()
+    assert not any(hasattr(env, name) for name in ("problem", "n", "wait"))

@@ -15,6 +15,6 @@ class MeteredVecEnv(SDSPVecEnv):
 
     def step_wait(self) -> Any:
         result = super().step_wait()
-        if self._batch.log is None:  # else it is a grader's copy
+        if self._env._log is None:  # else it is a grader's copy
             self._meter.spend(self.num_envs)
         return result

@@ -12,13 +12,13 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from sdsp_gym.envs import SDSPVectorEnv, batch_of, refuse_options
-from sdsp_gym.problem import Array, InputError, Problem, extra_states
+from sdsp_gym.envs import ASSIGNABLE, ProblemFields, SDSPVectorEnv, as_accepts, refuse_options
+from sdsp_gym.problem import Array, InputError, Problem
 
 Info = dict[str, Any]
 
 
-class SDSPVecEnv(VecEnv):
+class SDSPVecEnv(ProblemFields, VecEnv):
     """`num_envs` copies of an id, for Stable-Baselines3. Other arguments are those of `gym.make`.
 
     A finished episode's info has `terminal_observation`, `is_success` and, as from SB3's `Monitor`, `episode`.
@@ -28,7 +28,6 @@ class SDSPVecEnv(VecEnv):
         if "autoreset_mode" in kwargs or "max_episode_steps" in kwargs:
             raise InputError("SDSPVecEnv always resets in the same step and never truncates. Leave that argument out.")
         self._env = SDSPVectorEnv(num_envs, preset=env_id, **kwargs)
-        self._batch = batch_of(self._env)
         super().__init__(self._env.num_envs, self._env.single_observation_space, self._env.single_action_space)
         self.metadata["render_fps"] = self._env.metadata["render_fps"]
         self._accept = np.zeros(self.num_envs, dtype=bool)
@@ -38,7 +37,12 @@ class SDSPVecEnv(VecEnv):
 
     @property
     def problem(self) -> Problem:
+        """Assign one to play it from each copy's next episode on."""
         return self._env.problem
+
+    @problem.setter
+    def problem(self, problem: Problem) -> None:
+        self.set_attr("problem", problem)
 
     def reset(self) -> Array:
         seeds, options = self._seeds, self._options
@@ -47,7 +51,7 @@ class SDSPVecEnv(VecEnv):
             refuse_options(option)
         self._reset_seeds()
         self._env.reset(seed=seeds)
-        observations, state = self._batch.read()
+        observations, state = self._env._batch.read()
         self.reset_infos = self._infos(state)
         self._lengths[:] = 0
         self._started = time.time()
@@ -56,21 +60,21 @@ class SDSPVecEnv(VecEnv):
     def step_async(self, actions: Array) -> None:
         if self._started is None:
             raise ResetNeeded("No episode is running. Call reset() before step().")
-        self._accept = self._batch.check(actions)
+        self._accept = as_accepts(actions, self.num_envs)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[Info]]:
-        won, done = self._batch.advance(self._accept)
+        won, done = self._env._batch.advance(self._accept)
         ended = done.nonzero()[0]
         infos = self._describe(won, ended)
-        self._batch.restart(ended)
-        observations, state = self._batch.read()
+        self._env._batch.restart(ended)
+        observations, state = self._env._batch.read()
         self._note_resets(ended, state)
         if self.render_mode == "human":
             self._env.render()
         return observations, won.astype(np.float32), done, infos
 
     def _describe(self, won: Array, ended: Array) -> list[Info]:
-        observations, state = self._batch.read()
+        observations, state = self._env._batch.read()
         infos = self._infos(state)
         self._lengths += 1
         elapsed = round(time.time() - (self._started or 0.0), 6)
@@ -88,11 +92,14 @@ class SDSPVecEnv(VecEnv):
             self.reset_infos[slot] = info
 
     def _infos(self, state: dict[str, Array]) -> list[Info]:
-        infos = [{"time": t, "count": k} for t, k in zip(state["time"].tolist(), state["count"].tolist(), strict=True)]
-        more = {name: state[name].tolist() for name in extra_states(self._env._problem)}
-        more |= {"is_success": [False] * len(infos)} if self._env.fixed_info_keys else {}
-        for name, values in more.items():
-            for info, value in zip(infos, values, strict=True):
+        """A dict for each row. Building it with the usual keys at once is much quicker."""
+        times = state.pop("time").tolist()
+        counts = state.pop("count").tolist()
+        infos = [{"time": t, "count": k} for t, k in zip(times, counts, strict=True)]
+        if self._env.fixed_info_keys:
+            state["is_success"] = np.zeros(len(infos), dtype=bool)
+        for name, values in state.items():
+            for info, value in zip(infos, values.tolist(), strict=True):
                 info[name] = value
         return infos
 
@@ -107,16 +114,20 @@ class SDSPVecEnv(VecEnv):
         return [getattr(self._env, name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if hasattr(self._env, attr_name) and attr_name not in self._added:
+        if hasattr(self._env, attr_name) and attr_name not in (*ASSIGNABLE, *self._added):
             raise InputError(f"{attr_name!r} is fixed when the environment is made. Make a new SDSPVecEnv.")
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("The copies share one set of attributes. Leave out `indices`.")
-        self._added.add(attr_name)
         setattr(self._env, attr_name, value)
+        self._added.add(attr_name)
+        self.observation_space = self._env.single_observation_space
 
     def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> list[Any]:
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0] if args else kwargs["name"], indices)
+        if method_name == "set_wrapper_attr":
+            self.set_attr(*args, indices=indices)  # type: ignore[misc]
+            return [True] * self.num_envs
         if method_name != "render":
             raise AttributeError(
                 f"SDSPVecEnv holds no separate environments to call {method_name!r} on. Use SB3's make_vec_env."

@@ -96,7 +96,7 @@ class Task:
         from sdsp_agents.task.metered_sb3_env import MeteredVecEnv
 
         envs = MeteredVecEnv(self._meter, num_envs, **self._arguments(options))
-        envs._env._hides_problem = self._hides_problem
+        self._bind(envs._env)
         envs.seed(next(self._seeds))
         envs.action_space.seed(next(self._seeds))
         return envs
@@ -150,8 +150,12 @@ class Task:
             raise InputError(f"The task fixes {name!r}. Leave it out, and choose it with the command's flags.")
         return {**vars(self._problem), "observation": self.observation, **options}
 
-    def _readied(self, env: Any) -> Any:
+    def _bind(self, env: SDSPEnv | SDSPVectorEnv) -> None:
         env._hides_problem = self._hides_problem
+        env._why_fixed = "The task fixes its problem. Choose another with the command's flags, or use gym.make."
+
+    def _readied(self, env: Any) -> Any:
+        self._bind(env)
         env.np_random = np.random.default_rng(next(self._seeds))
         env.action_space.seed(next(self._seeds))
         return env

@@ -30,9 +30,8 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
             )
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
-        self._problem = cast(SDSPEnv, env.unwrapped).problem
         self._fixed_keys = env.get_wrapper_attr("fixed_info_keys")
-        check_size(self._problem)
+        check_size(cast(SDSPEnv, env.unwrapped).problem)
         self._edge = self._total = 0.0
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
@@ -51,6 +50,7 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
         return observation, reward, terminated, truncated, info
 
     def _judge(self, info: dict[str, Any]) -> dict[str, int]:
+        problem = cast(SDSPEnv, self.unwrapped)._reel.problem  # this episode's, though another may have been assigned
         # The solution is looked up, not kept, so that copies of the environment stay small.
-        self._edge = float(advantage(optimum(self._problem), info))
+        self._edge = float(advantage(optimum(problem), info))
         return {"optimal_action": int(self._edge > 0)}
