@@ -57,6 +57,84 @@ def test_a_value_that_is_set_after_import(project):
         benchmark(mine.train, **options)
 
 
+ON_FUNCTIONS = """
+import contextlib, functools
+@functools.cache
+def cached():
+    return getattr(cached, "more", 0)
+@contextlib.contextmanager
+def wrapped():
+    yield getattr(wrapped, "more", lambda: 0)()
+@functools.singledispatch
+def generic(x):
+    return 0
+class Agent:
+    def act(self):
+        return getattr(Agent.act, "more", 0)
+def train(task):
+    with wrapped() as more:
+        cut = train.cut + getattr(train, "_more", 0) + cached() + more + Agent().act() + generic(1.5)
+    return lambda t, k: k >= cut
+train.cut = 3
+"""
+
+
+@pytest.mark.parametrize("given", ["imported", "script"])
+@pytest.mark.parametrize(
+    "change", ["train.cut = 5", "train._more = 2", "cached.more = 2", "wrapped.more = lambda: 2", "Agent.act.more = 2"]
+)
+def test_what_is_set_on_a_function_goes_along_and_is_compared(project, given, change):
+    text = ON_FUNCTIONS if given == "imported" else ON_FUNCTIONS.replace("@functools.singledispatch\n", "")
+    project("mine.py", text)
+    names = vars(importlib.import_module("mine")) if given == "imported" else {"__name__": "__main__"}
+    if given == "script":
+        exec(text, names)
+    assert values(names["train"]) == [at(3)] == [value_of(names["train"])]
+    exec(change, names)
+    with pytest.raises(InputError, match="has changed"):
+        values(names["train"])
+    assert values(names["train"], out="changed") == [at(5)]
+
+
+def test_what_is_set_on_a_function_and_cannot_go_along_is_refused(project):
+    project("mine.py", "class Agent:\n    @staticmethod\n    def train(task):\n        return Agent.train.policy\n")
+    train = importlib.import_module("mine").Agent.train
+    train.policy = None
+    with pytest.raises(InputError, match=r"mine.Agent.train has changed.*cannot be made the same"):
+        values(train)
+
+
+CACHING = f"""
+import functools, pickle
+from sdsp_agents import benchmark
+@functools.cache
+def fibonacci(n):
+    return n if n < 2 else fibonacci(n - 1) + fibonacci(n - 2)
+class Agent:
+    @functools.lru_cache(maxsize=1, typed=True)
+    def least(self, n):
+        return fibonacci(n)
+    @functools.cached_property
+    def cut(self):
+        return self.least(5)
+def train(task):
+    assert pickle.loads(pickle.dumps(fibonacci)) is fibonacci  # as a pool of processes needs
+    assert Agent.least.cache_info().maxsize == 1
+    cut = Agent().cut
+    return lambda t, k: k >= cut
+fibonacci(3)
+scores = benchmark(train, **{SMALL})
+"""
+
+
+def test_a_script_whose_helpers_are_cached(project):
+    script(project, CACHING)
+    assert rows("scores")[0]["value"] == at(5)
+    assert "1 stored" in str(script(project, CACHING.replace("fibonacci(3)", "fibonacci(9)"))["scores"])
+    with pytest.raises(InputError, match="has changed"):
+        script(project, CACHING.replace("n < 2", "n < 3"))
+
+
 STATEFUL = """
 import argparse, dataclasses, enum, importlib, threading, time
 import numpy as np

@@ -29,17 +29,19 @@ class Attempts:
     def __call__(self, call: Call) -> Ending:
         try:
             return self._repeat(call)
-        except OSError as error:
+        except OSError as error:  # a full disk names no file, and the message needs one
             raise OSError(error.errno, error.strerror, error.filename or tempfile.gettempdir()) from error
 
     def _repeat(self, call: Call) -> Ending:
         for _ in range(ATTEMPTS):
             with tempfile.TemporaryDirectory(prefix="sdsp-", ignore_cleanup_errors=True) as name:
-                before, function = partial(prepare, call, set(self._loaded)), partial(make, call)
-                answer, status = self.processes.call(before, function, Path(name), is_tidy=call.is_tidy)
+                folder = Path(name)
+                before = partial(prepare, call, set(self._loaded))
+                answer, status = self.processes.call(before, partial(make, call), folder, is_tidy=call.is_tidy)
                 self._loaded.update(answer.loaded if answer else ())
-                ending, is_lost = _ending(call, Path(name), answer, status)
-                ending = call.review(Path(name), ending) if call.review else ending
+                ending, is_lost = _ending(call, folder, answer, status)
+                if call.review:
+                    ending = call.review(folder, ending)
             if not is_lost:
                 break
         return ending
@@ -47,11 +49,13 @@ class Attempts:
 
 def _ending(call: Call, folder: Path, answer: Answer | None, status: int) -> tuple[Ending, bool]:
     """With whether the process was lost, in a way that another try may not be."""
-    files = {OUTPUT: output.encode()} if (output := _tail(folder / OUTPUT)) else {}
+    output = _tail(folder / OUTPUT)
+    files = {OUTPUT: output.encode()} if output else {}
     if answer and answer.error is None:
         return Ending(files | answer.files), False
     trace = answer.traceback[-MAX_TEXT:] if answer else _tail(folder / STACK)
-    phase, is_lost = _tail(folder / PHASE), False
+    phase = _tail(folder / PHASE)
+    is_lost = False
     if answer:
         why = re.sub(r" at 0x[0-9a-fA-F]+>", ">", str(answer.error))  # so that calls which fail alike say the same
     elif call.timeout is not None and trace.startswith("Timeout"):
@@ -60,17 +64,22 @@ def _ending(call: Call, folder: Path, answer: Answer | None, status: int) -> tup
     elif phase and status >= 0:
         why = f"Its process exited with status {status} while {phase}."
     else:
-        why, is_lost = f"Its worker process died {ATTEMPTS} times{_cause(status)}.", True
+        why = f"Its worker process died {ATTEMPTS} times{_cause(status)}."
+        is_lost = True
     (folder / "room").write_bytes(bytes(MAX_TEXT))  # if the disk is full, that is the error, and not the call's
-    files |= {TRACEBACK: trace.encode(errors="replace")} if trace else {}
-    return Ending(files, why if len(why) <= MAX_MESSAGE else f"{why[:MAX_MESSAGE]}...", phase), is_lost
+    if trace:
+        files[TRACEBACK] = trace.encode(errors="replace")
+    if len(why) > MAX_MESSAGE:
+        why = f"{why[:MAX_MESSAGE]}..."
+    return Ending(files, why, phase), is_lost
 
 
 def _cause(status: int) -> str:
     if status >= 0:
         return f", with status {status}, before the run began"
     with suppress(ValueError):
-        if (name := signal.Signals(-status).name) != "SIGKILL":
+        name = signal.Signals(-status).name
+        if name != "SIGKILL":
             return f", of {name}"
     return "; memory may have run out"
 
@@ -80,4 +89,5 @@ def _tail(path: Path) -> str:
         return ""
     with path.open("rb") as file:
         start = file.seek(max(path.stat().st_size - MAX_TEXT, 0))
-        return "[...]\n" * bool(start) + file.read(MAX_TEXT).decode(errors="replace")
+        text = file.read(MAX_TEXT).decode(errors="replace")
+    return f"[...]\n{text}" if start else text

@@ -22,7 +22,7 @@ from tqdm import tqdm
 from sdsp_agents.extras import MissingExtraError
 from sdsp_gym.problem import InputError
 
-PHASE, STACK = "phase", "stack.txt"
+PHASE, STACK = "phase", "stack.txt"  # files in a call's folder, which outlast its process
 LOADING, TRAINING, GRADING = "loading", "training", "grading"
 GRACE = 30.0  # seconds that any phase but training may take beyond the timeout
 # Slow to import and safe to fork, so a worker imports them once, if a call names them or an earlier one used them.
@@ -73,14 +73,19 @@ class Workspace:
     """What a call's function gets: an empty folder, and a clock that ends the process if a phase passes `timeout`."""
 
     def __init__(self, folder: Path, timeout: float | None, stack: IO[str]) -> None:
-        self.folder, self.timeout, self.stack = folder, timeout, stack
-        self._phase, self._deadline = "", math.inf
+        self.folder = folder
+        self.timeout = math.inf if timeout is None else timeout
+        self.stack = stack
+        self._phase = ""
+        self._deadline = math.inf
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
         """The clock of an outer phase stands still meanwhile."""
-        outer, left, me = self._phase, self._deadline - time.monotonic(), os.getpid()
-        self._enter(name, math.inf if self.timeout is None else self.timeout + GRACE * (name != TRAINING))
+        outer = self._phase
+        left = self._deadline - time.monotonic()
+        me = os.getpid()
+        self._enter(name, self.timeout if name == TRAINING else self.timeout + GRACE)
         try:
             yield
         finally:
@@ -91,7 +96,8 @@ class Workspace:
 
     def _enter(self, name: str, seconds: float) -> None:
         """faulthandler's timer needs no interpreter lock, so it also ends a loop in C. It writes where that was."""
-        self._phase, self._deadline = name, time.monotonic() + seconds
+        self._phase = name
+        self._deadline = time.monotonic() + seconds
         if name:
             (self.folder / PHASE).write_bytes(name.encode())
         if seconds < math.inf:
@@ -113,9 +119,10 @@ def prepare(call: Call, loaded: set[str]) -> None:
     tqdm.set_lock(threading.RLock())  # its default is a semaphore, which a killed process would leak
     gc.disable()
     try:
-        for module in (name for name in (*TORCH, *DRAWING) if name in loaded | call.imports):
-            with suppress(ImportError):
-                import_module(module)
+        for module in (*TORCH, *DRAWING):
+            if module in loaded | call.imports:
+                with suppress(ImportError):
+                    import_module(module)
     finally:
         gc.freeze()
         gc.enable()

@@ -8,7 +8,6 @@ import gc
 import io
 import os
 import time
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -17,15 +16,17 @@ import psutil
 MARK = "SDSP_WORKER"  # in the environment of a worker, and so of nearly all that descends from it
 PATIENCE = 2.0  # seconds between asking a process to end, and killing it
 EXIT_SECONDS = 10.0  # for exit handlers
+ANY_FILE = io.IOBase.__mro__[1]  # the class in C under that abstract one
 
 
 def open_files() -> list[Any]:
     """All that are open for writing, outermost first: text, then such as gzip's, then buffers, then raw files."""
     found = []
     for thing in gc.get_objects():
-        if issubclass(type(thing), io.IOBase.__mro__[1]):  # unlike isinstance, this wakes no lazy proxy
+        if issubclass(type(thing), ANY_FILE):  # unlike isinstance, this wakes no lazy proxy
             with suppress(Exception):
-                found += [thing] * (not thing.closed and thing.writable())
+                if not thing.closed and thing.writable():
+                    found.append(thing)
     ranks: dict[type, int] = {io.TextIOWrapper: 0, io.BufferedWriter: 2, io.BufferedRandom: 2, io.FileIO: 3}
     return sorted(found, key=lambda file: ranks.get(type(file), 1))
 
@@ -55,19 +56,17 @@ def marked(mark: str, group: int, spared: set[int]) -> list[psutil.Process]:
     return found
 
 
-def end(processes: Iterable[psutil.Process]) -> None:
+def end(processes: list[psutil.Process]) -> None:
     """Gently at first, so that the helpers of `multiprocessing` can free their semaphores."""
-    left, deadline = list(processes), time.monotonic() + PATIENCE
-    _each(left, "terminate")
-    while (left := list(filter(_is_alive, left))) and time.monotonic() < deadline:
-        time.sleep(0.02)
-    _each(left, "kill")
-
-
-def _each(processes: list[psutil.Process], method: str) -> None:
+    deadline = time.monotonic() + PATIENCE
     for process in processes:
         with suppress(psutil.Error):
-            getattr(process, method)()
+            process.terminate()
+    while any(map(_is_alive, processes)) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    for process in filter(_is_alive, processes):
+        with suppress(psutil.Error):
+            process.kill()
 
 
 def _is_alive(process: psutil.Process) -> bool:

@@ -40,12 +40,14 @@ def load(
 ) -> tuple[Any, Callable[[], Reads]]:
     """In the call's process: the trainer's function, and one that says what has been read since."""
     seed_globals(seed)
-    sys.dont_write_bytecode, os.environ["PYTHONDONTWRITEBYTECODE"] = True, "1"  # leave nothing in the user's folders
-    watch = Watch(
-        trainer.around, workspace.folder, workspace.folder / CODE, (source.origin for source in trainer.sources)
-    )
-    function = trainer.load(workspace.folder / CODE, modules)
-    if code := getattr(getattr(function, "func", function), "__code__", None):
+    # Leave nothing in the user's folders, from this process or from those that it starts.
+    sys.dont_write_bytecode = True
+    os.environ["PYTHONDONTWRITEBYTECODE"] = "1"
+    spare = workspace.folder / CODE
+    watch = Watch(trainer.around, workspace.folder, spare, (source.origin for source in trainer.sources))
+    function = trainer.load(spare, modules)
+    code = getattr(getattr(function, "func", function), "__code__", None)
+    if code:  # for a failure that has no line of the user's
         where = f"{code.co_name} begins in {Path(code.co_filename).name}, line {code.co_firstlineno}"
         (workspace.folder / DEFINED).write_bytes(where.encode(errors="replace"))
     return function, watch.reads
@@ -67,47 +69,62 @@ def checked(trainer: Trainer, run: Callable[[Call], Ending]) -> tuple[Trainer, s
 
     A module may do anything on import, so that never happens in this process.
     """
-    original, modules = trainer.original, imported_here(trainer)
-    own = {*modules, *(name for name in loaded_files(trainer.around) if not name.startswith("__"))}
-    if original is None:
-        own, reach = own if modules else set(), Reach(list(map(sys.modules.get, modules)), frozenset(own))
-    else:
-        reach = Reach(original, frozenset(own))
-        modules = sorted({*modules, *reach.imported_by_name})
-        for module in filter(edited_since_import, modules):
-            raise InputError(
-                f"{sys.modules[module].__file__} was edited after it was imported, so a worker would run other code "
-                f"than this process has. Reload it with importlib.reload({module}), or restart Python. {OWN_LOOP}"
-            )
+    is_named = trainer.original is None
+    modules, own, reach = _scope(trainer)
     importing = _Importing(replace(trainer, original=None, logs=open_logs()), run, modules, own)
-    fresh = importing.first(advice="" if original is None else OWN_LOOP)
+    fresh = importing.first(advice="" if is_named else OWN_LOOP)
     live = snapshot(place[0] for place in fresh if place != TORCH_DTYPE)
-    if not (places := [place for place in differences(live, fresh) if place in reach]):
+    places = [place for place in differences(live, fresh) if place in reach]
+    if not places:
         return importing.trainer, ""
 
     # What differs between two imports, such as the time, is no choice of the user's, and must not bar resuming.
     passing = set(differences(fresh, importing.again(seed=1)))
     chosen = [place for place in places if place not in passing]
-    if original is None:
-        if chosen := [place for place in chosen if place != TORCH_DTYPE]:
+    if is_named:
+        missed = [place for place in chosen if place != TORCH_DTYPE]
+        if missed:
             warn(
-                f"{trainer.name!r} is imported afresh, so it does not get {_listed(chosen)} as set in this process. "
+                f"{trainer.name!r} is imported afresh, so it does not get {_listed(missed)} as set in this process. "
                 "For that, give the function itself and not its name."
             )
         return importing.trainer, ""
+
     values = {}
     for place in places:
-        why = _why_unsent(value := value_at(place, live))
+        value = value_at(place, live)
+        why = _why_unsent(value)
         if why and place in chosen:
             raise _unfaithful(trainer, [place], f"cannot be sent ({why})")
         if place in chosen or not (why or is_generator(value)):  # runs must not share an unseeded generator's state
             values[place] = value
-    state = sorted((at, x) for at, x in live.items() if any(at[: len(place)] == place for place in chosen))
+    state = sorted((at, digest) for at, digest in live.items() if any(at[: len(place)] == place for place in chosen))
     importing.trainer = importing.trainer.varied(chosen and [chosen, state], changes=dumps(values))
     check_size(len(importing.trainer.changes))
-    if wrong := [at for at in differences(live, importing.again(seed=0)) if at in reach and at not in passing]:
+
+    # One more import, now with those values, shows whether they had their effect.
+    wrong = [place for place in differences(live, importing.again(seed=0)) if place in reach and place not in passing]
+    if wrong:
         raise _unfaithful(trainer, wrong, "cannot be made the same there")
     return importing.trainer, _listed(chosen)
+
+
+def _scope(trainer: Trainer) -> tuple[list[str], set[str], Reach]:
+    """The modules that a worker is to import, those that are to be compared, and the places in them that count."""
+    modules = imported_here(trainer)
+    own = {*modules, *(name for name in loaded_files(trainer.around) if not name.startswith("__"))}
+    if trainer.original is None:
+        reach = Reach([sys.modules[name] for name in modules], frozenset(own))
+        return modules, own if modules else set(), reach
+    reach = Reach(trainer.original, frozenset(own))
+    modules = sorted({*modules, *reach.imported_by_name})
+    for module in modules:
+        if edited_since_import(module):
+            raise InputError(
+                f"{sys.modules[module].__file__} was edited after it was imported, so a worker would run other code "
+                f"than this process has. Reload it with importlib.reload({module}), or restart Python. {OWN_LOOP}"
+            )
+    return modules, own, reach
 
 
 @dataclass
@@ -161,7 +178,8 @@ def _why_unsent(value: Any) -> str | None:
 
 
 def _listed(places: list[Place]) -> str:
-    return ", ".join(".".join(place) for place in places[:5]) + ", ..." * (len(places) > 5)
+    listed = ", ".join(".".join(place) for place in places[:5])
+    return f"{listed}, ..." if len(places) > 5 else listed
 
 
 def _unfaithful(trainer: Trainer, places: list[Place], why: str) -> InputError:
@@ -172,10 +190,14 @@ def _unfaithful(trainer: Trainer, places: list[Place], why: str) -> InputError:
 
 
 def _name_line(trainer: Trainer, review: Any, folder: Path, ending: Ending) -> Ending:
-    ending = review(folder, ending) if review else ending
+    if review:
+        ending = review(folder, ending)
     if ending.failure is None:
         return ending
     trace = ending.files.get(TRACEBACK, b"").decode().replace(str(folder / CODE), trainer.around.folder)
-    place = trainer.place(trace) or ((folder / DEFINED).exists() and (folder / DEFINED).read_bytes().decode())
-    files = ending.files | ({TRACEBACK: trace.encode(errors="replace")} if trace else {})
-    return replace(ending, files=files, failure=f"{ending.failure} ({place})" if place else ending.failure)
+    if trace:
+        ending = replace(ending, files=ending.files | {TRACEBACK: trace.encode(errors="replace")})
+    place = trainer.place(trace)
+    if not place and (folder / DEFINED).exists():
+        place = (folder / DEFINED).read_bytes().decode()
+    return replace(ending, failure=f"{ending.failure} ({place})") if place else ending

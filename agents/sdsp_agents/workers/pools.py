@@ -41,12 +41,12 @@ def usable_cores() -> int:
 
 @contextmanager
 def local_workers(workers: int) -> Iterator[Workers]:
-    attempts, threads = Attempts(), ThreadPoolExecutor(workers)
+    attempts = Attempts()
+    threads = ThreadPoolExecutor(workers)
 
     def run(calls: dict[str, Call], dropped: Collection[str] = ()) -> Iterator[tuple[str, Ending]]:
-        return _as_they_end(
-            {threads.submit(attempts, call): name for name, call in calls.items()}, dropped, Future.result
-        )
+        names = {threads.submit(attempts, call): name for name, call in calls.items()}
+        return _as_they_end(names, dropped, Future.result)
 
     try:
         yield run
@@ -94,9 +94,10 @@ def _as_they_end(
             continue
         if future in names:
             yield names.pop(future), fetch(future)
-        for future in [future for future, name in names.items() if name in dropped] if dropped else ():
-            future.cancel()
-            del names[future]
+        if dropped:
+            for future in [future for future, name in names.items() if name in dropped]:
+                future.cancel()
+                del names[future]
 
 
 class _Cluster:
@@ -105,7 +106,7 @@ class _Cluster:
     def __init__(self, client: Client, address: str) -> None:
         self.client = client
         self.address = address
-        self.had_workers: bool | None = None
+        self.had_workers: bool | None = None  # at the last look, if there was one
         self._look()
 
     def __call__(self, calls: dict[str, Call], dropped: Collection[str] = ()) -> Iterator[tuple[str, Ending]]:

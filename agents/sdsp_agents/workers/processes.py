@@ -67,17 +67,18 @@ class Processes:
 
         `folder` must be empty. What `prepare` loads stays for later calls.
         """
-        others, process, forks = set(psutil.pids()), self._take(), CAN_FORK
+        others = set(psutil.pids())
+        process = self._take()
         assert process.stdin
         assert process.stdout
-        reply: list[int] = []
+        reply: list[int] = []  # the exit status, and the worker's id
         try:
-            (folder / CALL).write_bytes(pickle.dumps((prepare, function, forks, forks or not is_tidy)))
+            (folder / CALL).write_bytes(pickle.dumps((prepare, function, CAN_FORK, is_tidy)))
             with suppress(OSError):
                 process.stdin.write(f"{json.dumps(str(folder))}\n".encode())
                 reply = list(map(int, process.stdout.readline().split()))
         finally:
-            if reply and (forks or is_tidy):
+            if reply and (CAN_FORK or is_tidy):
                 # On Windows `process` may be a launcher, so the worker says which process it is.
                 end(marked(self._all[process], process.pid, others | {process.pid, reply[1]}))
                 self._idle.append(process)
@@ -92,7 +93,8 @@ class Processes:
         """Stop now. Calls in progress are dropped."""
         with self._guard:
             self._closed = True
-            idle, self._idle = self._idle, []
+            idle = self._idle
+            self._idle = []
             for process in self._all:
                 process.kill()
         for process in idle:
@@ -105,14 +107,13 @@ class Processes:
             if self._idle:
                 return self._idle.pop()
             mark = uuid.uuid4().hex
+            inherited = {name: value for name, value in os.environ.items() if name not in UNSET}
             process = subprocess.Popen(
                 [sys.executable, "-c", START, *sorted(map(str, sys.path), key=_is_not_pythons)],
                 bufsize=0,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env={name: value for name, value in os.environ.items() if name not in UNSET}
-                | ENVIRONMENT
-                | {MARK: mark},
+                env=inherited | ENVIRONMENT | {MARK: mark},
             )
             self._all[process] = mark
             return process

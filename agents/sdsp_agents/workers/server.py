@@ -33,15 +33,18 @@ CALL, ANSWER, OUTPUT = "call.pickle", "answer.pickle", "output.txt"
 
 def serve() -> NoReturn:
     # Unbuffered, since a fork must not inherit a buffer's lock from the thread that reads.
-    requests, replies = os.fdopen(os.dup(0), "rb", 0), os.fdopen(os.dup(1), "wb", 0)
+    requests = os.fdopen(os.dup(0), "rb", 0)
+    replies = os.fdopen(os.dup(1), "wb", 0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     sys.argv = [""]  # a trainer may parse it
+    # Nothing is ever written to this pipe. A fork finds it closed when this process has died.
     alive, keep_alive = (os.fdopen(side, mode, 0) for side, mode in zip(os.pipe(), ("rb", "wb"), strict=True))
     if hasattr(os, "register_at_fork"):  # or a fork would keep the pipes open after this process has died
         for pipe in (requests, replies, keep_alive):
             os.register_at_fork(after_in_child=pipe.close)
     folders: SimpleQueue[Path] = SimpleQueue()
-    mark, me = os.environ[MARK], os.getpid()
+    mark = os.environ[MARK]
+    me = os.getpid()
 
     def end_all() -> NoReturn:
         end(marked(mark, me, {os.getpid()}))
@@ -50,8 +53,10 @@ def serve() -> NoReturn:
     def listen() -> None:
         folder = None
         for line in requests:
-            folders.put(folder := Path(json.loads(line)))
-        if folder:  # the owner is gone
+            folder = Path(json.loads(line))
+            folders.put(folder)
+        # The requests have ended, so the owner is gone.
+        if folder:
             shutil.rmtree(folder, ignore_errors=True)
         end_all()
 
@@ -59,26 +64,31 @@ def serve() -> NoReturn:
         alive.read(1)
         end_all()
 
+    def call_in_fork(function: Callable[[Path], object], folder: Path) -> int:
+        child = _fork()
+        if child:
+            return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        try:
+            threading.Thread(target=follow, daemon=True).start()
+            _call(function, folder, is_last=True)
+        finally:
+            os._exit(0)  # with no wait for threads that the call has left running
+
     threading.Thread(target=listen, daemon=True).start()
     while True:
-        folder, status = folders.get(), 0
+        folder = folders.get()
         with (folder / OUTPUT).open("ab") as output:
             os.dup2(output.fileno(), 1)
             os.dup2(output.fileno(), 2)
         renew_streams()
-        prepare, function, forks, is_last = pickle.loads((folder / CALL).read_bytes())
+        prepare, function, forks, is_tidy = pickle.loads((folder / CALL).read_bytes())
         with suppress(Exception):  # the call will meet the same error, and report it
             prepare()
-        if not forks:
-            _call(function, folder, is_last)
-        elif child := _fork():
-            status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
+        status = 0
+        if forks:
+            status = call_in_fork(function, folder)
         else:
-            try:
-                threading.Thread(target=follow, daemon=True).start()
-                _call(function, folder, is_last)
-            finally:
-                os._exit(0)  # with no wait for threads that the call has left running
+            _call(function, folder, is_last=not is_tidy)
         replies.write(f"{status} {me}\n".encode())
 
 

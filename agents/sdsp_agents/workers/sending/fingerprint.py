@@ -9,10 +9,7 @@ from __future__ import annotations
 import dis
 import hashlib
 import io
-import sys
 from collections.abc import Iterator
-from contextlib import suppress
-from functools import reduce
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -20,21 +17,10 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from sdsp_agents.workers.sending.pickling import global_generator
+from sdsp_agents.workers.sending.pickling import CACHED, attributes, global_generator, importable_name
 
 # What Python keeps in a class for itself.
 BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__slotnames__", "__firstlineno__", "_abc_impl"}
-
-
-def importable_name(value: Any) -> tuple[str, str] | None:
-    """The module and the name by which another process can import this function or class, if there are any."""
-    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
-    if not (isinstance(module, str) and isinstance(name, str)) or module == "__main__":
-        return None
-    with suppress(AttributeError, KeyError):
-        if reduce(getattr, name.split("."), sys.modules[module]) is value and sys.modules[module].__spec__:
-            return module, name
-    return None
 
 
 class Fingerprint:
@@ -47,7 +33,7 @@ class Fingerprint:
 
     def _of(self, value: Any) -> str:
         if id(value) in self._open:
-            return f"{self._open.index(id(value))} levels in"
+            return f"{self._open.index(id(value))} levels in"  # it refers back to something that holds it
         if value is None or type(value) in (bool, int, float, complex, str):
             return repr(value)
         if isinstance(value, bytes):
@@ -67,7 +53,8 @@ class Fingerprint:
         if isinstance(value, ModuleType):
             self.modules.add(value.__name__)
             return [value.__name__]
-        if name := global_generator(value) or importable_name(value):
+        name = global_generator(value) or importable_name(value)
+        if name:
             self.modules.add(name[0])
             return name
         if isinstance(value, CodeType):
@@ -75,7 +62,10 @@ class Fingerprint:
             return value.co_code, value.co_consts, value.co_names, value.co_varnames
         if isinstance(value, FunctionType):
             used = {name: value.__globals__[name] for name in global_names(value.__code__) if name in value.__globals__}
-            return value.__code__, value.__defaults__, value.__kwdefaults__, used, value.__closure__
+            parts = value.__code__, value.__defaults__, value.__kwdefaults__, used, value.__closure__
+            return *parts, *attributes(value).items()
+        if isinstance(value, CACHED):
+            return value.__wrapped__, *attributes(value).items()
         if isinstance(value, type):
             own = {name: part for name, part in vars(value).items() if name not in BOOKKEEPING}
             return value.__name__, value.__bases__, own if value.__module__ != "builtins" else None
@@ -96,11 +86,17 @@ def _state(value: Any) -> list[Any]:
     return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
 
-def global_names(code: CodeType) -> Iterator[str]:
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+def codes_within(code: CodeType) -> Iterator[CodeType]:
+    """Itself, and that of every function and class that it defines."""
+    yield code
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            yield from global_names(inner)
+            yield from codes_within(inner)
+
+
+def global_names(code: CodeType) -> Iterator[str]:
+    for inner in codes_within(code):
+        yield from (step.argval for step in dis.get_instructions(inner) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
 
 
 def imported_names(code: CodeType) -> Iterator[str]:

@@ -1,8 +1,8 @@
 """What a user's modules hold now, beyond what importing them gives: `mine.CUT = 10`, say.
 
-A *snapshot* has a digest for each *place*: a module, then names and keys down through its classes, dicts and plain
-objects. Where the caller's differs from that of a fresh import, its value is sent along and put in that very place, so
-everything that shares an object sees the change.
+A *snapshot* has a digest for each *place*: a module, then names and keys down through its classes, functions, dicts
+and plain objects. Where the caller's differs from that of a fresh import, its value is sent along and put in that very
+place, so everything that shares an object sees the change.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from __future__ import annotations
 import random
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import reduce
 from importlib import import_module
@@ -23,10 +23,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import psutil
 
-from sdsp_agents.workers.sending.fingerprint import Fingerprint, global_names, importable_name, imported_names
+from sdsp_agents.workers.sending.fingerprint import Fingerprint, codes_within, global_names, imported_names
+from sdsp_agents.workers.sending.pickling import CACHED, attributes, importable_name
 
-DEPTH, MOST_KEYS = 6, 1000  # past these, a value is compared and sent whole
+DEPTH = 6  # past this, a value is compared and sent whole
+MOST_KEYS = 1000  # and so is a larger dict
 TORCH_DTYPE = ("torch", "its default dtype")  # the one setting of a library that is known to change results
+IMPORTERS = {"import_module", "__import__"}
 
 Place = tuple[str, ...]
 
@@ -54,16 +57,19 @@ def snapshot(modules: Iterable[str]) -> Snapshot:
         inner = _contents(place, value, names)
         if inner is None:
             found[place] = _digest(value, names)
-        elif homes.setdefault(id(value), place) != place:
-            found[place] = Same(homes[id(value)])
-        else:
+            inner = attributes(value) if len(place) < DEPTH and _is_users_function(value, names) else {}
+        elif homes.setdefault(id(value), place) == place:
             found[place] = f"a {type(value).__name__}"
-            for key, part in inner.items():
-                visit((*place, key), part)
+        else:
+            found[place] = Same(homes[id(value)])
+            return
+        for key, part in inner.items():
+            visit((*place, key), part)
 
     for name in sorted(names):
         visit((name,), sys.modules[name])
-    if (torch := sys.modules.get("torch")) and torch.get_default_dtype() != torch.float32:
+    torch = sys.modules.get("torch")
+    if torch and torch.get_default_dtype() != torch.float32:
         found[TORCH_DTYPE] = str(torch.get_default_dtype())
     return found
 
@@ -75,19 +81,25 @@ def differences(one: Snapshot, other: Snapshot) -> list[Place]:
 
 
 def value_at(place: Place, live: Snapshot) -> Any:
+    """What to send, for `apply` to make a place as it is here."""
+    if place not in live:
+        return Gone()
     if place == TORCH_DTYPE:
-        return sys.modules["torch"].get_default_dtype() if place in live else Gone()
-    return Gone() if place not in live else live[place] if isinstance(live[place], Same) else _fetch(place)
+        return sys.modules["torch"].get_default_dtype()
+    return live[place] if isinstance(live[place], Same) else _fetch(place)
 
 
 def apply(changes: Mapping[Place, Any]) -> None:
+    """In a worker. A place that shares another's object comes last, once that other has its value."""
     for place, value in sorted(changes.items(), key=lambda change: isinstance(change[1], Same)):
         if place == TORCH_DTYPE:
             torch = import_module("torch")
             torch.set_default_dtype(torch.float32 if isinstance(value, Gone) else value)
             continue
-        owner, key = _fetch(place[:-1]), place[-1]
-        value = _fetch(value.place) if isinstance(value, Same) else value
+        owner = _fetch(place[:-1])
+        key = place[-1]
+        if isinstance(value, Same):
+            value = _fetch(value.place)
         if isinstance(owner, type):
             delattr(owner, key) if isinstance(value, Gone) else setattr(owner, key, value)
         elif isinstance(value, Gone):
@@ -108,22 +120,16 @@ def edited_since_import(module: str) -> bool:
     if not is_recent or type(found.__loader__) is not SourceFileLoader:  # another, such as pytest's, may rewrite code
         return False
     try:
-        codes = list(_codes(compile(file.read_bytes(), str(file), "exec", dont_inherit=True)))
+        codes = list(codes_within(compile(file.read_bytes(), str(file), "exec", dont_inherit=True)))
     except (SyntaxError, ValueError):
         return True
-    names, digests = {code.co_name for code in codes}, {Fingerprint(code).digest for code in codes}
+    names = {code.co_name for code in codes}
+    digests = {Fingerprint(code).digest for code in codes}
     members: list[Any] = [x for kind in vars(found).values() if isinstance(kind, type) for x in vars(kind).values()]
-    functions = [getattr(x, "__func__", x) if type(x) in (classmethod, staticmethod) else x for x in members]
-    functions = [unwrap(x) for x in (*vars(found).values(), *functions) if isinstance(x, FunctionType)]
+    wrappers = FunctionType | CACHED | classmethod | staticmethod
+    functions = [unwrap(x) for x in (*vars(found).values(), *members) if isinstance(x, wrappers)]
     live = [x.__code__ for x in functions if isinstance(x, FunctionType) and x.__code__.co_filename == str(file)]
     return any(code.co_name in names and Fingerprint(code).digest not in digests for code in live)
-
-
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _codes(inner)
 
 
 def _namespace(owner: Any) -> Any:
@@ -148,6 +154,10 @@ def _contents(place: Place, value: Any, modules: frozenset[str]) -> dict[str, An
     return {name: part for name, part in vars(value).items() if not _is_pythons(place, name, part)}
 
 
+def _is_users_function(value: Any, modules: frozenset[str]) -> bool:
+    return isinstance(value, FunctionType | CACHED) and (value.__module__ in modules or not importable_name(value))
+
+
 def _is_pythons(place: Place, name: str, value: Any) -> bool:
     """What importing, pickling and annotating leave in a namespace."""
     if isinstance(value, ModuleType) and value.__name__ == f"{place[0]}.{name}":
@@ -160,6 +170,11 @@ def _digest(value: Any, modules: frozenset[str]) -> str:
     with suppress(Exception):
         return _ValuePrint(value, modules).digest
     return f"a {type(value).__name__} that cannot be read"
+
+
+def _home(value: Any) -> Any:
+    """If it is a function, the name of the module whose globals it reads."""
+    return value.__globals__.get("__name__") if isinstance(value, FunctionType) else None
 
 
 class _ValuePrint(Fingerprint):
@@ -177,9 +192,12 @@ class _ValuePrint(Fingerprint):
         return self._known[id(value)][1]
 
     def _parts(self, value: Any) -> Any:
-        if isinstance(value, FunctionType) and (home := value.__globals__.get("__name__")) in self._own:
+        home = _home(value)
+        if home in self._own:
             name = value.__code__ if value.__name__ == "<lambda>" else value.__qualname__
-            return home, name, value.__defaults__, value.__kwdefaults__, value.__closure__
+            has_place = len(self._open) == 1  # and then so have its attributes
+            held = () if has_place else attributes(value).items()
+            return home, name, value.__defaults__, value.__kwdefaults__, value.__closure__, *held
         return super()._parts(value)
 
 
@@ -194,7 +212,7 @@ class Reach(_ValuePrint):
         try:
             super().__init__(trainer, own)
             self._words |= {value for value, _ in self._known.values() if type(value) is str}
-            if self._words & {"import_module", "__import__"}:
+            if self._words & IMPORTERS:
                 ends = {word.rpartition(".")[2] for word in self._words}
                 self.imported_by_name = [name for name in own if name.rpartition(".")[2] in ends]
                 self._of([sys.modules[name] for name in self.imported_by_name])
@@ -213,15 +231,17 @@ class Reach(_ValuePrint):
             self._named.add((value.__name__,))
             return [part for name, part in vars(value).items() if not name.startswith("__")]
         if isinstance(value, CodeType):
-            self._words |= {"import_module", "__import__"}.intersection(value.co_names)
+            self._words |= IMPORTERS.intersection(value.co_names)
             endings = tuple(f".{name.lstrip('.')}" for name in imported_names(value))  # it may be a relative import
             return [*value.co_consts, *(sys.modules[name] for name in self._own if f".{name}".endswith(endings))]
-        if isinstance(value, FunctionType) and (home := value.__globals__.get("__name__")) in self._own:
+        home = _home(value)
+        if home in self._own:
             names = set(global_names(value.__code__))
             self._named |= {(home,)} if names & {"globals", "eval"} else {(home, name) for name in names}
             return [value.__code__, *map(value.__globals__.get, names), *super()._parts(value), vars(value)]
         if isinstance(value, FunctionType):  # a library's decorator may have wrapped one of the user's
             return [*super()._parts(value), getattr(value, "__wrapped__", None)]
-        if (name := importable_name(value)) and name[0] in self._own:
+        name = importable_name(value)
+        if name and name[0] in self._own:
             return [*getattr(value, "__bases__", ()), *getattr(value, "__dict__", {}).values()]
         return super()._parts(value)

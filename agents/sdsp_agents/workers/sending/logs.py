@@ -28,7 +28,9 @@ def appending_to(logs: Collection[str]) -> Iterator[None]:
 
     def appending(file: Any, mode: str = "r", buffering: int = -1, *rest: Any, **options: Any) -> Any:
         if isinstance(file, str | os.PathLike) and "r" not in mode and os.path.realpath(file) in logs:
-            mode, buffering = mode.replace("w", "a").replace("x", "a"), buffering if "b" in mode else 1
+            mode = mode.replace("w", "a").replace("x", "a")
+            if "b" not in mode:
+                buffering = 1
         return real(file, mode, buffering, *rest, **options)
 
     homes = (vars(builtins), vars(io)) if logs else ()

@@ -81,11 +81,13 @@ class Watch:
     """
 
     def __init__(self, around: Surroundings, scratch: Path, spare: Path, known: Iterable[str]) -> None:
-        self.around, self.scratch, self.started = around, scratch.resolve(), time.time()
-        self.stand_ins = {spare.resolve(): around.folder} | (
-            {} if Path(around.cwd).is_dir() else {Path.cwd(): around.cwd}
-        )
-        self.seen = {(os.path.realpath(path), False) for path in known}
+        self.around = around
+        self.scratch = scratch.resolve()
+        self.started = time.time()
+        self.stand_ins = {spare.resolve(): around.folder}
+        if not Path(around.cwd).is_dir():
+            self.stand_ins[Path.cwd()] = around.cwd
+        self.seen = {(os.path.realpath(path), False) for path in known}  # each with whether it was written
         self.notes = scratch / "reads.jsonl"
         self.notes.touch()
         sys.argv = _WatchedArguments(around.argv, lambda: self._note(COMMAND_LINE, around.digest(COMMAND_LINE)))
@@ -97,10 +99,14 @@ class Watch:
         return dict([(name, digest) for name, digest, *_ in notes if name not in made][:MAX_FILES])
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
-        if event == "open" or event == "os.rename":
-            with suppress(Exception):  # a descriptor in place of a path, say. The run must never notice
-                is_renamed = event != "open"
-                self._opened(os.fsdecode(arguments[is_renamed]), is_renamed or bool(arguments[2] & WRITING))
+        """The run must never notice an error here, as over a descriptor in place of a path."""
+        if event == "open":
+            with suppress(Exception):
+                path, _, flags = arguments
+                self._opened(os.fsdecode(path), bool(flags & WRITING))
+        elif event == "os.rename":
+            with suppress(Exception):
+                self._opened(os.fsdecode(arguments[1]), is_written=True)
 
     def _opened(self, path: str, is_written: bool) -> None:
         if "site-packages" in path:  # the usual case, which must be quick
@@ -111,12 +117,11 @@ class Watch:
         self.seen.add((path, is_written))
         file = meant = Path(path)
         for here, there in self.stand_ins.items():
-            meant = Path(there, file.relative_to(here)) if meant is file and file.is_relative_to(here) else meant
-        if (
-            meant.is_relative_to(self.scratch)
-            or not self.around.is_users(path)
-            or (file.exists() and not file.is_file())
-        ):
+            if file.is_relative_to(here):
+                meant = Path(there, file.relative_to(here))
+                break
+        is_special = file.exists() and not file.is_file()
+        if is_special or meant.is_relative_to(self.scratch) or not self.around.is_users(path):
             return
         # A file as new as the run may have been written by compiled code, which no hook hears.
         is_made = is_written or (file.exists() and self.started < file.stat().st_mtime < time.time() + 1)
@@ -132,7 +137,7 @@ class _WatchedArguments(list[str]):
 
     def __init__(self, arguments: Iterable[str], note: Callable[[], None]) -> None:
         super().__init__(arguments)
-        self._notes = [note]
+        self._notes = [note]  # it is called only once
 
     def _note(self) -> None:
         if self._notes:

@@ -44,7 +44,8 @@ class Source:
     @property
     def path(self) -> Path:
         """Where it lies under a folder of `sys.path`."""
-        parts, name = self.module.split("."), Path(self.origin).name
+        parts = self.module.split(".")
+        name = Path(self.origin).name
         return Path(*(parts if name.startswith("__init__.") else parts[:-1]), name)
 
 
@@ -66,7 +67,8 @@ def nearest_module(module: str, folder: str) -> str:
     if not parent:
         beside = [path.stem for path in Path(folder).iterdir() if path.suffix == ".py" or path.is_dir()]
         return suggest(module, beside) or suggest(module, (found.name for found in pkgutil.iter_modules()))
-    if (spec := find(parent, folder)) is None:
+    spec = find(parent, folder)
+    if spec is None:
         return nearest_module(parent, folder)
     inside = pkgutil.iter_modules(list(spec.submodule_search_locations or ()), f"{parent}.")
     return suggest(module, (found.name for found in inside))
@@ -77,7 +79,9 @@ def gather(modules: Iterable[str], folder: str, package: str = "") -> tuple[list
 
     Installed libraries are not the user's, except for `package`.
     """
-    waiting, seen, sources = list(modules), set(), []
+    waiting = list(modules)
+    seen = set()
+    sources = []
     while waiting:
         module = waiting.pop()
         top = module.partition(".")[0]
@@ -97,6 +101,7 @@ def home_of(file: Path) -> tuple[Path, str]:
     """The folder to import a file from, and its name there. That has its packages only if it imports from them."""
     source = Source(file.stem, str(file), file.read_bytes())
     tops = {name.partition(".")[0] for name in _imports(source)}
+    # How many folders up its imports start: by naming such a folder, or by their dots.
     named = [i + 1 for i, up in enumerate(file.parents) if up.name in tops and not find(up.name, str(file.parent))]
     relative = [node.level for node in _nodes(source) if isinstance(node, ast.ImportFrom)]
     depth = min(max([0, *named[:1], *relative]), len(file.parents) - 1)

@@ -15,10 +15,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.workers.sending.fingerprint import Fingerprint, importable_name
+from sdsp_agents.workers.sending.fingerprint import Fingerprint
 from sdsp_agents.workers.sending.live_state import apply
 from sdsp_agents.workers.sending.logs import appending_to
-from sdsp_agents.workers.sending.pickling import dumps, loads, stand_in_for_script
+from sdsp_agents.workers.sending.pickling import dumps, importable_name, loads, stand_in_for_script
 from sdsp_agents.workers.sending.reads import Surroundings
 from sdsp_agents.workers.sending.sources import (
     OWN_LOOP,
@@ -80,11 +80,7 @@ class Trainer:
                 found = loads(self.target)
                 stand_in_for_script(self.target, spare)
             else:
-                found, owner = importlib.import_module(self.target[0]), self.target[0]
-                for part in self.target[1].split("."):
-                    if not hasattr(found, part):
-                        raise InputError(f"{owner} has no function {part!r}.{_alternatives(found, part)}")
-                    found, owner = getattr(found, part), f"{owner}.{part}"
+                found = _imported(*self.target)
             for module in modules:
                 importlib.import_module(module)
             if self.changes:
@@ -103,20 +99,23 @@ class Trainer:
         if not own:
             return None
         file, line, function = own[0]
-        return f"{Path(file).name}, line {line}" + (f", in {function}" if function else "")
+        where = f"{Path(file).name}, line {line}"
+        return f"{where}, in {function}" if function else where
 
 
 def from_text(name: str, text: str) -> Trainer:
     module, _, function = text.rpartition(":")
     folder = Path.cwd()
-    if is_path := module.endswith(".py") or Path(module).name != module:
+    is_path = module.endswith(".py") or Path(module).name != module
+    if is_path:
         file = folder / Path(module.removesuffix(".py")).expanduser()
         folder, module = file.parent, file.name
     if not all(module.split(".")) or not all(part.isidentifier() for part in function.split(".")):
         raise InputError(f"Write a trainer as module:function, such as mine:train for mine.py; got {brief(text)}.")
     if not folder.is_dir():
         raise InputError(f"There is no folder {folder}, for the trainer {brief(text)}. Check its path.")
-    if (top := module.partition(".")[0]) in {*sys.stdlib_module_names, "__main__"}:
+    top = module.partition(".")[0]
+    if top in {*sys.stdlib_module_names, "__main__"}:
         raise InputError(f"{top!r} is the name of a module of Python's own. Give your file another name.")
     if find(module, str(folder)) is None or (is_path and not (folder / f"{module}.py").is_file()):
         raise InputError(
@@ -126,7 +125,7 @@ def from_text(name: str, text: str) -> Trainer:
     if is_path:
         folder, module = home_of(Path(os.path.normpath(folder / f"{module}.py")))
     around = Surroundings(os.path.realpath(folder), str(Path.cwd()))
-    return _packed(name, (module, function), around, [module], module.partition(".")[0], function)
+    return _packed(name, (module, function), around)
 
 
 def from_callable(name: str, function: Any, keywords: Iterable[str] = ()) -> Trainer:
@@ -135,11 +134,11 @@ def from_callable(name: str, function: Any, keywords: Iterable[str] = ()) -> Tra
     except InputError as error:
         raise InputError(f"{brief(function)} is no trainer. {error}") from None
     # A notebook's command line is its kernel's, and means nothing to a trainer.
-    around = Surroundings(
-        str(Path.cwd()), str(Path.cwd()), ("",) if "kernel_launcher" in "".join(sys.argv[:1]) else tuple(sys.argv)
-    )
-    if place := importable_name(function):
-        return replace(_packed(name, place, around, place[:1], place[0].partition(".")[0], place[1]), original=function)
+    argv = ("",) if "kernel_launcher" in "".join(sys.argv[:1]) else tuple(sys.argv)
+    around = Surroundings(str(Path.cwd()), str(Path.cwd()), argv)
+    place = importable_name(function)
+    if place:
+        return replace(_packed(name, place, around), original=function)
     try:
         pickled = dumps(function)
         check_size(len(pickled))
@@ -151,22 +150,32 @@ def from_callable(name: str, function: Any, keywords: Iterable[str] = ()) -> Tra
             f"The trainer {name!r} cannot be sent to a worker ({type(error).__name__}: {error}). Make such objects "
             f"inside it. {OWN_LOOP}"
         ) from error
-    return replace(_packed(name, pickled, around, found.modules, "", found.digest), original=function)
+    return replace(_packed(name, pickled, around, found), original=function)
 
 
-def _packed(
-    name: str,
-    target: tuple[str, str] | bytes,
-    around: Surroundings,
-    modules: Iterable[str],
-    package: str,
-    identity: str,
-) -> Trainer:
-    sources, imports = gather(modules, around.folder, package)
+def _packed(name: str, target: Any, around: Surroundings, found: Fingerprint | None = None) -> Trainer:
+    """A `target` that is a pickle comes with what was `found` in it."""
+    if found:
+        identity = found.digest
+        sources, imports = gather(found.modules, around.folder)
+    else:
+        module, identity = target
+        sources, imports = gather([module], around.folder, package=module.partition(".")[0])
     # A checkout on another system may have other line ends.
     contents = [(source.module, source.content.replace(b"\r\n", b"\n")) for source in sources]
     digest = hashlib.sha256(ascii([identity, contents]).encode()).hexdigest()
     return Trainer(name, target, around, sources, imports, digest)
+
+
+def _imported(module: str, name: str) -> Any:
+    found = importlib.import_module(module)
+    owner = module
+    for part in name.split("."):
+        if not hasattr(found, part):
+            raise InputError(f"{owner} has no function {part!r}.{_alternatives(found, part)}")
+        found = getattr(found, part)
+        owner += f".{part}"
+    return found
 
 
 def _alternatives(owner: Any, name: str) -> str:
