@@ -84,11 +84,12 @@ train.cut = 3
     "change", ["train.cut = 5", "train._more = 2", "cached.more = 2", "wrapped.more = lambda: 2", "Agent.act.more = 2"]
 )
 def test_what_is_set_on_a_function_goes_along_and_is_compared(project, given, change):
-    text = ON_FUNCTIONS if given == "imported" else ON_FUNCTIONS.replace("@functools.singledispatch\n", "")
-    project("mine.py", text)
-    names = vars(importlib.import_module("mine")) if given == "imported" else {"__name__": "__main__"}
-    if given == "script":
-        exec(text, names)
+    if given == "imported":
+        project("mine.py", ON_FUNCTIONS)
+        names = vars(importlib.import_module("mine"))
+    else:  # a script's singledispatch cannot be pickled, and is refused
+        names = {"__name__": "__main__"}
+        exec(ON_FUNCTIONS.replace("@functools.singledispatch\n", ""), names)
     assert values(names["train"]) == [at(3)] == [value_of(names["train"])]
     exec(change, names)
     with pytest.raises(InputError, match="has changed"):

@@ -18,6 +18,7 @@ from sdsp_agents.learners.budgets import (
     Short,
     fit_budget,
 )
+from sdsp_agents.learners.fitted.learner import FittedLearner
 from sdsp_agents.learners.job import Job, Learner, Setup
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import (
@@ -72,12 +73,6 @@ def _sb3(task: Task, setup: Setup) -> Learner:
     return SB3Learner(task, setup)
 
 
-def _fitted(task: Task, setup: Setup, *, plays: bool = False) -> Learner:
-    from sdsp_agents.learners.fitted.learner import FittedLearner
-
-    return FittedLearner(task, setup, plays=plays)
-
-
 ALGORITHMS = {
     "ppo": Algorithm(
         "PPO", _sb3, PPO, PPO_CHECKS, partial(check_rollout, 2048), SHORT_PPO, sb3_defaults=STOCK, saved_as="PPO"
@@ -94,8 +89,8 @@ ALGORITHMS = {
     "a2c": Algorithm(
         "A2C", _sb3, A2C, A2C_CHECKS, partial(check_rollout, 5), SHORT_A2C, sb3_defaults=STOCK, saved_as="A2C"
     ),
-    "fitted": Algorithm("Fitted", _fitted, FITTED, FITTED_CHECKS, check_kept, SHORT_FITTED, uses_paths=True),
-    "fqi": Algorithm("FQI", partial(_fitted, plays=True), FITTED, FITTED_CHECKS, check_kept, SHORT_FITTED),
+    "fitted": Algorithm("Fitted", FittedLearner, FITTED, FITTED_CHECKS, check_kept, SHORT_FITTED, uses_paths=True),
+    "fqi": Algorithm("FQI", partial(FittedLearner, plays=True), FITTED, FITTED_CHECKS, check_kept, SHORT_FITTED),
 }
 # As `sdsp_agents.settings` shows them. Jobs are made from these, so a user's change to them counts.
 TUNED = {name: copy.deepcopy(kind.settings) for name, kind in ALGORITHMS.items()}

@@ -133,12 +133,11 @@ def make(call: Call, folder: Path) -> Answer:
     with (folder / STACK).open("w") as stack:
         faulthandler.enable(stack)
         try:
-            files = call.function(Workspace(folder, call.timeout, stack))
+            return Answer(call.function(Workspace(folder, call.timeout, stack)), loaded=_loaded())
         except BaseException as error:  # it may raise anything, and may exit
             return Answer(error=_described(error), traceback=traceback.format_exc(), loaded=_loaded())
         finally:
             faulthandler.disable()
-    return Answer(files, loaded=_loaded())
 
 
 def _loaded() -> tuple[str, ...]:

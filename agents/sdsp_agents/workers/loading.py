@@ -28,7 +28,7 @@ from sdsp_agents.workers.sending.live_state import (
 from sdsp_agents.workers.sending.logs import open_logs
 from sdsp_agents.workers.sending.pickling import dumps
 from sdsp_agents.workers.sending.reads import Reads, Watch, loaded_files
-from sdsp_agents.workers.sending.sources import OWN_LOOP, check_size
+from sdsp_agents.workers.sending.sources import OWN_LOOP
 from sdsp_agents.workers.sending.trainer import Trainer
 from sdsp_gym.problem import InputError, warn
 
@@ -100,7 +100,6 @@ def checked(trainer: Trainer, run: Callable[[Call], Ending]) -> tuple[Trainer, s
             values[place] = value
     state = sorted((at, digest) for at, digest in live.items() if any(at[: len(place)] == place for place in chosen))
     importing.trainer = importing.trainer.varied(chosen and [chosen, state], changes=dumps(values))
-    check_size(len(importing.trainer.changes))
 
     # One more import, now with those values, shows whether they had their effect.
     wrong = [place for place in differences(live, importing.again(seed=0)) if place in reach and place not in passing]
@@ -169,7 +168,7 @@ def _look(trainer: Trainer, seed: int, modules: list[str], others: set[str], wor
 
 def _why_unsent(value: Any) -> str | None:
     try:
-        check_size(len(dumps(value)))
+        dumps(value)
     except InputError:
         return "it is too large"
     except Exception as error:  # pickling can raise anything

@@ -53,8 +53,7 @@ class Limit:
         table = self._solver.curves.advantages
         if table is None:
             return self._later(state.time, state.left)[()]
-        edge = table(state.time, state.seen, state.waited, np.minimum(state.left, table.layers) - 1)
-        return self.accept_value(t, waited=waited, left=left) - edge
+        return self.accept_value(t, waited=waited, left=left) - table(*state)
 
     def _accepts(self, time: Array, count: Array, waited: Any = 0.0, left: Any = None) -> Array:
         if not extra_states(self._problem):

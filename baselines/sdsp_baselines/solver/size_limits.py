@@ -57,7 +57,8 @@ def review_states(problem: Problem, cells: int) -> int:
 
 
 def check_size(problem: Any) -> None:
-    if reason := why_too_large(check_problem(problem)):
+    reason = why_too_large(check_problem(problem))
+    if reason:
         has_few = problem.candidates and not counts_for(problem).is_above(MAX_SIZE)
         optimum = "" if has_few else "limit(arrival, wait) for the large-n optimum and "
         raise TooLargeError(f"{reason} Use {optimum}simulate(problem, policy) for a policy.")

@@ -69,17 +69,10 @@ class Solution:
         return share if self.problem.hires == 1 else share + self._table.reject(quantile, state.seen, state.left - 1)
 
     def _edge(self, quantile: Array, state: States) -> Array:
-        if not self.problem.warning:
-            return self._reviewed(state) * (state.seen > 0)
+        if self._table.advantages:  # with no warning
+            return self._table.advantages(*state) * (state.seen > 0)
         accept = self._accept(self._table.accept(quantile, state.seen), quantile, state)
         return accept - self._table.reject(quantile, state.seen, state.left)
-
-    def _reviewed(self, state: States) -> Array:
-        """The edge with no warning."""
-        table = self._table.advantages
-        assert table is not None
-        others = np.clip(state.seen, 1, table.counts) - 1
-        return table(state.time, others, state.waited, np.minimum(state.left, table.layers) - 1)
 
     def _accepts(self, t: Array, k: Array, **more: Array) -> Array:
         return np.asarray(self.advantage(t, k, **more) > 0)

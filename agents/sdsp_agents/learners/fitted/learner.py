@@ -40,7 +40,7 @@ def _plan_choice(settings: dict[str, Any], columns: int, plays: bool) -> tuple[i
 class FittedLearner:
     """With `plays` it is `fqi`, and otherwise `fitted`. Only `export` and TensorBoard logs need torch."""
 
-    def __init__(self, task: Task, setup: Setup, *, plays: bool) -> None:
+    def __init__(self, task: Task, setup: Setup, *, plays: bool = False) -> None:
         self.task = task
         self.setup = setup
         self.position = 0  # the latest that `Fitting.run` has yielded

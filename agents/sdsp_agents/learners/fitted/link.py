@@ -18,7 +18,8 @@ from sdsp_gym.problem import Array
 
 KNEE = 0.2
 NEGATIVE_KNEE = 4.0
-FIRST_PACE, LEAST_PACE = 6.0, 4.0  # times the share of rejections that end an episode
+FIRST_PACE = 6.0  # times the share of rejections that end an episode
+LEAST_PACE = 4.0  # likewise
 DEPTH = 0.11  # what the median of the negative Z is steered to
 
 

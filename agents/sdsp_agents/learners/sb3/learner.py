@@ -12,7 +12,6 @@ import stable_baselines3
 import torch
 from stable_baselines3 import DQN
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger, configure
 from stable_baselines3.common.utils import LinearSchedule
 
@@ -48,15 +47,6 @@ class _NoStatistics:
 
     def _update_info_buffer(self, infos: Any, dones: Any = None) -> None:
         pass
-
-
-class _Watch(BaseCallback):
-    def __init__(self, watch: Callable[[], bool]) -> None:
-        super().__init__()
-        self.watch = watch
-
-    def _on_step(self) -> bool:
-        return self.watch()
 
 
 class SB3Learner:
@@ -97,7 +87,7 @@ class SB3Learner:
             self.model.set_logger(Logger(None, []))
         try:
             with _quick_torch():
-                self.model.learn(steps, _Watch(lambda: watch(self.steps_done)), log_interval=interval)
+                self.model.learn(steps, lambda *_: watch(self.steps_done), log_interval=interval)
         except RuntimeError:
             self.network()  # names the cause, if it is divergence
             raise

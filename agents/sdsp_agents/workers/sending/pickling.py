@@ -6,15 +6,17 @@ import io
 import pickle
 import sys
 from contextlib import suppress
-from functools import cache, cached_property, lru_cache, reduce
+from functools import cache, cached_property, lru_cache
 from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
+from pkgutil import resolve_name
 from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
-from sdsp_agents.workers.sending.sources import is_installed
+from sdsp_agents.workers.sending.sources import check_size, is_installed
 
 CACHED: Any = type(cache(int))  # what `functools.cache` and `lru_cache` make of a function
 # `from random import randint` holds one of these. A copy would not be the generator that a run seeds.
@@ -27,11 +29,12 @@ with open({path!r}, "rb") as file:
 
 def importable_name(value: Any) -> tuple[str, str] | None:
     """The module and the name by which another process can import this function or class, if there are any."""
-    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
+    module = getattr(value, "__module__", None)
+    name = getattr(value, "__qualname__", None)
     if not (isinstance(module, str) and isinstance(name, str)) or module == "__main__":
         return None
     with suppress(AttributeError, KeyError):
-        if reduce(getattr, name.split("."), sys.modules[module]) is value and sys.modules[module].__spec__:
+        if attrgetter(name)(sys.modules[module]) is value and sys.modules[module].__spec__:
             return module, name
     return None
 
@@ -58,10 +61,12 @@ def global_generator(value: Any) -> tuple[str, str] | None:
 
 
 def dumps(value: Any) -> bytes:
+    """One that is too large to send is refused."""
     file = io.BytesIO()
     pickler = _Pickler(file)
     pickler.dump(value)
     pickler.dump(dict(pickler.of_script))
+    check_size(file.tell())
     return file.getvalue()
 
 
@@ -91,7 +96,7 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         place = global_generator(value)
         if place:
-            return _imported, place
+            return resolve_name, (":".join(place),)
         if isinstance(value, ModuleType) and sys.modules.get(value.__name__) is value:
             return import_module, (value.__name__,)  # cloudpickle fails on subclasses, such as torch.backends.cudnn
         if type(value) is io.TextIOWrapper and value.writable() and not value.readable() and _is_on_disk(value):
@@ -113,7 +118,3 @@ def _is_on_disk(file: Any) -> bool:
 
 def _cached(function: Any, parameters: dict[str, Any]) -> Any:
     return lru_cache(**parameters)(function)
-
-
-def _imported(module: str, name: str) -> Any:
-    return getattr(import_module(module), name)

@@ -11,9 +11,10 @@ import json
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from importlib.util import source_from_cache
 from pathlib import Path
 from typing import Any
@@ -132,33 +133,26 @@ class Watch:
             file.write(f"{json.dumps([name, digest, is_made, path])}\n".encode())
 
 
+def _noting(method: Callable[..., Any]) -> Callable[..., Any]:
+    def noted(arguments: _WatchedArguments, *rest: Any) -> Any:
+        if rest != (0,):  # the program's name
+            arguments.note()
+        return method(arguments, *rest)
+
+    return noted
+
+
 class _WatchedArguments(list[str]):
-    """`sys.argv`, which says when more than the program's name is read."""
+    """`sys.argv`, which says once when more than the program's name is read."""
+
+    __getitem__ = _noting(list.__getitem__)
+    __iter__ = _noting(list.__iter__)
+    __contains__ = _noting(list.__contains__)
+    __len__ = _noting(list.__len__)
 
     def __init__(self, arguments: Iterable[str], note: Callable[[], None]) -> None:
         super().__init__(arguments)
-        self._notes = [note]  # it is called only once
-
-    def _note(self) -> None:
-        if self._notes:
-            self._notes.pop()()
-
-    def __getitem__(self, at: Any) -> Any:
-        if at != 0:
-            self._note()
-        return super().__getitem__(at)
-
-    def __iter__(self) -> Iterator[str]:
-        self._note()
-        return super().__iter__()
-
-    def __contains__(self, word: object) -> bool:
-        self._note()
-        return super().__contains__(word)
-
-    def __len__(self) -> int:
-        self._note()
-        return super().__len__()
+        self.note = cache(note)
 
     def __bool__(self) -> bool:
         return True

@@ -23,7 +23,6 @@ from sdsp_agents.workers.sending.reads import Surroundings
 from sdsp_agents.workers.sending.sources import (
     OWN_LOOP,
     Source,
-    check_size,
     find,
     gather,
     home_of,
@@ -141,7 +140,6 @@ def from_callable(name: str, function: Any, keywords: Iterable[str] = ()) -> Tra
         return replace(_packed(name, place, around), original=function)
     try:
         pickled = dumps(function)
-        check_size(len(pickled))
         found = Fingerprint(function)
     except InputError:
         raise

@@ -10,7 +10,7 @@ from sdsp_gym.problem import Problem
 
 def counts_for(problem: Problem, *, whole_plane: bool = False) -> Counts:
     if problem.n:
-        return KnownCounts(problem, whole_plane=whole_plane)
+        return KnownCounts(problem, whole_plane)
     if problem.poisson:
-        return PoissonCounts(problem, whole_plane=whole_plane)
-    return MixedCounts(problem, whole_plane=whole_plane)
+        return PoissonCounts(problem, whole_plane)
+    return MixedCounts(problem, whole_plane)

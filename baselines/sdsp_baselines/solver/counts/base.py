@@ -76,7 +76,7 @@ class Counts(ABC):
     block = 160  # `expect` takes this many counts at a time
     few = 64  # up to this many counts, the steps of many nodes are computed together
 
-    def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
+    def __init__(self, problem: Problem, whole_plane: bool) -> None:
         self.problem = problem
         self.whole_plane = whole_plane
 

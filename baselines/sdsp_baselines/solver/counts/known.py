@@ -14,8 +14,8 @@ from sdsp_gym.problem import Array, Problem
 
 
 class KnownCounts(Counts):
-    def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
-        super().__init__(problem, whole_plane=whole_plane)
+    def __init__(self, problem: Problem, whole_plane: bool = False) -> None:
+        super().__init__(problem, whole_plane)
         self.n = self.scale = self.top = self.tabulated = self.distinct = problem.number.most
         self.others = self.n - 1
 

@@ -31,8 +31,8 @@ class MixedCounts(Counts):
     is_wide = True
     block = 64
 
-    def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
-        super().__init__(problem, whole_plane=whole_plane)
+    def __init__(self, problem: Problem, whole_plane: bool) -> None:
+        super().__init__(problem, whole_plane)
         self.scale = self.top = self.tabulated = problem.number.most
         if self.top > self.few:
             self.few = 0  # every count's posterior has many terms, so steps are never made together

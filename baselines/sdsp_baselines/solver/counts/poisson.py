@@ -14,8 +14,8 @@ from sdsp_gym.problem import Array, Problem
 
 
 class PoissonCounts(Counts):
-    def __init__(self, problem: Problem, *, whole_plane: bool = False) -> None:
-        super().__init__(problem, whole_plane=whole_plane)
+    def __init__(self, problem: Problem, whole_plane: bool) -> None:
+        super().__init__(problem, whole_plane)
         self.mean = self.scale = problem.size
         self.tabulated = max(problem.number.most, 100) + 1
         self.distinct = None

@@ -12,10 +12,10 @@ D is his arrival and `reviews.py` gives C.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -53,9 +53,14 @@ class BackwardPass:
         return np.array([reviews.masses(cell) @ reviews.stay[:ages] for cell, ages in enumerate(reviews.ages)])
 
 
-@cache
-def _blas() -> Any:
-    return ThreadpoolController()
+_thread_pools = cache(ThreadpoolController)  # finding them is slow
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """The products are small. More threads gain little, and lose much when other processes want the cores."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 class Recursion:
@@ -67,6 +72,7 @@ class Recursion:
         self.waits = Waits(self.problem.wait)
         self.delays = self.waits if self.problem.warning else Waits(Problem(n=1, wait="fixed(0)").wait)
 
+    @_one_thread()
     def backward_pass(
         self,
         grid: Grid,
@@ -76,19 +82,9 @@ class Recursion:
         *,
         keep: bool = False,
     ) -> BackwardPass:
-        """One pass from t = 1 to 0 by the trapezoid rule.
+        """One pass from t = 1 to 0 by the trapezoid rule, with the expectation in R taken by product integration.
 
         `policy=None` is the optimum. `tick` is told of cells done. With `keep`, reviews keep their advantages.
-        """
-        # The products are small. More threads gain little, and lose much when other processes want the cores.
-        with _blas().limit(limits=1, user_api="blas"):
-            reviews = None if self.problem.warning else Reviews(self.counts, self.waits, grid, parts, policy, keep)
-            return self._backward_pass(grid, parts, policy, reviews, tick)
-
-    def _backward_pass(
-        self, grid: Grid, parts: int, policy: CellPolicy | None, reviews: Reviews | None, tick: Callable[[int], object]
-    ) -> BackwardPass:
-        """Backward induction over the cells, with the expectation in R taken by product integration.
 
         R at a node is a sum over later candidates. One who arrives in some cell has his first decision in that cell or
         a later one, and `departures.py` gives the chance of each such pair. Going backward, his decision is met before
@@ -111,6 +107,7 @@ class Recursion:
         layers = counts.layers
         lows, highs = counts.window(grid.quantile)
         nodes = list(map(Node, grid.quantile.tolist(), lows.tolist(), highs.tolist()))
+        reviews = None if self.problem.warning else Reviews(counts, self.waits, grid, nodes, parts, policy, keep)
         reject = np.zeros((layers, highs[-1] - lows[-1]))
         edge = reject + counts.accept(nodes[-1]) / counts.seen(nodes[-1])
         rejects = [reject]

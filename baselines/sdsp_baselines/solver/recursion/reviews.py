@@ -43,10 +43,18 @@ class Reviews:
     """
 
     def __init__(
-        self, counts: Counts, waits: Waits, grid: Grid, parts: int, policy: CellPolicy | None, keep: bool
+        self,
+        counts: Counts,
+        waits: Waits,
+        grid: Grid,
+        nodes: list[Node],
+        parts: int,
+        policy: CellPolicy | None,
+        keep: bool,
     ) -> None:
         self.counts = counts
         self.grid = grid
+        self.nodes = nodes
         self.policy = policy
         self.keep = keep
         self.waits = waits
@@ -56,8 +64,6 @@ class Reviews:
         # A candidate may be as old as there are periods before the cell.
         self.ages = np.minimum(np.arange(grid.cells) // grid.period + 1, self.stay.size)
         self.ages[-1] = 1
-        self.low, self.high = counts.window(grid.quantile)
-        self.nodes = list(map(Node, grid.quantile.tolist(), self.low.tolist(), self.high.tolist()))
         self.advantage: dict[tuple[int, int], Array] = {}  # of accepting, to one who is there; by (cell, end)
         self._gains: dict[tuple[int, int], Array] = {}  # U, by (cell, end)
         self._waiting = (-1, 0), np.empty(0)  # the latest (cell, end), and its C
@@ -98,7 +104,7 @@ class Reviews:
         self._hired = {cell: self._final_stay(cell) for cell in final.tolist()}
         if self.policy and final.size:
             rest = 1 - self.grid.time[[final, final + 1]]
-            low, high = self.low[-1:].repeat(final.size), self.high[-1:].repeat(final.size)
+            low, high = np.full(final.size, nodes[-1].low), np.full(final.size, nodes[-1].high)
             chances = self.policy(1 + 0 * rest, rest, self.ages[final], low, high)
             self._hired = {cell: x * chance for (cell, x), chance in zip(self._hired.items(), chances, strict=True)}
 
@@ -159,9 +165,11 @@ class Advantages:
             for end, values in enumerate((lower, upper)):
                 self.table[end, self.first[cell] : self.first[cell + 1]] = values[..., :counts]
 
-    def __call__(self, time: Array, others: Array, waited: Array, layer: Array) -> Array:
+    def __call__(self, time: Array, seen: Array, waited: Array, left: Array) -> Array:
         """A wait that no one can have at that time counts as the longest that one can."""
         grid = self.grid
+        others = np.clip(seen, 1, self.counts) - 1
+        layer = np.minimum(left, self.layers) - 1
         cell = np.searchsorted(grid.time[:-1], time + SAME_TIME, side="right") - 1
         cell = cell - (grid.is_point[cell - 1] & (cell > 0) & (time - grid.time[cell] <= SAME_TIME))
         width = np.maximum(grid.time[cell + 1] - grid.time[cell], 1e-300)

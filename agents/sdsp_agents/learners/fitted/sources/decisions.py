@@ -53,9 +53,6 @@ class Decisions:
         rejections = np.count_nonzero(self.known[REJECTING])
         return (rejections - np.count_nonzero(self.reject) + 1) / (rejections + 1)
 
-    def part(self, start: int, stop: int) -> Decisions:
-        return Decisions(*(field[..., start:stop] for field in vars(self).values()))
-
     def clusters(self) -> Array:
         """Where runs of whole episodes start, whose luck is independent. Sums over a few long ones are quicker."""
         starts = self.first.nonzero()[0]
@@ -66,7 +63,7 @@ class Decisions:
         starts = np.append(self.first.nonzero()[0], len(self))
         wanted = np.linspace(0, len(self), max(round(len(self) / size), 1) + 1)
         cuts = np.unique(starts[np.searchsorted(starts, wanted)]).tolist()
-        return [self.part(*ends) for ends in pairwise(cuts)]
+        return [Decisions(*(field[..., start:stop] for field in vars(self).values())) for start, stop in pairwise(cuts)]
 
 
 class Source(Protocol):
