@@ -15,7 +15,7 @@ import numpy as np
 from sdsp_baselines.solver.counts import MOST_THRESHOLDS, Shares
 from sdsp_baselines.solver.recursion import Advantages, BackwardPass, Grid, Recursion, grids_for, stay_chances
 from sdsp_baselines.solver.refinement import check_tolerance, refine
-from sdsp_baselines.solver.rule import Rule, States, full_states
+from sdsp_baselines.solver.rule import Rule, full_states
 from sdsp_baselines.solver.size_limits import MAX_KNOTS, MAX_REVIEW_CELLS, TooLargeError
 from sdsp_gym.problem import REVIEW, Array, InputError, Problem, brief, extra_states
 
@@ -44,12 +44,12 @@ class Limit:
 
     def accept_value(self, t: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """F(t), the chance that the best so far at time t is the best of all, plus what any other hires win."""
-        state = self._states(t, waited, left)
+        state = full_states(self._problem, t, 0, waited, left, any_size=True)
         return (self._problem.arrival.cdf(state.time) + self._later(state.time, state.left - 1))[()]
 
     def reject_value(self, t: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """The paper's P(t): the best chance of success with only those who arrive after t, and any later reviews."""
-        state = self._states(t, waited, left)
+        state = full_states(self._problem, t, 0, waited, left, any_size=True)
         table = self._solver.curves.advantages
         if table is None:
             return self._later(state.time, state.left)[()]
@@ -73,9 +73,6 @@ class Limit:
             curves = self._solver.curves
             found = np.where(layer == i, np.interp(quantile, curves.quantile, curves.chance[i]), found)
         return found
-
-    def _states(self, t: Any, waited: Any, left: Any) -> States:
-        return full_states(self._problem, t, 0, waited, left, any_size=True)
 
 
 def after(threshold: float, time: Array, count: Array) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
@@ -21,12 +21,6 @@ Tick = Callable[[int], object]
 
 class ToleranceWarning(RuntimeWarning):
     """The finest grid did not reach the tolerance. The result's `error` is what it did reach."""
-
-
-class Estimate(NamedTuple):
-    value: Array
-    error: float
-    parts: int
 
 
 def check_tolerance(tolerance: Any) -> float:
@@ -72,9 +66,10 @@ def refine(
     smooth: bool = True,
     misfit: Callable[[], float] = float,
     floor: float = 0.0,
-) -> Estimate:
+) -> tuple[Array, float, int]:
     """Richardson extrapolation of `measure(grid, parts)`, whose error is of second order if `smooth`.
 
+    Returns the value, its error, and the `parts` of the last grid.
     Two more errors are added that no change between grids reveals: `misfit()` for the latest grid, and a fixed `floor`.
     """
     most_cells = (24_000 if grids.base.period else 12_000) * min(1.0, (100 / size) ** 0.25)
@@ -91,12 +86,12 @@ def refine(
         value, error = _extrapolate(values, smooth, grid.cells > MANY_CELLS)
         error += _unseen(coarser, grid) + misfit() + rounding
         if error <= tolerance:
-            return Estimate(value, error, parts)
+            return value, error, parts
         # A misfit is sure to fall with the grid, and most cells are then gaps, which are cheap.
         is_finest = 2 * grid.cells > most_cells * (4 if 2 * misfit() > error and not grid.period else 1)
         if np.isfinite(error) and (is_finest or error < 2 * rounding or parts >= 512):
             warn_missed(tolerance, error)
-            return Estimate(value, error, parts)
+            return value, error, parts
         parts *= 2
         coarser = grid
 

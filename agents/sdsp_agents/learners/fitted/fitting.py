@@ -39,7 +39,6 @@ class Fitting:
         self.chooses = chooses
         self.block = max(min(BLOCK, settings["steps"] // BLOCKS), settings["batch_size"])
         self.opening = source.take(settings["choice_steps"] or max(self.block, LEAST_OPENING))
-        self.opening_steps = source.drawn
         self.rounds: list[Round] | None = None
         self.regression = Regression(self.opening, range(len(self.opening.inputs)), settings, rng)
 
@@ -80,7 +79,7 @@ class Fitting:
         """The batches of every pass, each with the number of drawn decisions that it stands for."""
         kept: list[tuple[Decisions, float]] = []
         block = self.opening
-        steps = self.opening_steps
+        steps = self.source.drawn
         while True:
             # With several hires a decision is several nodes, and a batch grows to match.
             share = steps / len(block)

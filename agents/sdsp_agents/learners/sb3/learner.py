@@ -62,9 +62,8 @@ class SB3Learner:
         self.task = task
         self.setup = setup
         self.kind = getattr(stable_baselines3, setup.saved_as)
-        self.preview = preview(task, setup.settings)
-        self.inputs = Inputs(self.preview, task.observation, setup.settings)
-        self.settings = setup.settings | {"steps": setup.settings["steps"] - len(self.preview)}
+        self.inputs = Inputs(preview(task, setup.settings), task.observation, setup.settings)
+        self.settings = setup.settings | {"steps": setup.settings["steps"] - len(self.inputs.seen)}
         copies = setup.settings["n_envs"]
         self.env = task.make_sb3(copies) if setup.sb3_defaults or setup.log else QuietVecEnv(task, copies)
         with _quick_torch():
@@ -72,7 +71,7 @@ class SB3Learner:
 
     @property
     def steps_done(self) -> int:
-        return len(self.preview) + self.model.num_timesteps
+        return len(self.inputs.seen) + self.model.num_timesteps
 
     def log_value(self, name: str, value: float | None) -> None:
         self.model.logger.record(name, value)

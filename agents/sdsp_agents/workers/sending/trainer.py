@@ -184,8 +184,7 @@ def _alternatives(owner: Any, name: str) -> str:
 
 def _check_signature(function: Any, keywords: Iterable[str]) -> None:
     try:
-        signature = inspect.signature(function)
-        signature.bind("task", **dict.fromkeys(keywords))
+        inspect.signature(function).bind("task", **dict.fromkeys(keywords))
     except TypeError as error:
         named = list(inspect.signature(function).parameters)[1:] if callable(function) else []
         for keyword in keywords:

@@ -68,9 +68,8 @@ class Recursion:
 
     def __init__(self, counts: Counts) -> None:
         self.counts = counts
-        self.problem = counts.problem
-        self.waits = Waits(self.problem.wait)
-        self.delays = self.waits if self.problem.warning else Waits(Problem(n=1, wait="fixed(0)").wait)
+        self.waits = Waits(counts.problem.wait)
+        self.delays = self.waits if counts.problem.warning else Waits(Problem(n=1, wait="fixed(0)").wait)
 
     @_one_thread()
     def backward_pass(
@@ -107,7 +106,7 @@ class Recursion:
         layers = counts.layers
         lows, highs = counts.window(grid.quantile)
         nodes = list(map(Node, grid.quantile.tolist(), lows.tolist(), highs.tolist()))
-        reviews = None if self.problem.warning else Reviews(counts, self.waits, grid, nodes, parts, policy, keep)
+        reviews = None if counts.problem.warning else Reviews(counts, self.waits, grid, nodes, parts, policy, keep)
         reject = np.zeros((layers, highs[-1] - lows[-1]))
         edge = reject + counts.accept(nodes[-1]) / counts.seen(nodes[-1])
         rejects = [reject]
