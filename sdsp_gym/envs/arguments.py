@@ -114,7 +114,8 @@ class Configured(ProblemFields):
             return
         if self._why_fixed:
             raise InputError(self._why_fixed)
-        if changed := set(extra_states(problem)) ^ set(extra_states(self._problem)):
+        changed = set(extra_states(problem)) ^ set(extra_states(self._problem))
+        if changed:
             raise InputError(
                 f"That would add or remove {' and '.join(map(repr, sorted(changed)))} in the observation and the info. "
                 "To change `warning`, or between one hire and several, make a new environment."

@@ -16,8 +16,16 @@ WIDTH, HEIGHT = 640, 320  # multiples of 16, which video codecs want
 COLUMNS = 50
 MOST_IN_WINDOW = 3
 INK, FAINT, WON, LOST = "#1c2430", "#d5d9e0", "#00795a", "#c2410c"
-COLOURS = {"overtaken": "#a3abb8", "rejected": LOST, "leaving": "#1f6fc4", "hired": "#1f6fc4", "later": FAINT}
-COLOURS |= {"here": COLOURS["leaving"], "left": "#d99a2b"}
+BLUE = "#1f6fc4"
+COLOURS = {
+    "overtaken": "#a3abb8",
+    "rejected": LOST,
+    "left": "#d99a2b",
+    "leaving": BLUE,
+    "here": BLUE,
+    "hired": BLUE,
+    "later": FAINT,
+}
 
 
 class Renderer:
@@ -85,10 +93,13 @@ def as_text(line: Timeline) -> str:
     margin = max((len(f"#{stay.place}") for stay in line.stays), default=2)
     rows = [line.heading]
     for stay in line.stays:
-        marks, stretch = set(map(column, stay.reviews)), range(column(stay.arrival), column(stay.until) + 1)
+        marks = set(map(column, stay.reviews))
+        stretch = range(column(stay.arrival), column(stay.until) + 1)
         bar = " " * stretch.start + "".join("o" if i in marks else "=" for i in stretch)
-        rows.append(f"{f'#{stay.place}':>{margin}} |{bar:<{COLUMNS}}| {_label(stay)}".rstrip())
-    rows.append(f"{'0':>{margin}} +{'-' * column(line.now) + '^':-<{COLUMNS}}+ 1")
+        name = f"#{stay.place}"
+        rows.append(f"{name:>{margin}} |{bar:<{COLUMNS}}| {_label(stay)}".rstrip())
+    axis = "-" * column(line.now) + "^"
+    rows.append(f"{'0':>{margin}} +{axis:-<{COLUMNS}}+ 1")
     return "\n".join([*rows, line.message, ""])
 
 
@@ -111,13 +122,13 @@ def as_picture(line: Timeline) -> Array:
         return left + time * (right - left)
 
     pen.text((16, 10), line.heading, INK, _font(15))
-    pen.text((16, 34), line.message, INK if line.won is None else WON if line.won else LOST, _font(17))
+    pen.text((16, 34), line.message, {None: INK, True: WON, False: LOST}[line.won], _font(17))
     pen.line((left, bottom, right, bottom), INK)
     for tick in (0, 0.25, 0.5, 0.75, 1):
         pen.line((x(tick), bottom, x(tick), bottom + 4), INK)
         pen.text((x(tick), bottom + 8), f"{tick:g}", INK, _font(12), anchor="mt")
     pen.text((right + 24, bottom + 8), "time", INK, _font(12), anchor="lt")
-    pen.line((x(line.now), top, x(line.now), bottom), COLOURS["leaving"])
+    pen.line((x(line.now), top, x(line.now), bottom), BLUE)
     pitch = min(26.0, (bottom - top - 6) / max(len(line.stays), 1))
     font = _font(int(np.clip(pitch, 6, 13)))
     for row, stay in enumerate(line.stays):

@@ -86,8 +86,8 @@ class SDSPVectorEnv(Configured, Gradable, VectorEnv):
             seed = seed[0]  # one slot plays the single environment's episodes
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
-        elif seed is not None and (entropy := self._entropy(seed)):
-            self.np_random = np.random.default_rng(entropy)
+        elif seed is not None:
+            self._seed_from_list(seed)
         if self._source is not self.np_random:
             self._source = self.np_random
             self._batch.seed(self._source)
@@ -193,9 +193,9 @@ class SDSPVectorEnv(Configured, Gradable, VectorEnv):
             raise ResetNeeded("The first reset must cover every environment. Call reset() without reset_mask first.")
         return mask
 
-    def _entropy(self, seeds: Any) -> list[int]:
+    def _seed_from_list(self, seeds: Any) -> None:
         if np.ndim(seeds) != 1 or len(seeds) != self.num_envs:
             raise InputError(f"seed must be one integer or a list of {self.num_envs}; got {brief(seeds)}.")
         given = [whole("seed", seed, 0, 2**128) for seed in seeds if seed is not None]
-        # SeedSequence ignores trailing zeros, so the length goes last to keep [1, 0] apart from 1.
-        return [*given, len(given)] if given else []
+        if given:  # SeedSequence ignores trailing zeros, so the length goes last to keep [1, 0] apart from 1
+            self.np_random = np.random.default_rng([*given, len(given)])

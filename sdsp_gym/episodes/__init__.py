@@ -12,9 +12,8 @@ from sdsp_gym.episodes.observations import (
     facts,
     features,
     observation_space,
-    observe,
 )
-from sdsp_gym.episodes.paths import MAX_DECISIONS, Paths, sample_paths
+from sdsp_gym.episodes.paths import Paths, sample_paths
 from sdsp_gym.episodes.reel import Reel
 from sdsp_gym.episodes.sampler import Episodes, block_size, decisions_bound, draw, outcome
 from sdsp_gym.episodes.scene import Scene, Stay, Timeline, timeline

@@ -17,12 +17,19 @@ LARGEST_BLOCK = 16384  # larger blocks fall out of the processor's cache
 
 
 class Batch:
-    """Each slot points into one tape: the rest of the episodes that were in play at the last refill, then a block."""
+    """Each slot points into one tape: the rest of the episodes that were in play at the last refill, then a block.
+
+    Attributes:
+        cursor: (slots,), the row of the tape at which each slot is.
+        left: (slots,), the hires left. None if there is only one.
+        previous: (slots,), the time of the previous decision. None if the tape has it, or the agent is not shown it.
+    """
 
     tape: Tape
 
     def __init__(self, problem: Problem, observation: str, slots: int, *, scenes: bool) -> None:
-        self.problem, self.observation = problem, observation
+        self.problem = problem
+        self.observation = observation
         self.slots = slots
         self.largest = block_size(problem, LARGEST_BLOCK)
         self.hiring = Hiring(problem, observation)
@@ -33,17 +40,19 @@ class Batch:
         np.empty(2**21)
         self.cursor = np.zeros(self.slots, dtype=np.intp)
         self._block = Block(0, 0, 0)
-        self._carried: Tape | None = None
-        self._used = 0
-        self._loaded = False
+        self._carried: Tape | None = None  # the part of the tape that comes before the block
+        self._used = 0  # the block's episodes that have been handed out
+        self._loaded = False  # whether the tape holds the block
         self._scenes: dict[int, Scene] | None = {} if scenes else None
 
     def seed(self, rng: np.random.Generator) -> None:
         """Take all later episodes from a new stream. Those in play go on."""
         if self._loaded:
-            self._carried, self._loaded = self._remainder(), False
+            self._carried = self._remainder()
+            self._loaded = False
             self.tape = self._carried
-        self._block, self._used = Block.before_first(rng), 0
+        self._block = Block.before_first(rng)
+        self._used = 0
 
     def restart(self, slots: Array) -> None:
         """Give each of these slots, by index, the next episode."""
@@ -53,11 +62,14 @@ class Batch:
             self.previous[slots] = 0.0
         while slots.size:
             if self._used == self._block.size:
-                self._carried = self._remainder() if self._loaded else self._carried
-                self._block, self._used = self._block.following(self.largest, slots.size), 0
+                if self._loaded:
+                    self._carried = self._remainder()
+                self._block = self._block.following(self.largest, slots.size)
+                self._used = 0
                 self._load()
             starts = self._starts[self._used : self._used + slots.size]
-            served, slots = slots[: starts.size], slots[starts.size :]
+            served = slots[: starts.size]
+            slots = slots[starts.size :]
             self.cursor[served] = starts
             if self._scenes is not None:
                 for episode, slot in enumerate(served.tolist(), self._used):
@@ -66,8 +78,11 @@ class Batch:
 
     def advance(self, accept: Array) -> tuple[Array, Array]:
         """Act in every slot; return (won, ended). A slot that ends stays on its last decision."""
-        tape, at, left = self.tape, self.cursor, self.left
-        won, ended = outcome(accept, tape["last"].take(at), tape["best"].take(at), None if left is None else left == 1)
+        tape = self.tape
+        at = self.cursor
+        left = self.left
+        spent = None if left is None else left == 1
+        won, ended = outcome(accept, tape["last"].take(at), tape["best"].take(at), spent)
         moves = ~ended
         if self.previous is not None:
             self.previous = np.where(moves, tape["time"].take(at), self.previous)
@@ -83,7 +98,8 @@ class Batch:
 
     def read(self) -> tuple[Array, dict[str, Array]]:
         """Fresh observations, and the exact state behind them."""
-        tape, at = self.tape, self.cursor
+        tape = self.tape
+        at = self.cursor
         observations = tape["observation"].take(at, axis=0)
         state = {"time": tape["time"].take(at), "count": tape["count"].take(at)}
         if "waited" in tape:
@@ -99,7 +115,9 @@ class Batch:
 
     def _onward(self, accept: Array, going: Array) -> Array:
         """With no warning, how many rows each slot moves on."""
-        return going if self.left is None else np.where(accept & going, self.tape["skip"].take(self.cursor), going)
+        if self.left is None:
+            return going
+        return np.where(accept & going, self.tape["skip"].take(self.cursor), going)
 
     def _draw(self) -> tuple[Tape, Array]:
         episodes = self._block.episodes(self.problem)
@@ -107,9 +125,10 @@ class Batch:
 
     def _remainder(self) -> Tape:
         """Cut the tape down to what the slots can still reach, and point them into the result."""
-        at, last = self.cursor.copy(), self.tape.get("last_row", self.tape["last"])
-        while (going := ~last.take(at)).any():
-            at += going
+        at = self.cursor.copy()
+        last = self.tape.get("last_row", self.tape["last"])
+        while not last.take(at).all():
+            at += ~last.take(at)
         lengths = at - self.cursor + 1
         moved = np.cumsum(lengths) - lengths
         rows = np.arange(lengths.sum()) + np.repeat(self.cursor - moved, lengths)

@@ -13,28 +13,32 @@ from sdsp_gym.episodes.sampler import draw_firsts
 from sdsp_gym.episodes.stream import Tape
 from sdsp_gym.problem import Array, InputError, Problem
 
-MANY = 1024
-CHANGING = ("time", "count", "waited", "quantile", "number", "last")
+MANY = 1024  # slots, from which reviews are drawn only when they are reached
+CHANGING = ("time", "count", "waited", "quantile", "number", "last")  # the columns that a review overwrites
 MOST_RENDERED = 10**7  # copies for each unit of `review`: to be rendered, each holds all its reviews
 
 
 def new_batch(problem: Problem, observation: str, slots: int, *, scenes: bool) -> Batch:
-    if problem.warning or slots < MANY:
-        return Batch(problem, observation, slots, scenes=scenes)
-    if not scenes:
-        return ReviewingBatch(problem, observation, slots)
-    if slots > (most := int(MOST_RENDERED * problem.review)):
-        raise InputError(
-            f"With review={problem.review:g}, up to {most:,} copies can be rendered. Leave out render_mode."
-        )
+    """With `scenes`, it keeps what rendering needs."""
+    if not problem.warning and slots >= MANY:
+        if not scenes:
+            return ReviewingBatch(problem, observation, slots)
+        most = int(MOST_RENDERED * problem.review)
+        if slots > most:
+            raise InputError(
+                f"With review={problem.review:g}, up to {most:,} copies can be rendered. Leave out render_mode."
+            )
     return Batch(problem, observation, slots, scenes=scenes)
 
 
 class ReviewingBatch(Batch):
     """The tape has one row for each record, and a review overwrites it.
 
-    A hire cuts most reviews off, so drawing them all is the larger cost here. In a small batch, NumPy's cost for each
-    call is.
+    A hire cuts most reviews off, so a large batch saves by not drawing them ahead. A small one would lose more than
+    that to NumPy's cost for each call.
+
+    Besides the fields of `Stays`, a row has `number`, the reviews that he has had, and `last_row`, which says that he
+    is his episode's last record.
     """
 
     def __init__(self, problem: Problem, observation: str, slots: int) -> None:
@@ -59,15 +63,24 @@ class ReviewingBatch(Batch):
     def _draw(self) -> tuple[Tape, Array]:
         firsts, stays = draw_firsts(self.problem, self._block.generator(), self._block.size)
         assert stays is not None
-        tape = facts(firsts, self.observation) | stays._asdict() | {"best": firsts.best, "last_row": firsts.last}
-        tape |= {"time": firsts.time.copy(), "number": np.zeros_like(stays.reviews)}
-        return tape | {"last": firsts.last & (stays.reviews == 0)}, firsts.starts
+        tape = {
+            **facts(firsts, self.observation),
+            **stays._asdict(),
+            "time": firsts.time.copy(),  # the same array is his `arrival`, which must not change
+            "best": firsts.best,
+            "last_row": firsts.last,
+            "last": firsts.last & (stays.reviews == 0),
+            "number": np.zeros_like(stays.reviews),
+        }
+        return tape, firsts.starts
 
     def _onward(self, accept: Array, going: Array) -> Array:
+        """A slot whose record stays for another review keeps its row, and the review is drawn into it."""
         tape = self.tape
         staying = going & ~accept & (tape["number"].take(self.cursor) < tape["reviews"].take(self.cursor))
         rows = self.cursor.take(staying.nonzero()[0])
-        stays, number = Stays(*(tape[name].take(rows) for name in Stays._fields)), tape["number"].take(rows) + 1
+        stays = Stays(*(tape[name].take(rows) for name in Stays._fields))
+        number = tape["number"].take(rows) + 1
         time, count, waited, quantile = review(self.problem, self._rng, stays, number, tape["count"].take(rows))
         last = tape["last_row"].take(rows) & (number == stays.reviews)
         for name, values in zip(CHANGING, (time, count, waited, quantile, number, last), strict=True):

@@ -25,16 +25,25 @@ MOST_RECORDS = 80  # passed with probability under 1e-20 at n = 10^9
 def features(problem: Problem, mode: str) -> tuple[str, ...]:
     """The names of a mode's columns in this problem. "time" and "count" are always that one number."""
     names = FEATURES[mode]
-    return names if len(names) == 1 else names + tuple(x for x in extra_states(problem) if x not in names)
+    if len(names) == 1:
+        return names
+    return names + tuple(x for x in extra_states(problem) if x not in names)
 
 
 def _scales(problem: Problem) -> dict[str, tuple[float, float]]:
     """For each feature, its divisor and its largest raw value."""
     most = problem.number.most
-    counts, times = (problem.size, float(most)), (1.0, 1.0)
-    records = (1 + math.log(max(problem.size, 1)), float(min(most, MOST_RECORDS)))
-    scales = {"time": times, "count": counts, "waited": times, "place": counts, "records": records, "previous": times}
-    return scales | {"left": (problem.hires, problem.hires)}
+    count = (problem.size, float(most))
+    time = (1.0, 1.0)
+    return {
+        "time": time,
+        "count": count,
+        "waited": time,
+        "place": count,
+        "records": (1 + math.log(max(problem.size, 1)), float(min(most, MOST_RECORDS))),
+        "previous": time,
+        "left": (problem.hires, problem.hires),
+    }
 
 
 def observation_space(problem: Problem, mode: str) -> Box:
@@ -45,13 +54,14 @@ def observation_space(problem: Problem, mode: str) -> Box:
 
 def encode(problem: Problem, mode: str, raw: Mapping[str, Array]) -> Array:
     """float32 (states, features), from each feature's raw values. With no "left", every hire is left."""
-    names, scales = features(problem, mode), _scales(problem)
+    names = features(problem, mode)
+    scales = _scales(problem)
     observations = np.empty((raw["time"].size, len(names)), dtype=np.float32)
     for column, name in enumerate(names):
         divisor, most = scales[name]
         values = raw.get(name, most) if name == "left" else raw[name]
-        can_pass = name == "records" or (not problem.n and name in ("count", "place"))
-        values = np.minimum(values, most) if can_pass else values
+        if name == "records" or (not problem.n and name in ("count", "place")):  # these can pass their bounds
+            values = np.minimum(values, most)
         observations[:, column] = values if divisor == 1 else values / float(divisor)
     return observations
 
@@ -76,10 +86,14 @@ def observe(problem: Problem, mode: str, episodes: Episodes) -> Array:
 
 
 class Hiring:
-    """The columns that earlier hires change: `left`, and `previous`, since a hire skips reviews."""
+    """The columns that earlier hires change: `left`, and with no warning `previous`, since a hire skips reviews.
+
+    Each of those attributes is the column's index, or None.
+    """
 
     def __init__(self, problem: Problem, mode: str) -> None:
-        names, self.hires = features(problem, mode), problem.hires
+        names = features(problem, mode)
+        self.hires = problem.hires
         self.left = names.index("left") if "left" in names else None
         self.previous = names.index("previous") if "previous" in names and not problem.warning else None
 

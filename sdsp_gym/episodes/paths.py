@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -54,27 +55,35 @@ def sample_paths(
         episodes = whole("episodes", episodes, 1, most)
     except InputError as error:
         raise InputError(f"{error} For more, call sample_paths again with other seeds.") from None
-    if not (seed is None or isinstance(seed, np.random.Generator)):
-        seed = whole("seed", seed, 0, 2**128)
-    rng = seed if isinstance(seed, np.random.Generator) else np.random.Generator(np.random.SFC64(seed))
-    size, rows = block_size(problem, BLOCK), 0
-    columns: list[Array] = []
+    if isinstance(seed, np.random.Generator):
+        rng = seed
+    else:
+        rng = np.random.Generator(np.random.SFC64(None if seed is None else whole("seed", seed, 0, 2**128)))
+    size = block_size(problem, BLOCK)
+    rows = 0
     for done in range(0, episodes, size):
         block = draw(problem, rng, min(size, episodes - done))
         resume = np.full(block.time.size, -1)
         if problem.hires > 1:
             resume = np.where(block.best | block.last, resume, rows + np.arange(resume.size) + block.skip)
         parts = [observe(problem, observation, block), block.best.astype(np.float32), block.last, resume]
-        if not columns and (needed := sum(part.nbytes for part in parts) * max(episodes / size, 1)) > MAX_BYTES:
-            raise InputError(
-                f"These paths would take {needed / 1e9:.1f} GB, and one call takes up to {MAX_BYTES / 1e9:g} GB. Ask "
-                f"for {float(f'{0.9 * episodes * MAX_BYTES / needed:.2g}'):,.0f} episodes, and again with other seeds."
-            )
+        if not done:
+            _check_memory(sum(part.nbytes for part in parts) * max(episodes / size, 1), episodes)
+            columns = [part[:0].copy() for part in parts]
         # Each column grows in place, since joining the blocks at the end would take twice the memory.
-        columns = columns or [part[:0].copy() for part in parts]
         for column, part in zip(columns, parts, strict=True):
             column.resize((rows + len(part), *part.shape[1:]), refcheck=False)
             column[rows:] = part
         rows += resume.size
     observations, payoff, last, resume = columns
     return Paths(observations, payoff, last, resume, problem.hires, Hiring(problem, observation))
+
+
+def _check_memory(needed: float, episodes: int) -> None:
+    if needed > MAX_BYTES:
+        gigabytes = math.ceil(needed / 1e8) / 10  # rounded up, so that it never equals the limit
+        fitting = float(f"{0.9 * episodes * MAX_BYTES / needed:.2g}")
+        raise InputError(
+            f"These paths would take {gigabytes} GB, and one call takes up to {MAX_BYTES / 1e9:g} GB. "
+            f"Ask for {fitting:,.0f} episodes, and again with other seeds."
+        )

@@ -17,12 +17,13 @@ class Stays(NamedTuple):
     reviews: Array  # how many decisions follow his first
     most: Array  # the count just before the next record arrives
     quantile: Array  # F at his latest decision
-    next_quantile: Array
+    next_quantile: Array  # F when the next record arrives
 
 
 def count_reviews(problem: Problem, arrival: Array, wait: Array, bests: Array, outstays: Array) -> Array:
-    """He is there at the instant he leaves, but no longer the best at the instant that the next record arrives.
+    """How many reviews each record has: as many as fit in his wait, and before the next record arrives.
 
+    He is there at the instant he leaves, but no longer the best at the instant that the next record arrives.
     The best of each episode, at the indices `bests`, has one more at t = 1 if he `outstays` the horizon.
     """
     room = np.empty(arrival.size)
@@ -44,7 +45,8 @@ def review(
     age = review_ages(problem.review).take(number)
     time = review_time(problem, stays.arrival, age)
     at_end = (time >= 1 - SAME_TIME).nonzero()[0]
-    time[at_end], age[at_end] = 1.0, as_decimal(1 - stays.arrival.take(at_end))
+    time[at_end] = 1.0
+    age[at_end] = as_decimal(1 - stays.arrival.take(at_end))
     now = problem.arrival.cdf(time)
     count = count + arrived(rng, stays.most - count, stays.quantile, now, stays.next_quantile)
     return time, count, age, now
@@ -55,14 +57,23 @@ def every_review(
 ) -> tuple[Array, Array, Array]:
     """The time, count and time waited of all decisions. Each record's begin at his index in `firsts`."""
     size = firsts[-1] + stays.reviews[-1] + 1
-    times, counts, ages = np.empty(size), np.empty(size, dtype=np.int64), np.zeros(size)
-    times[firsts], counts[firsts] = stays.arrival, count
+    times = np.empty(size)
+    counts = np.empty(size, dtype=np.int64)
+    ages = np.zeros(size)
+    times[firsts] = stays.arrival
+    counts[firsts] = count
     # With the longest stays first, those who have a review of any given number are a slice.
     order = np.flatnonzero(stays.reviews)
     order = order.take(np.argsort(-stays.reviews.take(order), kind="stable"))
-    stays, count, at = Stays(*(column.take(order) for column in stays)), count.take(order), firsts.take(order)
-    for number, going in enumerate(np.cumsum(np.bincount(stays.reviews)[:0:-1])[::-1].tolist(), 1):
-        stays, at = Stays(*(column[:going] for column in stays)), at[:going] + 1
+    stays = Stays(*(column.take(order) for column in stays))
+    count = count.take(order)
+    at = firsts.take(order)
+    # For each number from 1 up, how many records have at least that many reviews.
+    at_least = np.cumsum(np.bincount(stays.reviews)[:0:-1])[::-1]
+    for number, going in enumerate(at_least.tolist(), 1):
+        stays = Stays(*(column[:going] for column in stays))
+        at = at[:going] + 1
         times[at], count, ages[at], now = review(problem, rng, stays, np.full(going, number), count[:going])
-        counts[at], stays = count, stays._replace(quantile=now)
+        counts[at] = count
+        stays = stays._replace(quantile=now)
     return times, counts, ages

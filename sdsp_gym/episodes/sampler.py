@@ -32,7 +32,8 @@ def outcome(accept: Flags, last: Flags, best: Flags, spent: Flags | None = None)
 
     With several hires, `spent` says that this one would be the last. No decision follows the hire of the best.
     """
-    return accept & best, last | (accept if spent is None else accept & (best | spent))
+    stops = accept if spent is None else accept & (best | spent)
+    return accept & best, last | stops
 
 
 def decisions_bound(problem: Problem) -> float:
@@ -73,8 +74,9 @@ class Episodes:
     @cached_property
     def best(self) -> Array:
         """Whether accepting wins."""
-        is_his = self.last if self.age is None else self.record >= self.records.place.size - self.starts.size
-        return is_his & (self.count > 0)
+        first_best = self.records.place.size - self.starts.size  # the records end with the best of every episode
+        is_about_best = self.last if self.age is None else self.record >= first_best
+        return is_about_best & (self.count > 0)
 
     @cached_property
     def waited(self) -> Array:
@@ -95,7 +97,7 @@ class Episodes:
     def history(self) -> Array:
         """(decisions, 4): time waited, place in the arrival order, records so far, time of the previous decision."""
         order = np.argsort(self.records.episode, kind="stable")
-        number = np.empty(order.size)
+        number = np.empty(order.size)  # each record's number within his episode, from 1
         per_episode = np.bincount(self.records.episode)
         number[order] = np.arange(1, order.size + 1) - np.repeat(np.cumsum(per_episode) - per_episode, per_episode)
         previous = np.roll(self.time, 1)
@@ -131,29 +133,37 @@ def draw_firsts(
     wait = problem.wait.sample(rng, quantile.size)
     leaves = departure(problem, arrival, wait)
     has_ties = problem.arrival.atoms.size > 0
-    first = leaves if problem.warning else review_time(problem, arrival, np.zeros(1)) if has_ties else arrival
-    # Where the density is unbounded, distinct quantiles round to one time. Deciding at once must see no one else.
+    if problem.warning:
+        first = leaves
+    elif has_ties:
+        first = review_time(problem, arrival, np.zeros(1))
+    else:
+        first = arrival
+    # `seen` is F at his first decision. If that comes as he arrives, it is his own quantile and not the cdf of his
+    # time: where the density is unbounded, later quantiles round to the same time, and he must not see those.
     at_once = not has_ties and (not problem.warning or problem.wait.high <= 0)
     seen = quantile if at_once else problem.arrival.cdf(first)
     if problem.wait.low == 0 and problem.wait.atoms.size and not (has_ties or at_once):
         seen = np.where(wait == 0, quantile, seen)
 
     decides = seen < next_quantile
-    decides[-episodes:] = True
-    if decides.all():
+    decides[-episodes:] = True  # the best of each episode
+    if decides.all():  # quicker, with the same result
         record = np.argsort(episode, kind="stable")
     else:
         record = decides.nonzero()[0]
         record = record.take(np.argsort(episode.take(record), kind="stable"))
     count = place.take(record)
     if not at_once:
-        low = quantile.take(record)
-        count += arrived(rng, gap.take(record).astype(np.int64) - 1, low, seen.take(record), next_quantile.take(record))
+        between = gap.take(record).astype(np.int64) - 1
+        count += arrived(rng, between, quantile.take(record), seen.take(record), next_quantile.take(record))
 
-    time, last = first.take(record), record >= quantile.size - episodes
+    time = first.take(record)
+    last = record >= quantile.size - episodes
     ends = last.nonzero()[0]
     if problem.number.chance_of_none:  # An episode with no candidate was drawn with one. It shows t = 1, k = 0.
-        time[ends[totals == 0]], count[ends[totals == 0]] = 1.0, 0
+        time[ends[totals == 0]] = 1.0
+        count[ends[totals == 0]] = 0
     starts = np.concatenate(([0], ends[:-1] + 1))
     records = Records(episode, place, arrival, leaves)
     if problem.warning:
@@ -173,22 +183,27 @@ def _records(rng: np.random.Generator, totals: Array) -> tuple[Array, Array, Arr
     # 16-bit episode numbers let NumPy use a radix sort.
     owners: Array = np.arange(totals.size, dtype=np.uint16 if totals.size <= 2**16 else np.int64)
     ahead = totals.astype(float)
-    episodes, befores, aheads, parents = [], [], [], []
+    episodes, befores, aheads, parents = [], [], [], []  # an array for each level
     while ahead.size:
         before = np.floor(rng.random(ahead.size) * ahead)
         more = (before > 0).nonzero()[0]
         episodes.append(owners)
         befores.append(before)
         aheads.append(ahead)
-        parents.append(more)
-        owners, ahead = owners.take(more), before.take(more)
-    episode, before = np.concatenate(episodes[::-1]), np.concatenate(befores[::-1])
+        parents.append(more)  # those of this level who have a record before them
+        owners = owners.take(more)
+        ahead = before.take(more)
+    episode = np.concatenate(episodes[::-1])
+    before = np.concatenate(befores[::-1])
     gap = np.concatenate(aheads[::-1]) - before
 
-    # Every episode's first record has place 1, so S there is one exponential. The others add the gaps up from it.
+    # `own` is S at each record's place, and `following` is S at the next one's. An episode's first record has place 1,
+    # so S there is one exponential. Each level takes its own from the `following` of the level below.
     first = rng.standard_exponential(totals.size)
-    own, following = first.take(episode), gamma(rng, gap)
-    start, below = 0, np.empty(0)
+    own = first.take(episode)
+    following = gamma(rng, gap)
+    start = 0
+    below = np.empty(0)
     for level, more in zip(reversed(episodes), reversed(parents), strict=True):
         here = own[start : start + level.size]
         here[more] = below

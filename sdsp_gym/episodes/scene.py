@@ -23,7 +23,8 @@ class Scene(NamedTuple):
 
     def after(self, accept: bool, moves: int) -> Scene:
         """An action that moves on by no decision ends the episode."""
-        return Scene(self.block, self.episode, self.step + moves, self.hired + (self.step,) * accept, not moves)
+        hired = (*self.hired, self.step) if accept else self.hired
+        return Scene(self.block, self.episode, self.step + moves, hired, not moves)
 
 
 class Stay(NamedTuple):
@@ -52,8 +53,11 @@ class Timeline:
 def timeline(problem: Problem, episodes: Episodes, scene: Scene) -> Timeline:
     first = episodes.starts[scene.episode]
     at = first + scene.step
-    now, count, current = float(episodes.time[at]), int(episodes.count[at]), episodes.record[at]
-    records, past = episodes.records, np.arange(first, at + scene.ended)
+    now = float(episodes.time[at])
+    count = int(episodes.count[at])
+    current = episodes.record[at]
+    records = episodes.records
+    past = np.arange(first, at + 1 if scene.ended else at)  # the decisions that have been made
     hired = {episodes.record[first + step]: first + step for step in scene.hired}
     members = np.flatnonzero(records.episode == scene.episode) if count else np.empty(0, dtype=int)
     stays = []
@@ -63,15 +67,18 @@ def timeline(problem: Problem, episodes: Episodes, scene: Scene) -> Timeline:
         refusals = past[(episodes.record[past] == i) & (past < hired.get(i, np.inf))]
         until = float(records.departure[i] if scene.ended else min(records.departure[i], now))
         if i in hired:
-            fate, until = "hired", float(episodes.time[hired[i]])
+            fate = "hired"
+            until = float(episodes.time[hired[i]])
         elif i > current:
             fate = "later"
         elif i == current and not scene.ended:
             fate = "leaving" if problem.warning else "here"
         elif problem.warning:
             fate = "rejected" if refusals.size else "overtaken"
+        elif until >= successor:
+            fate = "overtaken"
         else:
-            fate = "overtaken" if until >= successor else "left" if until < 1 else "rejected"
+            fate = "left" if until < 1 else "rejected"
         reviews = [] if problem.warning else episodes.time[refusals].tolist()
         is_best = scene.ended and i == members[-1]
         stays.append(Stay(int(records.place[i]), float(records.arrival[i]), until, fate, is_best, reviews))
@@ -86,7 +93,8 @@ def timeline(problem: Problem, episodes: Episodes, scene: Scene) -> Timeline:
 def _message(stays: list[Stay], waited: float) -> str:
     if not stays:
         return "No candidate came."
-    last, hired = stays[-1], ", ".join(f"#{stay.place}" for stay in stays if stay.fate == "hired")
+    last = stays[-1]
+    hired = ", ".join(f"#{stay.place}" for stay in stays if stay.fate == "hired")
     return {
         "leaving": f"#{last.place} is the best so far and is leaving. Accept?",
         "here": f"#{last.place} is the best so far and has waited {waited:.3g}. Accept, or not yet?",

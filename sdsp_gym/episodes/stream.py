@@ -27,7 +27,8 @@ class Block(NamedTuple):
         return cls(int(rng.integers(2**63)), 0, 0)
 
     def following(self, largest: int, needed: int = 0) -> Block:
-        return Block(self.key, self.number + 1, max(min(self.size * GROWTH, largest), FIRST_BLOCK, needed))
+        grown = min(self.size * GROWTH, largest)
+        return Block(self.key, self.number + 1, max(grown, FIRST_BLOCK, needed))
 
     def generator(self) -> np.random.Generator:
         return np.random.Generator(np.random.SFC64([self.key, self.number]))
@@ -41,8 +42,13 @@ Tape = dict[str, Array]
 
 def make_tape(problem: Problem, mode: str, episodes: Episodes) -> Tape:
     """What environments read at each decision. Every entry has one row for each."""
-    tape = {"observation": observe(problem, mode, episodes), "time": episodes.time, "count": episodes.count}
-    tape |= {"last": episodes.last, "best": episodes.best}
+    tape = {
+        "observation": observe(problem, mode, episodes),
+        "time": episodes.time,
+        "count": episodes.count,
+        "last": episodes.last,
+        "best": episodes.best,
+    }
     if not problem.warning:
         tape["waited"] = episodes.waited
         if problem.hires > 1:

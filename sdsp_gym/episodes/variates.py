@@ -44,10 +44,11 @@ def gamma(rng: np.random.Generator, shape: Array) -> Array:
 def binomial(rng: np.random.Generator, trials: Array, chance: Array) -> Array:
     """A chance outside [0, 1] counts as the nearer end."""
     result = trials * (chance >= 1)
-    open_ = ((trials > 0) & (chance > 0) & (chance < 1)).nonzero()[0]
-    trials, chance = trials.take(open_), chance.take(open_)
-    is_small = open_.size >= FEW and trials.max() <= MOST_TRIALS
-    result[open_] = _by_inversion(rng, trials, chance) if is_small else rng.binomial(trials, chance)
+    uncertain = ((trials > 0) & (chance > 0) & (chance < 1)).nonzero()[0]
+    trials = trials.take(uncertain)
+    chance = chance.take(uncertain)
+    is_small = uncertain.size >= FEW and trials.max() <= MOST_TRIALS
+    result[uncertain] = _by_inversion(rng, trials, chance) if is_small else rng.binomial(trials, chance)
     return result
 
 
@@ -59,7 +60,8 @@ def _by_inversion(rng: np.random.Generator, trials: Array, chance: Array) -> Arr
     mass = np.exp(trials * np.log(1 - rare))
     left = rng.random(trials.size) - mass
     count = np.zeros(trials.size, dtype=np.int8)
-    going, steps = np.arange(trials.size), count.copy()
+    going = np.arange(trials.size)
+    steps = count.copy()
     for j in range(1, trials.max() + 1):
         if j % 3 == 0:  # set aside those that are done; doing so every time would cost more than it saves
             count[going] = steps
@@ -72,7 +74,7 @@ def _by_inversion(rng: np.random.Generator, trials: Array, chance: Array) -> Arr
         left -= mass
     count[going] = steps
     rarer = np.minimum(count, trials)
-    return rarer + (chance > 0.5) * (trials - 2 * rarer)
+    return rarer + (chance > 0.5) * (trials - 2 * rarer)  # trials - rarer where failure is the rarer outcome
 
 
 def arrived(rng: np.random.Generator, unseen: Array, before: Array, now: Array, end: Array) -> Array:

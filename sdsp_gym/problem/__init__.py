@@ -6,17 +6,14 @@ from sdsp_gym.problem.definition import (
     REVIEW,
     SIZES,
     Problem,
-    as_decimal,
     check_problem,
-    departure,
     described,
     extra_states,
-    review_ages,
-    review_time,
     stored_problem,
     with_parts,
 )
 from sdsp_gym.problem.distributions import SAME_TIME, Distribution, Piecewise, Written, nearest, snap_to
 from sdsp_gym.problem.drawn import FAMILIES, draw_problem
+from sdsp_gym.problem.moments import as_decimal, departure, review_ages, review_time
 from sdsp_gym.problem.presets import PRESETS, env_id, preset_problem
-from sdsp_gym.problem.totals import MAX_SIZE, Number
+from sdsp_gym.problem.totals import MAX_SIZE

@@ -55,7 +55,11 @@ def _as_float(value: Any) -> float:
 def number(what: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     result = _as_float(value)
     if not (math.isfinite(result) and low <= result <= high):
-        span = f" from {low:g} to {high:g}" if high < math.inf else f", {low:g} or more" if low > -math.inf else ""
+        span = ""
+        if high < math.inf:
+            span = f" from {low:g} to {high:g}"
+        elif low > -math.inf:
+            span = f", {low:g} or more"
         raise InputError(f"{what} must be a finite number{span}; got {brief(value)}.")
     return result
 
@@ -79,7 +83,9 @@ def truth(what: str, value: Any) -> bool:
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Blames the caller's own line, however deep in our packages or in Gymnasium the warning arises."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _LIBRARIES:
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

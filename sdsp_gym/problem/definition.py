@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-import dataclasses
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import lru_cache
 from textwrap import shorten
 from typing import Any
 
-import numpy as np
-
-from sdsp_gym.problem.checks import Array, InputError, brief, number, truth, whole
+from sdsp_gym.problem.checks import InputError, brief, number, truth, whole
 from sdsp_gym.problem.distributions import SAME_TIME, Continuous, Distribution, Written, short
 from sdsp_gym.problem.reading import as_candidates, as_distribution, is_column, is_scalar, is_scipy
 from sdsp_gym.problem.totals import MAX_SIZE, MIN_MEAN, Known, Number, Poisson, Tabulated
 
 SIZES = ("n", "poisson", "candidates")  # a problem has exactly one of these
 MAX_HIRES = 10**6  # float32 still tells each `left / hires` from the next
-REVIEW, MIN_REVIEW = 0.05, 1e-3
-# The paper's problem. Fields that have these values are left out of text and stored files.
-PLAIN: dict[str, Any] = {"candidates": None, "warning": True, "review": REVIEW, "hires": 1}
+REVIEW = 0.05
+MIN_REVIEW = 1e-3
 
 
-def _about(meaning: str, metavar: str | None) -> dict[str, str | None]:
+def _flag(meaning: str, metavar: str | None) -> dict[str, str | None]:
+    """A field's help on the command line. With no `metavar`, it is a switch."""
     return {"meaning": meaning, "metavar": metavar}
 
 
@@ -46,18 +43,21 @@ class Problem:
     A distribution is text such as "exponential(rate=5)", a SciPy distribution or an array of observed values.
     """
 
-    n: int | None = field(metadata=_about("a known number of candidates", "N"))
-    poisson: float | None = field(metadata=_about("a Poisson number of candidates", "MEAN"))
+    # A field that has its `default` is left out of text and stored files.
+    n: int | None = field(metadata=_flag("a known number of candidates", "N"))
+    poisson: float | None = field(metadata=_flag("a Poisson number of candidates", "MEAN"))
     candidates: Tabulated | None = field(
         default=None,
         kw_only=True,
-        metadata=_about("a random number of them, such as 'geom(p=0.1)' or '[4, 24]'", "DIST"),
+        metadata=_flag("a random number of them, such as 'geom(p=0.1)' or '[4, 24]'", "DIST"),
     )
-    arrival: Distribution = field(metadata=_about("arrival times, such as uniform or 'beta(2, 5)'", "DIST"))
-    wait: Distribution = field(metadata=_about("waits, such as 'exponential(rate=5)' or 'fixed(0.1)'", "DIST"))
-    warning: bool = field(metadata=_about("whether candidates say that they are leaving", None))
-    review: float = field(metadata=_about(f"with no warning, the time between decisions (default: {REVIEW})", "TIME"))
-    hires: int = field(metadata=_about("how many candidates may be hired", "R"))
+    arrival: Distribution = field(metadata=_flag("arrival times, such as uniform or 'beta(2, 5)'", "DIST"))
+    wait: Distribution = field(metadata=_flag("waits, such as 'exponential(rate=5)' or 'fixed(0.1)'", "DIST"))
+    warning: bool = field(default=True, metadata=_flag("whether candidates say that they are leaving", None))
+    review: float = field(
+        default=REVIEW, metadata=_flag(f"with no warning, the time between decisions (default: {REVIEW})", "TIME")
+    )
+    hires: int = field(default=1, metadata=_flag("how many candidates may be hired", "R"))
 
     def __init__(
         self,
@@ -75,7 +75,8 @@ class Problem:
         arrival = as_distribution("arrival", arrival)
         wait = as_distribution("wait", wait)
         _check_times(arrival, wait)
-        warning, review = truth("warning", warning), number("review", review, MIN_REVIEW)
+        warning = truth("warning", warning)
+        review = number("review", review, MIN_REVIEW)
         if warning and review != REVIEW:
             raise InputError(
                 "review applies only where candidates leave without warning. Add warning=False, or leave review out."
@@ -113,24 +114,30 @@ class Problem:
 
     def __str__(self) -> str:
         arrival, wait = (shorten(str(law), 90, placeholder=" ...") for law in (self.arrival, self.wait))
-        rules = [f", no warning, review {short(self.review)}"] * (not self.warning)
-        rules += [f", {self.hires:,} hires"] * (self.hires > 1)
-        return f"{self.number.in_problem}, arrival {arrival}, wait {wait}{''.join(rules)}"
+        text = f"{self.number.in_problem}, arrival {arrival}, wait {wait}"
+        if not self.warning:
+            text += f", no warning, review {short(self.review)}"
+        if self.hires > 1:
+            text += f", {self.hires:,} hires"
+        return text
 
     def __repr__(self) -> str:
         return f"Problem({', '.join(f'{name}={x!r}' for name, x in _stated(self).items())})"
 
 
-# The one list of a problem's fields. The environments' arguments, the flags and stored files all follow it.
-FIELDS = {part.name: part.metadata for part in dataclasses.fields(Problem)}
+# The one list of a problem's fields. The flags and the environments' attributes are made from it.
+FIELDS = {part.name: part.metadata for part in fields(Problem)}
 
 
 def _check_sizes(**sizes: Any) -> None:
     given = {name: size for name, size in sizes.items() if size is not None}
     if len(given) != 1:
+        got = " and ".join(given) or "neither"
+        if len(given) == 2:
+            got = f"both {got}"
         raise InputError(
             "Give either n (a known number of candidates), poisson (a mean number) or candidates (a distribution of "
-            f"the number); got {'both ' * (len(given) == 2)}{' and '.join(given) or 'neither'}."
+            f"the number); got {got}."
         )
     ((name, size),) = given.items()
     if name != "candidates" and _is_many(size):
@@ -172,14 +179,18 @@ def _number(n: int | None, poisson: float) -> Number:
 
 
 def _stated(problem: Problem) -> dict[str, Any]:
-    unused = {name for name, plain in PLAIN.items() if getattr(problem, name) == plain}
-    unused -= set() if problem.warning else {"review"}
-    return {name: x for name, x in vars(problem).items() if name not in unused}
+    """The fields that text and stored files show. With no warning, `review` is always among them."""
+    return {
+        part.name: getattr(problem, part.name)
+        for part in fields(problem)
+        if getattr(problem, part.name) != part.default or (part.name == "review" and not problem.warning)
+    }
 
 
 def extra_states(problem: Problem) -> tuple[str, ...]:
     """What a state holds besides the time and the count. It is empty for the paper's problem."""
-    return ("waited",) * (not problem.warning) + ("left",) * (problem.hires > 1)
+    states = () if problem.warning else ("waited",)
+    return (*states, "left") if problem.hires > 1 else states
 
 
 def described(problem: Problem) -> dict[str, Any]:
@@ -195,46 +206,19 @@ def stored_problem(parts: dict[str, Any]) -> Problem:
 
 
 def with_parts(problem: Problem, **parts: Any) -> Problem:
-    """The problem with the parts that are not None replaced. Any size replaces its own."""
+    """The problem with the parts that are not None replaced. Any of the `SIZES` replaces whichever it had."""
     given = {name: part for name, part in parts.items() if part is not None}
-    dropped: dict[str, Any] = dict.fromkeys(SIZES) if given.keys() & SIZES else {}
+    if not given:
+        return problem
+    kept = dict(vars(problem))
+    if given.keys() & SIZES:
+        kept |= dict.fromkeys(SIZES)
     if given.get("warning") is True:
-        dropped["review"] = REVIEW
-    return Problem(**vars(problem) | dropped | given) if given else problem
+        kept["review"] = REVIEW
+    return Problem(**kept | given)
 
 
 def check_problem(problem: Any) -> Problem:
     if not isinstance(problem, Problem):
         raise InputError(f"Expected a Problem, such as Problem(n=20) or env.unwrapped.problem; got {brief(problem)}.")
     return problem
-
-
-def departure(problem: Problem, arrival: Array, wait: Array) -> Array:
-    """min(arrival + wait, 1). A sum of two point masses loses its rounding error, so 0.7 + 0.1 is 0.8."""
-    return _moment(problem, arrival + wait, is_decimal=problem.wait.atoms.size > 0)
-
-
-def review_time(problem: Problem, arrival: Array, age: Array) -> Array:
-    """min(arrival + age, 1), rounded in the same way."""
-    return _moment(problem, arrival + age, is_decimal=True)
-
-
-@lru_cache(maxsize=16)
-def review_ages(review: float) -> Array:
-    """0, review, 2 review and so on, until past the horizon. 3 * 0.05 is 0.15."""
-    return as_decimal(np.arange(int(1 / review) + 3) * min(review, 2.0))
-
-
-def _moment(problem: Problem, time: Array, *, is_decimal: bool) -> Array:
-    time = np.minimum(time, 1.0)
-    if min(problem.arrival.low, problem.wait.low) < 0:  # by rounding
-        time = np.maximum(time, 0.0)
-    if not problem.arrival.atoms.size:
-        return time
-    return np.clip(problem.arrival.snap(as_decimal(time) if is_decimal else time), 0.0, 1.0)
-
-
-def as_decimal(time: Array) -> Array:
-    """Without the rounding error of a sum or a difference of short decimals: 1 - 0.9 is 0.1."""
-    decimal = np.round(time, 10)
-    return np.where(np.abs(decimal - time) < 1e-15, decimal, time)

@@ -83,19 +83,27 @@ def snap_to(x: Array, points: Array) -> Array:
 
 
 class Piecewise(Distribution):
-    """Uniform on each of some sorted intervals. An interval of no length is a point mass."""
+    """Uniform on each of some sorted intervals. An interval of no length is a point mass.
+
+    Attributes:
+        starts, ends, widths: (intervals,), of those that have any weight.
+        levels: (intervals + 1,), the cdf between one interval and the next, from 0 to 1.
+    """
 
     def __init__(self, text: str, starts: Array, ends: Array, weights: Array) -> None:
         self.text = text
-        starts, ends, weights = starts[weights > 0], ends[weights > 0], weights[weights > 0]
+        starts, ends, weights = (column[weights > 0] for column in (starts, ends, weights))
+        # Neighbouring point masses at the same time become one.
         is_atom = ends - starts <= SAME_TIME
         repeats = is_atom[1:] & is_atom[:-1] & (np.diff(starts) <= SAME_TIME)
-        first = np.flatnonzero(np.r_[True, ~repeats])
-        self.starts, is_atom = starts[first], is_atom[first]
-        self.widths = np.where(is_atom, 0.0, ends[first] - self.starts)
-        totals = np.cumsum(np.add.reduceat(weights / weights.max(), first))
+        kept = np.flatnonzero(np.r_[True, ~repeats])
+        is_atom = is_atom[kept]
+        totals = np.cumsum(np.add.reduceat(weights / weights.max(), kept))
+
+        self.starts = starts[kept]
+        self.ends = np.where(is_atom, self.starts, ends[kept])
+        self.widths = self.ends - self.starts
         self.levels = np.r_[0.0, totals / totals[-1]]
-        self.ends = np.where(is_atom, self.starts, ends[first])
         self.atoms = self.starts[is_atom]
         self.knots = np.union1d(self.starts, self.ends)
         self.low, self.high = float(self.knots[0]), float(self.knots[-1])
@@ -123,7 +131,9 @@ class Piecewise(Distribution):
 class Exponential(Distribution):
     def __init__(self, rate: float) -> None:
         self.text = f"exponential(rate={short(rate)})"
-        self.rate, self.low, self.high = rate, 0.0, np.inf
+        self.rate = rate
+        self.low = 0.0
+        self.high = np.inf
 
     def cdf(self, x: Array) -> Array:
         return -np.expm1(-self.rate * np.maximum(x, 0.0))
@@ -140,7 +150,9 @@ class Continuous(Distribution):
     """A frozen continuous SciPy distribution. One that scipy.stats does not name has no text form."""
 
     def __init__(self, text: str, frozen: Any, *, has_text: bool = True) -> None:
-        self.text, self.frozen, self.has_text = text, frozen, has_text
+        self.text = text
+        self.frozen = frozen
+        self.has_text = has_text
         self.low, self.high = (float(end) for end in frozen.support())
         self.knots = np.array([end for end in (self.low, self.high) if np.isfinite(end)])
 

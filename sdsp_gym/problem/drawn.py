@@ -23,7 +23,8 @@ FAMILIES = {
     "reviews": "choose when the two actions differ little",
     "hires": "plan in stages",
 }
-PIECES, SHORTEST = 4, 10  # of the arrivals' density, and the least length of one, in hundredths
+PIECES = 4  # of the arrivals' density
+SHORTEST = 10  # the least length of a piece, in hundredths of the horizon
 
 
 def draw_problem(family: str, seed: int) -> Problem:
@@ -48,8 +49,9 @@ def _drawn(family: str, seed: int) -> Problem:
     cuts = sorted(dice.roll(0, 100 - PIECES * SHORTEST) for _ in range(PIECES - 1))
     lengths = [SHORTEST + end - start for start, end in pairwise([0, *cuts, 100 - PIECES * SHORTEST])]
     masses = [dice.roll(1, 6) for _ in lengths]
-    if family == "bursts":  # between the first three pieces. Each has 17% to 25% of the arrivals
-        usual, masses = sum(masses), [10 * mass for mass in masses]
+    if family == "bursts":  # two bursts, between the first three pieces. Each has 17% to 25% of the arrivals
+        usual = sum(masses)
+        masses = [10 * mass for mass in masses]
         for place in (2, 1):
             width = dice.roll(1, 3)
             lengths[place : place + 1] = width, lengths[place] - width
@@ -71,6 +73,8 @@ def _drawn(family: str, seed: int) -> Problem:
 
 
 class _Dice:
+    """Whole numbers from a chain of hashes. A roll includes both its ends."""
+
     def __init__(self, key: str) -> None:
         self.state = key.encode()
 

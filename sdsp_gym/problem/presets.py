@@ -39,6 +39,6 @@ def _registered(preset: str) -> Problem:
 
 def env_id(problem: Problem) -> str | None:
     """The registered id with this problem, if there is one."""
-    # Reading an id's candidates may import scipy.stats, which is slow.
+    # Ids with `candidates` are passed over where they cannot match, since reading them imports the slow scipy.stats.
     names = (name for name, parts in PRESETS.items() if problem.candidates or "candidates" not in parts)
     return next((name for name in names if preset_problem(name) == problem), None)

@@ -45,7 +45,8 @@ class Known(Number):
     def __init__(self, n: int) -> None:
         self.mean = self.most = n
         self.chance_of_none = 0.0
-        self.in_problem, self.in_picture = f"n = {n}", f"{n:,}"
+        self.in_problem = f"n = {n}"
+        self.in_picture = f"{n:,}"
 
     def masses(self) -> tuple[Array, Array]:
         return np.array([self.most], dtype=np.int64), np.ones(1)
@@ -56,9 +57,11 @@ class Known(Number):
 
 class Poisson(Number):
     def __init__(self, mean: float) -> None:
-        self.mean, self.most = mean, math.ceil(mean + 10 * math.sqrt(mean) + 20)
+        self.mean = mean
+        self.most = math.ceil(mean + 10 * math.sqrt(mean) + 20)
         self.chance_of_none = math.exp(-mean)
-        self.in_problem, self.in_picture = f"Poisson mean {short(mean)}", f"about {mean:,.6g}"
+        self.in_problem = f"Poisson mean {short(mean)}"
+        self.in_picture = f"about {mean:,.6g}"
 
     def masses(self) -> tuple[Array, Array]:
         from scipy.special import gammaln
@@ -79,27 +82,32 @@ class Tabulated(Written, Number):
     def __init__(self, text: str, starts: Array, lengths: Array, weights: Array) -> None:
         weights = weights / weights.max()
         possible = weights > 0
-        self.starts, self.lengths = starts[possible].astype(np.int64), lengths[possible].astype(np.int64)
+        self.starts = starts[possible].astype(np.int64)
+        self.lengths = lengths[possible].astype(np.int64)
         self.chances = weights[possible] / weights.sum()
-        self.text, self.most = text, int(self.starts[-1] + self.lengths[-1] - 1)
+        self.text = text
+        self.most = int(self.starts[-1] + self.lengths[-1] - 1)
         self.chance_of_none = float(self.chances[0]) if self.starts[0] == 0 else 0.0
         self._has_runs = bool(self.lengths.max() > 1)
         # Without the error of the sum, so that the mean of geom(p=0.1) is 10.
         digits = 7 if self._has_runs else 12
-        self.mean = float(f"{math.fsum(self.chances * (self.starts + (self.lengths - 1) / 2)):.{digits}g}")
+        middles = self.starts + (self.lengths - 1) / 2
+        self.mean = float(f"{math.fsum(self.chances * middles):.{digits}g}")
         # P(N >= start), from the last run to the first. So it keeps its precision where N is nearly always 0.
         self._tails = np.cumsum(self.chances[::-1])
-        self.in_problem = f"candidates {shorten(text, 90, placeholder=f' ...) with mean {self.mean:.6g}')}"
+        self.in_problem = "candidates " + shorten(text, 90, placeholder=f" ...) with mean {self.mean:.6g}")
         self.in_picture = f"? (mean {self.mean:,.6g})"
 
     def masses(self) -> tuple[Array, Array]:
+        # How many counts below each run are in no run.
         skipped = self.starts - (np.cumsum(self.lengths) - self.lengths)
         values = np.arange(self.lengths.sum()) + np.repeat(skipped, self.lengths)
         return values, np.repeat(self.chances / self.lengths, self.lengths)
 
     def sample(self, rng: np.random.Generator, size: int, someone: bool = False) -> Array:
         tails = self._tails[:-1] if someone and self.chance_of_none else self._tails
-        run = self.starts.size - 1 - np.searchsorted(tails[:-1], rng.random(size) * tails[-1], side="right")
+        from_last = np.searchsorted(tails[:-1], rng.random(size) * tails[-1], side="right")
+        run = self.starts.size - 1 - from_last
         counts = self.starts.take(run)
         return counts + rng.integers(self.lengths.take(run)) if self._has_runs else counts
 

@@ -26,6 +26,8 @@ class OverBudget(BaseException):
 
 
 class _Tally:
+    """One process's count, in its own file. All the files are added up again when it reaches `next_check`."""
+
     def __init__(self, path: Path) -> None:
         with path.open("x+b", buffering=0) as file:
             file.write(bytes(8))
@@ -92,13 +94,15 @@ class Meter:
     def spend(self, decisions: int) -> None:
         tally = _TALLIES.get(self.folder) or self._open()
         with tally.lock:
-            tally.count[0] = count = tally.count[0] + decisions
+            count = tally.count[0] + decisions
+            tally.count[0] = count
         if count >= tally.next_check:
             if self.is_far_past:
                 raise OverBudget(f"{self.used:,} decisions are used, and task.steps is {self.budget:,}.")
             tally.next_check = count + self.budget // CHECKS
 
     def _open(self) -> _Tally:
-        for folder in list(_TALLIES)[: 1 - MOST_OPEN]:  # one that is still in use just starts another file
+        # Close the oldest. A meter that is still in use then starts another file.
+        for folder in list(_TALLIES)[: 1 - MOST_OPEN]:
             _TALLIES.pop(folder, None)
         return _TALLIES.setdefault(self.folder, _Tally(self.path(f"{uuid.uuid4().hex}.count")))

@@ -33,7 +33,7 @@ class SDSPVecEnv(ProblemFields, VecEnv):
         self._accept = np.zeros(self.num_envs, dtype=bool)
         self._lengths = np.zeros(self.num_envs, dtype=np.int64)
         self._started: float | None = None
-        self._added: set[str] = set()
+        self._added: set[str] = set()  # the user's own attributes, which may be set again
 
     @property
     def problem(self) -> Problem:
@@ -45,7 +45,8 @@ class SDSPVecEnv(ProblemFields, VecEnv):
         self.set_attr("problem", problem)
 
     def reset(self) -> Array:
-        seeds, options = self._seeds, self._options
+        seeds = self._seeds
+        options = self._options
         self._reset_options()
         for option in options:
             refuse_options(option)
@@ -81,7 +82,9 @@ class SDSPVecEnv(ProblemFields, VecEnv):
         finished = zip(ended.tolist(), won[ended].tolist(), self._lengths[ended].tolist(), strict=True)
         for (slot, success, length), observation in zip(finished, observations[ended], strict=True):
             info = infos[slot]
-            info["is_success"], info["TimeLimit.truncated"], info["terminal_observation"] = success, False, observation
+            info["is_success"] = success
+            info["TimeLimit.truncated"] = False
+            info["terminal_observation"] = observation
             info["episode"] = {"r": float(success), "l": length, "t": elapsed}
         self._lengths[ended] = 0
         return infos
@@ -92,7 +95,7 @@ class SDSPVecEnv(ProblemFields, VecEnv):
             self.reset_infos[slot] = info
 
     def _infos(self, state: dict[str, Array]) -> list[Info]:
-        """A dict for each row. Building it with the usual keys at once is much quicker."""
+        """A dict for each row. It uses up `state`. Building each with the usual keys at once is much quicker."""
         times = state.pop("time").tolist()
         counts = state.pop("count").tolist()
         infos = [{"time": t, "count": k} for t, k in zip(times, counts, strict=True)]
@@ -126,7 +129,8 @@ class SDSPVecEnv(ProblemFields, VecEnv):
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0] if args else kwargs["name"], indices)
         if method_name == "set_wrapper_attr":
-            self.set_attr(*args, indices=indices)  # type: ignore[misc]
+            name, value = args
+            self.set_attr(name, value, indices)
             return [True] * self.num_envs
         if method_name != "render":
             raise AttributeError(

@@ -32,6 +32,8 @@ def seed_globals(seed: int) -> None:
 
 
 class _TorchSeeder(MetaPathFinder):
+    """An import hook. It has the other finders find torch, and seeds it as soon as it has loaded."""
+
     seed = 0
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
@@ -62,7 +64,8 @@ class Seeds:
     """
 
     def __init__(self, seed: int, meter: Meter) -> None:
-        self._seed, self._meter = seed, meter
+        self._seed = seed
+        self._meter = meter
         self._begin(ORIGINAL)
 
     def __next__(self) -> int:
@@ -78,16 +81,22 @@ class Seeds:
         return state | {"_stream": self._stream + b" pickle %d" % next(self._pickled), "_started": None}
 
     def _begin(self, stream: bytes) -> None:
-        self._stream, self._pid = stream, os.getpid()
-        self._drawn, self._pickled = count(1), count(1)
-        self._started: int | None = _number_of(multiprocessing.Process())  # never started: it reads the counter
+        self._stream = stream
+        self._pid = os.getpid()
+        self._drawn = count(1)
+        self._pickled = count(1)
+        # Later child processes are counted from this number. Making a process is the way to read it.
+        self._started: int | None = _number_of(multiprocessing.Process())
 
     def _branch_if_copied(self) -> None:
         if self._pid == os.getpid():
             return
         number = 0 if self._started is None else _number_of(multiprocessing.current_process()) - self._started
-        names = (hashlib.sha256(self._stream + b" %d %d" % (number, clash)).hexdigest()[:16] for clash in count())
-        self._begin(next(filter(self._meter.reserve, names)).encode())
+        for clashes in count():
+            name = hashlib.sha256(self._stream + b" %d %d" % (number, clashes)).hexdigest()[:16]
+            if self._meter.reserve(name):
+                self._begin(name.encode())
+                return
 
 
 def _number_of(process: Any) -> int:

@@ -59,12 +59,15 @@ class Task:
     ) -> None:
         self._problem = env if isinstance(env, Problem) else preset_problem(env)
         self._hides_problem = _hides_problem
-        self.steps, self.seed = whole("steps", steps, 1, MAX_STEPS), check_seed(seed)
+        self.steps = whole("steps", steps, 1, MAX_STEPS)
+        self.seed = check_seed(seed)
         self.observation = one_of("observation", observation, FEATURES)
         self.observation_space = observation_space(self._problem, observation)
         self.action_space: gym.spaces.Discrete[Any] = gym.spaces.Discrete(2, seed=self.seed)
         self._meter = _meter or Meter(_temporary_folder(), self.steps)
-        self._folder, self._submit, self._seeds = _folder, _submit, Seeds(self.seed, self._meter)
+        self._folder = _folder
+        self._submit = _submit
+        self._seeds = Seeds(self.seed, self._meter)
         seed_globals(self.seed)
 
     @property
@@ -129,19 +132,19 @@ class Task:
         return vars(self) | {"_submit": None}
 
     def __repr__(self) -> str:
-        return (
-            f"<task of {self.steps:,} decisions, seed {self.seed}{'' if self._hides_problem else f': {self._problem}'}>"
-        )
+        problem = "" if self._hides_problem else f": {self._problem}"
+        return f"<task of {self.steps:,} decisions, seed {self.seed}{problem}>"
 
     def _paths_within(self, decisions: int) -> Paths:
         """Draws that hold too few only show how long episodes are. They are dropped unseen, and cost nothing."""
         episodes = min(decisions, PILOT)
-        while (
-            len((paths := sample_paths(self._problem, episodes, self.observation, next(self._seeds))).last) < decisions
-        ):
+        while True:
+            paths = sample_paths(self._problem, episodes, self.observation, next(self._seeds))
+            if len(paths.last) >= decisions:
+                break
             episodes = math.ceil(1.1 * episodes * decisions / len(paths.last))
         ends = paths.last.nonzero()[0] + 1
-        rows = ends[max(int(np.searchsorted(ends, decisions, side="right")), 1) - 1]
+        rows = ends[ends <= decisions].max(initial=ends[0])
         cut: dict[str, Any] = {name: x[:rows].copy() for name, x in vars(paths).items() if isinstance(x, np.ndarray)}
         return replace(paths, **cut)
 
@@ -162,7 +165,8 @@ class Task:
 
 
 def _temporary_folder() -> str:
-    folder, owner = tempfile.mkdtemp(prefix="sdsp-"), os.getpid()
+    folder = tempfile.mkdtemp(prefix="sdsp-")
+    owner = os.getpid()
 
     @atexit.register
     def remove() -> None:

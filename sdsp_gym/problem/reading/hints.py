@@ -61,10 +61,8 @@ def _normal_form(call: Call) -> str:
     numbers = _numbers(call)
     if next(iter(call.kwargs), "").startswith(("s", "dev")) and not call.args:  # sigma, sd or scale came first
         numbers.reverse()
-    form = "truncnorm(a=(0 - mean) / sd, b=(1 - mean) / sd, loc=mean, scale=sd)"
-    if len(numbers) == 2 and numbers[1] > 0:
-        mean, sd = map(short, numbers)
-        form = f"truncnorm(a=(0 - {mean}) / {sd}, b=(1 - {mean}) / {sd}, loc={mean}, scale={sd})"
+    mean, sd = map(short, numbers) if len(numbers) == 2 and numbers[1] > 0 else ("mean", "sd")
+    form = f"truncnorm(a=(0 - {mean}) / {sd}, b=(1 - {mean}) / {sd}, loc={mean}, scale={sd})"
     return f"{form}, a normal distribution cut to [0, 1], since times cannot be negative"
 
 
@@ -79,15 +77,20 @@ def for_name(call: Call, ours: Iterable[str], scipys: Iterable[str]) -> str:
         if call.name in names:
             return f" Write {form.format(x=x)}."
     # A misspelling is matched against all names at once, so that a near one of SciPy's beats a far one of ours.
-    aliases = [name for name in (*_NORMALS, *(name for names in _FORMS for name in names)) if len(name) > 5]
+    aliases = [name for names in (_NORMALS, *_FORMS) for name in names if len(name) > 5]
     hint = suggest(call.name, [*ours, *scipys, *aliases])
-    alias = next((name for name in aliases if repr(name) in hint), None)
-    return for_name(call._replace(name=alias), ours, scipys) if alias else hint
+    for alias in aliases:
+        if repr(alias) in hint:
+            return for_name(call._replace(name=alias), ours, scipys)
+    return hint
 
 
 def count_form(name: str) -> str:
     """A sentence on how to write a well-known distribution of counts, or nothing."""
-    return next((f" Write {form}." for names, form in _COUNT_FORMS.items() if name in names), "")
+    for names, form in _COUNT_FORMS.items():
+        if name in names:
+            return f" Write {form}."
+    return ""
 
 
 def for_count_name(name: str, discrete: Iterable[str], continuous: Iterable[str]) -> str:

@@ -27,7 +27,9 @@ def positional_loc(value: Any) -> str | None:
         name, args, kwargs, _ = read(value)
         family = getattr(stats, name)
     elif hasattr(value, "ppf") and hasattr(value, "args"):
-        family, args, kwargs = value.dist, value.args, value.kwds
+        family = value.dist
+        args = value.args
+        kwargs = value.kwds
     else:
         return None
     if len(args) <= family.numargs:

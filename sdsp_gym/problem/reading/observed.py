@@ -27,7 +27,8 @@ def is_column(value: Any) -> bool:
 def as_numbers(what: str, values: Any) -> Array:
     """Flat, finite and not empty. One row or column counts as flat, and masked values are left out."""
     array = _as_array(what, values)
-    if columns := array.dtype.names:
+    columns = array.dtype.names
+    if columns:
         if len(columns) > 1:
             raise InputError(f"{what} must be one column. Pick one of {', '.join(columns)}.")
         array = array[columns[0]]
@@ -42,10 +43,13 @@ def as_numbers(what: str, values: Any) -> Array:
         raise InputError(f"{what} must be a flat, non-empty list of finite numbers, but {cause}.")
     items = np.asarray(array).ravel()[places]
     numbers = _widened(items) if items.dtype.kind in "iuf" else np.array([_as_float(item) for item in items])
-    if (bad := np.flatnonzero(~np.isfinite(numbers))).size:
-        item, others = items[bad[0]], f" (and {bad.size - 1:,} more)" if bad.size > 1 else ""
+    bad = np.flatnonzero(~np.isfinite(numbers))
+    if bad.size:
+        item = items[bad[0]]
         shown = brief(str(item), 40) if isinstance(item, str) else str(item)[:40]
-        cause = f"the one at index {places[bad[0]]:,} is {shown}{others}" if array.ndim else f"this is {shown}"
+        cause = f"the one at index {places[bad[0]]:,} is {shown}" if array.ndim else f"this is {shown}"
+        if bad.size > 1:
+            cause += f" (and {bad.size - 1:,} more)"
         raise InputError(f"{what} must be finite numbers, but {cause}.{_remedy(what, item, is_alone=not array.ndim)}")
     return numbers
 
@@ -120,11 +124,15 @@ def as_short_decimals(values: Array) -> Array | None:
 
 def _as_ticks(values: Array) -> Array | None:
     """The multiples of one 1/q, such as the minutes of an hour, that all the values stand for; or None."""
-    wide, few = values.astype(float), slice(None, None, max(values.size // 16, 1))
-    # With a larger q nearly any value would fit. Binary fractions are held exactly, so they may be finer.
+    wide = values.astype(float)
+    # With a larger q nearly any value would fit. Binary fractions are held exactly, so one finer power of 2 is tried.
     bits = np.finfo(values.dtype).nmant
-    ticks = np.r_[1 : 2 ** (bits / 2), 2 ** (2 * bits // 3)][:, None]
-    for q in ticks[_is_rounding(np.round(wide[few] * ticks) / ticks, values[few]).all(axis=1)]:
-        if _is_rounding(meant := np.round(wide * q) / q, values).all():
+    denominators = np.r_[1 : 2 ** (bits / 2), 2 ** (2 * bits // 3)][:, None]
+    # A few of the values rule out nearly every q.
+    few = slice(None, None, max(values.size // 16, 1))
+    fits_few = _is_rounding(np.round(wide[few] * denominators) / denominators, values[few]).all(axis=1)
+    for q in denominators[fits_few]:
+        meant = np.round(wide * q) / q
+        if _is_rounding(meant, values).all():
             return meant
     return None

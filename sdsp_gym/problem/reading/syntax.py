@@ -58,7 +58,7 @@ def read(text: str, *, counts: bool = False) -> Call:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            # Python reserves the word, so it needs another spelling to get as far as the check of names.
+            # `lambda=5` is no Python. As `Lambda=5` it parses, and can then be refused with the form to write.
             tree = ast.parse(re.sub(r"\blambda(?=\s*=)", "Lambda", text), mode="eval")
         return _call(tree.body)
     except InputError:
@@ -73,27 +73,30 @@ def read(text: str, *, counts: bool = False) -> Call:
 def _cause(text: str, counts: bool) -> str:
     if text.count("(") != text.count(")") or text.count("[") != text.count("]"):
         return " A bracket is missing."
-    patterns = (pattern for pattern in _CAUSES if not (counts and pattern == _UNIT))
-    return next((f" {_CAUSES[pattern]}" for pattern in patterns if re.search(pattern, text)), "")
+    for pattern, cause in _CAUSES.items():
+        if re.search(pattern, text) and not (counts and pattern == _UNIT):
+            return f" {cause}"
+    return ""
 
 
 def _call(node: ast.expr) -> Call:
-    head, args, words = (node.func, node.args, node.keywords) if isinstance(node, ast.Call) else (node, [], [])
-    if isinstance(head, ast.Name):
-        name, is_scipy = head.id, False
-    elif isinstance(head, ast.Attribute) and ast.unparse(head.value) in ("stats", "scipy.stats"):
-        name, is_scipy = head.attr, True
-    else:
-        value = _value(node)
-        return Call("discrete" if isinstance(value, list) else "fixed", [value], {})
+    call = node if isinstance(node, ast.Call) else ast.Call(node, [], [])  # a name may stand alone, as uniform does
+    match call.func:
+        case ast.Name(name):
+            is_scipy = False
+        case ast.Attribute(module, name) if ast.unparse(module) in ("stats", "scipy.stats"):
+            is_scipy = True
+        case _:
+            value = _value(node)
+            return Call("discrete" if isinstance(value, list) else "fixed", [value], {})
     kwargs: dict[str, Any] = {}
-    for word in words:
-        if word.arg is None:
+    for word in call.keywords:
+        if word.arg is None:  # **mapping
             raise SyntaxError
         if word.arg in kwargs:
             raise InputError(f"give each parameter once; {word.arg} comes twice.")
         kwargs[word.arg] = _value(word.value)
-    return Call(name.lower(), [_value(arg) for arg in args], kwargs, is_scipy)
+    return Call(name.lower(), [_value(arg) for arg in call.args], kwargs, is_scipy)
 
 
 def _value(node: ast.expr) -> Any:
@@ -102,7 +105,8 @@ def _value(node: ast.expr) -> Any:
             return [_item(item) for item in items]
         case ast.Constant(None):
             return None
-    if not math.isfinite(result := _number(node)):
+    result = _number(node)
+    if not math.isfinite(result):
         raise InputError(f"arguments must be finite numbers, and {brief(ast.unparse(node))} is not.")
     return result
 
@@ -118,13 +122,16 @@ def _number(node: ast.expr) -> float:
     operands: list[Any]
     match node:
         case ast.Constant(value) if type(value) in (int, float):
-            function, operands = float, [value]
+            function = float
+            operands = [value]
         case ast.Name(name) if name.lower() in ("nan", "inf"):
             return float(name)
         case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
-            function, operands = _OPERATORS[type(sign)], [_number(operand)]
+            function = _OPERATORS[type(sign)]
+            operands = [_number(operand)]
         case ast.BinOp(left, sign, right) if type(sign) in _OPERATORS:
-            function, operands = _OPERATORS[type(sign)], [_number(left), _number(right)]
+            function = _OPERATORS[type(sign)]
+            operands = [_number(left), _number(right)]
         case _:
             raise SyntaxError
     try:

@@ -17,7 +17,7 @@ from sdsp_gym.problem.totals import MAX_SIZE
 
 NEGLIGIBLE = 1e-15  # the upper tail that is cut off
 MOST_EXACT = 2**16  # a table that spans no more counts has each one's own chance
-COARSE, FINE = 32, 4096
+COARSE, FINE = 32, 4096  # the fineness of the first table and of the final one, as in `_edges`
 FAR = 1000 * MAX_SIZE  # a tail is followed this far
 # One chance of these costs SciPy time that grows with the support.
 MOST_COUNTS = {"nchypergeom_fisher": 10_000, "nchypergeom_wallenius": 1000, "poisson_binom": 1000}
@@ -34,7 +34,8 @@ def tabulate(frozen: Any) -> tuple[Array, Array, Array]:
     low, high = map(float, frozen.support())
     if low > MAX_SIZE:
         raise InputError(TOO_MANY)
-    if high - low > (most := MOST_COUNTS.get(frozen.dist.name, math.inf)):
+    most = MOST_COUNTS.get(frozen.dist.name, math.inf)
+    if high - low > most:
         raise InputError(
             f"SciPy is too slow with this family past {most:,} different counts. Give a sample of its counts instead."
         )
@@ -44,8 +45,9 @@ def tabulate(frozen: Any) -> tuple[Array, Array, Array]:
         warnings.simplefilter("ignore")
         peak = _peak(logpmf, low, high)
         starts, lengths, weights = _weighed(pmf, _edges(low, peak, high, COARSE))
-        # A little past the cut, so that the finer table can place it.
-        if kept := _kept(weights, NEGLIGIBLE / 1000):
+        # The coarse table finds a count a little past the cut, so that the fine one can place the cut itself.
+        kept = _kept(weights, NEGLIGIBLE / 1000)
+        if kept:
             high = starts[kept - 1] + lengths[kept - 1] - 1
         edges = np.arange(low, high + 2) if high - low < MOST_EXACT else _edges(low, peak, high, FINE)
         starts, lengths, weights = _weighed(pmf, edges)
@@ -64,14 +66,15 @@ def _mass_functions(frozen: Any) -> tuple[Masses, Masses]:
     """The pmf and its logarithm, in a quicker form where SciPy's can take minutes."""
     if frozen.dist.name == "hypergeom":  # its pmf multiplies out primes
         return lambda count: np.exp(frozen.logpmf(count)), frozen.logpmf
-    if frozen.dist.name == "zipfian":  # it sums over the support again for every count. These are up to that sum
-        a, loc = frozen.kwds["a"], frozen.kwds.get("loc", 0)
+    if frozen.dist.name == "zipfian":  # its pmf sums the whole support for every count. These leave out that divisor
+        a = frozen.kwds["a"]
+        loc = frozen.kwds.get("loc", 0)
         return lambda count: (count - loc) ** -a, lambda count: -a * np.log(count - loc)
     return frozen.pmf, frozen.logpmf
 
 
 def _edges(low: float, peak: float, high: float, fineness: int) -> Array:
-    """Of runs that cover low to high. None is longer than 1 / fineness of the way to the nearest of the three."""
+    """The edges of runs that cover low to high. None is longer than 1 / fineness of the way to low, peak or high."""
     steps = np.arange(math.ceil(fineness * math.log(high - low + 2)) + 1)
     offsets = np.unique(np.r_[0, np.floor(np.exp(steps / fineness))])
     edges = np.r_[low + offsets, peak - offsets, peak + offsets, high + 1 - offsets, MAX_SIZE + 1]
@@ -83,17 +86,20 @@ def _peak(logpmf: Masses, low: float, high: float) -> float:
     peak = low
     for _ in range(8):
         counts = _edges(low, peak, high, COARSE)[:-1]
-        before, peak = peak, counts[np.nan_to_num(logpmf(counts), nan=-np.inf).argmax()]
+        before = peak
+        peak = counts[np.nan_to_num(logpmf(counts), nan=-np.inf).argmax()]
         if peak == before:
             break
     return peak
 
 
 def _weighed(pmf: Masses, edges: Array) -> tuple[Array, Array, Array]:
-    """By the one or two counts in the middle of each run."""
-    starts, lengths = edges[:-1], np.diff(edges)
+    """The runs between these edges. Each is weighed by the one or two counts in its middle."""
+    starts = edges[:-1]
+    lengths = np.diff(edges)
     middle = starts + (lengths - 1) // 2
-    chances, is_even = pmf(middle), lengths % 2 == 0
+    chances = pmf(middle)
+    is_even = lengths % 2 == 0
     chances[is_even] = (chances[is_even] + pmf(middle[is_even] + 1)) / 2
     return starts, lengths, np.nan_to_num(chances, posinf=0.0) * lengths
 

@@ -91,7 +91,8 @@ def _from_scipy(value: Any) -> Distribution:
     if is_named(family):
         return build(Call(family.name, list(frozen.args), frozen.kwds, is_scipy=True))
     if isinstance(family, stats.rv_histogram):
-        bins, ends = family._hbins, frozen.support()
+        bins = family._hbins
+        ends = frozen.support()
         edges = bins if ends == (bins[0], bins[-1]) else np.interp(bins, bins[[0, -1]], ends)
         return piecewise(edges, np.maximum(np.diff(frozen.cdf(edges)), 0))
 
