@@ -15,19 +15,21 @@ from common import ROOT, rewrite, table
 from sdsp_agents import Task
 from sdsp_agents.learners import as_trainer, new_job
 from sdsp_agents.reports import small
-from sdsp_agents.sweeps.summary import score_of
+from sdsp_agents.scoring.score import score_of
+from sdsp_agents.scoring.suites import SUITES
 from sdsp_baselines import from_observations, simulate, solve
-from sdsp_baselines.evaluation import THRESHOLDS
 from sdsp_baselines.grading import exact_baseline
 from sdsp_baselines.solver import showing_progress
 from sdsp_gym import Problem, draw_problem
 from sdsp_gym.problem import FAMILIES
 
-SEEDS, CARRIED, ENOUGH = range(40), 10, 2e-3
+SEEDS = range(40)
+CARRIED = 10  # policies, each to the next seed's problem
+ENOUGH = 2e-3  # for a threshold to lose
 
 
 def single(problem: Problem) -> float:
-    return min(value.regret or 0 for key in THRESHOLDS if (value := exact_baseline(problem, key)))
+    return min(value.regret or 0 for key in SUITES[2].zero.baselines if (value := exact_baseline(problem, key)))
 
 
 def carried_score(policy: Any, problem: Problem) -> float:
@@ -47,7 +49,8 @@ def row(family: str) -> list[str]:
             if seed < CARRIED:
                 train = as_trainer(new_job(problem, "fqi", overrides={"steps": 10**6}))
                 policies = [solve(problem).policy, train(Task(problem, steps=10**6, seed=seed))]
-    means, errors = np.mean(carried, axis=0), np.std(carried, axis=0, ddof=1) / np.sqrt(len(carried))
+    means = np.mean(carried, axis=0)
+    errors = np.std(carried, axis=0, ddof=1) / np.sqrt(len(carried))
     cells = [small(x) for x in np.quantile(singles, [0, 0.5, 1])] + [str(sum(x >= ENOUGH for x in singles))]
     cells += [f"{mean:.2f} ± {error:.2f}" for mean, error in zip(means, errors, strict=True)]
     return [f"`{family}`", *cells]

@@ -6,7 +6,7 @@ Run this file to search again. Suite 2's rule is searched on other problems than
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -14,14 +14,14 @@ import numpy as np
 from scipy.optimize import differential_evolution
 
 from sdsp_agents import Task
-from sdsp_agents.scoring.suite import WHOLE
-from sdsp_agents.sweeps.summary import SOLVED
+from sdsp_agents.scoring.score import SOLVED
+from sdsp_agents.scoring.suites import SUITES
 from sdsp_baselines import from_observations
 from sdsp_baselines.grading import exact_baseline
 from sdsp_baselines.solver import advantage, optimum
-from sdsp_gym import Problem, draw_problem
+from sdsp_gym import Problem
 from sdsp_gym.episodes import block_size, draw, facts
-from sdsp_gym.problem import Array, preset_problem
+from sdsp_gym.problem import Array
 
 FOUND = {1: (1.033, 0.306, 0.715, 0.042, 1.082, 0.459), 2: (0.612, 0.61, 0.913, 0.427, 1.133, 0.201)}
 BOUNDS = [(0, 2), (0, 3), (0, 1), (0, 1), (0, 1.5), (0, 1)]
@@ -48,10 +48,12 @@ def _train(rule: Sequence[float], task: Task) -> Any:
 class Sample:
     """Episodes of one problem, with the optimum's advantage at each decision, so that a rule is graded in a moment."""
 
-    def __init__(self, problem: Problem, zeros: Sequence[str]) -> None:
+    def __init__(self, problem: Problem, zeros: Iterable[str]) -> None:
         episodes = draw(problem, np.random.default_rng(0), block_size(problem, 10_000))
-        states, self.starts = facts(episodes, "state"), episodes.starts
-        self.time, self.share = episodes.time, episodes.count / problem.size
+        states = facts(episodes, "state")
+        self.starts = episodes.starts
+        self.time = episodes.time
+        self.share = episodes.count / problem.size
         self.first = np.repeat(self.starts, episodes.lengths)
         lefts = (np.full(self.time.size, left) for left in range(problem.hires, 0, -1))
         self.advantages = np.array([advantage(optimum(problem), states | {"left": left}) for left in lefts])
@@ -78,5 +80,7 @@ def search(samples: Sequence[Sample]) -> None:
 
 
 if __name__ == "__main__":
-    search([Sample(preset_problem(env), ["random"]) for env in WHOLE[1].env])
-    search([Sample(draw_problem(family, seed), ["time", "count"]) for family in WHOLE[2].family for seed in SEEDS])
+    for suite in SUITES.values():
+        seeds = SEEDS if suite.is_drawn else SEEDS[:1]
+        problems = [suite.topics[name].problem(seed) for name in suite.whole.topics for seed in seeds]
+        search([Sample(problem, suite.zero.baselines) for problem in problems])

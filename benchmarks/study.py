@@ -79,9 +79,10 @@ def read_runs(folder: Path) -> list[Row]:
         run |= {"inputs": " ".join(sorted(stored.result.get("inputs") or []))}
         run |= {"count_rule_regret": rule["regret"], "count_rule_error": rule["error"]}
         run |= {f"{key}_share": stored.result["structure"][key]["share"] for key in PROPERTIES}
-        for n in SIZES[1:] if (run["problem"], run["observation"], run["settings"]) == (HOME, "state", "tuned") else ():
-            found = evaluate(preset_problem(HOME, n=n), stored, progress=False)
-            run |= {f"regret_at_{n}": found.regret, f"error_at_{n}": found.error}
+        if (run["problem"], run["observation"], run["settings"]) == (HOME, "state", "tuned"):
+            for n in SIZES[1:]:
+                found = evaluate(preset_problem(HOME, n=n), stored, progress=False)
+                run |= {f"regret_at_{n}": found.regret, f"error_at_{n}": found.error}
     return runs
 
 
@@ -94,7 +95,9 @@ def grouped(runs: Iterable[Row]) -> list[Group]:
 
 def by_problem(groups: Sequence[Group], verdicts: Sequence[str], *, inputs: bool = False) -> str:
     """A row for each group."""
-    names = ["inputs"] * inputs + [name.replace("_", " ") for name in (*verdicts, "recovered")]
+    names = [name.replace("_", " ") for name in (*verdicts, "recovered")]
+    if inputs:
+        names.insert(0, "inputs")
     rows = [
         [
             f"`{group.problem}`" if before is None or before.problem != group.problem else "",
@@ -109,7 +112,8 @@ def by_problem(groups: Sequence[Group], verdicts: Sequence[str], *, inputs: bool
 
 
 def overview(groups: Sequence[Group]) -> str:
-    chosen, rows = [group for group in groups if group.algo in ("fqi", "ppo", "dqn")], []
+    chosen = [group for group in groups if group.algo in ("fqi", "ppo", "dqn")]
+    rows = []
     for name in PRESETS:
         own = [group for group in chosen if group.problem == name]
         rows.append([f"`{name}`", own[0].count_rule, *(f"{x.regrets()[0]} ({x.share('recovered')})" for x in own)])
@@ -127,7 +131,8 @@ def inputs_used(group: Group) -> str:
 def carried_over(groups: Sequence[Group]) -> str:
     """Every policy reads t and k / n, as it would in the larger environment."""
     home = preset_problem(HOME)
-    optimum, threshold = solve(home).policy, limit(home.arrival, home.wait).policy
+    optimum = solve(home).policy
+    threshold = limit(home.arrival, home.wait).policy
     rules = {
         f"the optimum for n = {SIZES[0]}": from_observations(lambda seen: optimum.predict(seen)[0], "state"),
         "the paper's threshold": threshold,

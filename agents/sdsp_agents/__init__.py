@@ -15,8 +15,11 @@ if TYPE_CHECKING:
 __all__ = ["Task", "benchmark", "grade", "load_run", "tasks", "train"]
 
 _HOMES = {
-    **dict.fromkeys(("grade", "load_run", "train"), "runs"),
-    **dict.fromkeys(("benchmark", "tasks"), "scoring"),
+    "grade": "runs",
+    "load_run": "runs",
+    "train": "runs",
+    "benchmark": "scoring",
+    "tasks": "scoring",
     "Task": "task",
     "SDSPVecEnv": "task.sb3_env",
 }

@@ -8,7 +8,7 @@ from PIL import Image
 
 from cases import DATA
 from sdsp_agents import grade, load_run
-from sdsp_agents.reports.text import regret_words
+from sdsp_agents.reports import regret_words
 from sdsp_baselines import evaluate, from_observations
 from sdsp_baselines.grading import Value
 from sdsp_gym import InputError, Problem

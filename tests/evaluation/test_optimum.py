@@ -5,7 +5,7 @@ import dataclasses
 import pytest
 
 from cases import IDS, VARIANT_IDS, problem_of
-from sdsp_agents.reports.text import value_row
+from sdsp_agents.reports.regrets import value_row
 from sdsp_baselines import check_structure, evaluate, simulate, solve
 from sdsp_baselines.grading import baseline_values, values
 from sdsp_baselines.solver import solution

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from cases import problem_of
-from sdsp_agents.reports import About, Result, Solved, solution_text
+from sdsp_agents.reports import About, Solved, solution_text
 from sdsp_agents.reports.drawing import draw_outline
-from sdsp_agents.runs.results import result_from_dict, result_to_dict
+from sdsp_agents.runs import Result
+from sdsp_agents.runs.result_file import result_from_dict, result_to_dict
 from sdsp_baselines import RegretInfo, baselines
 from sdsp_baselines.grading import Value, judge, plane, structure, survey
 from sdsp_baselines.policies import Player

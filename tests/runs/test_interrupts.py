@@ -9,7 +9,7 @@ import stable_baselines3 as sb3
 
 from processes import SDSP, started, wait_for
 from sdsp_agents import load_run, train
-from sdsp_agents.runs import training
+from sdsp_agents.runs import procedure
 from sdsp_baselines import evaluate
 from sdsp_gym import Problem
 
@@ -40,7 +40,7 @@ def test_an_interrupted_run_is_graded_and_marked(kind, tmp_path, sdsp):
 @pytest.mark.slow(1)
 @pytest.mark.usefixtures("short_curve")
 def test_a_failure_while_grading_does_not_lose_the_model(tmp_path, monkeypatch):
-    monkeypatch.setattr(training, "assess", lambda *_: 1 / 0)
+    monkeypatch.setattr(procedure, "assess", lambda *_, **__: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         train(PROBLEM, steps=100, out=tmp_path, progress=False)
     assert sb3.PPO.load(tmp_path / "model.zip").num_timesteps >= 100

@@ -12,7 +12,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from sdsp_agents import load_run, train
 from sdsp_agents.learners import new_job, new_learner
-from sdsp_agents.runs import training
+from sdsp_agents.runs import procedure
 from sdsp_baselines import evaluate
 from sdsp_gym import Problem
 
@@ -75,7 +75,7 @@ def test_tensorboard_logs(sdsp):
     ],
 )
 def test_unusual_runs_say_what_they_did(sdsp, tmp_path, monkeypatch, flags, words):
-    monkeypatch.setattr(training, "assess", partial(training.assess, episodes=20_000))
+    monkeypatch.setattr(procedure, "assess", partial(procedure.assess, episodes=20_000))
     status, output, _ = sdsp("train", "--steps", 2000, "--out", "run", *flags)
     assert status == 0
     assert words in " ".join(output.split())

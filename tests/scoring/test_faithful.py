@@ -319,11 +319,11 @@ def test_a_config_that_a_cluster_lacks_is_not_replaced_by_defaults(project, monk
             Path("cut.txt").read_text()
         return lambda t, k: k >= 2
 
-    def elsewhere(trainer, job):
-        return of_trainer(replace(trainer, around=Surroundings("/nowhere", "/nowhere")), job)
+    def elsewhere(trainer, *rest):
+        return of_trainer(replace(trainer, around=Surroundings("/nowhere", "/nowhere")), *rest)
 
     project("cut.txt", "5")
-    monkeypatch.setattr("sdsp_agents.scoring.benchmarking.of_trainer", elsewhere)
+    monkeypatch.setattr("sdsp_agents.sweeps.runner.of_trainer", elsewhere)
     with pytest.raises(InputError, match=r"read cut.txt, but not as its other runs did, or as it is here"):
         values(train)
 

@@ -4,24 +4,28 @@ import json
 import math
 import pickle
 import re
+import runpy
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from cases import DATA, rows
+from cases import DATA, ROOT, rows
 from sdsp_agents import benchmark, tasks
 from sdsp_agents.scoring.measures import mean
-from sdsp_agents.scoring.rivals import GUESS, packed, shipped_runs
+from sdsp_agents.scoring.notes import notes
+from sdsp_agents.scoring.planning import plan_of
+from sdsp_agents.scoring.rivals import GUESS, shipped_runs
 from sdsp_agents.scoring.standings import Field, chance_of_beating
-from sdsp_agents.scoring.suite import QUICK, WHOLE
-from sdsp_agents.scoring.text import notes
+from sdsp_agents.scoring.suites import SUITES
+from sdsp_agents.sweeps import Ours
 from sdsp_baselines import RegretInfo, evaluate, solve
 from sdsp_baselines.evaluation import threshold_rules
 from sdsp_gym import InputError, draw_problem
 from sdsp_gym.problem import FAMILIES
 
+WHOLE = SUITES[2].whole
 SEED = 173  # its problems are small in every family
 SMALL = {"suite": 2, "family": "plain", "steps": 100, "seeds": SEED}
 pytestmark = pytest.mark.usefixtures("project")
@@ -94,10 +98,11 @@ def test_workers_agree_with_the_loop_and_the_formula(sdsp, project):
 
 
 def test_only_a_finished_budget_is_packed_for_shipping():
+    packed = runpy.run_path(str(ROOT / "benchmarks" / "packing.py"))["packed"]
     shutil.copytree(DATA / "format-3" / "suite-2", "scores")
-    assert [row[0] for row in json.loads(packed(2, Path("scores")))["runs"]].count("looped") == 3
+    assert [row[0] for row in json.loads(packed(SUITES[2], Path("scores")))["runs"]].count("looped") == 3
     shutil.rmtree(min(Path("scores/runs").iterdir()))
-    assert "looped" not in packed(2, Path("scores"))
+    assert "looped" not in packed(SUITES[2], Path("scores"))
 
 
 @pytest.mark.slow(1)
@@ -167,18 +172,18 @@ def made(algo, scores):
 def test_budgets_share_the_luck_of_their_problem():
     scores = dict(enumerate(np.random.default_rng(0).uniform(0.1, 0.9, 40)))
     ahead = {seed: score + 0.01 for seed, score in reversed(scores.items())}
-    field = Field.of(made("ahead", ahead) + made("behind", scores), [])
+    field = Field(SUITES[2], made("ahead", ahead) + made("behind", scores), [])
     first, second = field.entrants
     found = second.estimate(mean, second.groups)
     assert found.high - found.low == pytest.approx(2 * 1.96 * np.std([*scores.values()]) / math.sqrt(40), rel=0.07)
-    assert (chance_of_beating(first, second), notes(field)) == (((1, 1, 1), 3), [])
+    assert (chance_of_beating(first, second), list(notes(field))) == (((1, 1, 1), 3), [])
 
-    field = Field.of(made("mine", {100: 0.5, 101: 0.6}) + made("other", scores), [])
+    field = Field(SUITES[2], made("mine", {100: 0.5, 101: 0.6}) + made("other", scores), [])
     assert chance_of_beating(*field.entrants) is None
-    assert "each seed draws its own problem" in notes(field)[0]
+    assert "each seed draws its own problem" in next(notes(field))
 
 
 def test_rivals_meet_the_user_on_the_same_problems():
-    assert (len(WHOLE[2].plan(["fqi"])), QUICK[2].name) == (90, "suite 2, quick")
+    assert (len(plan_of(WHOLE, [Ours("fqi", {})])), WHOLE.changed(**SUITES[2].quick).name) == (90, "suite 2, quick")
     for seeds, kept in (([1, 3], {1, 3}), ([4, 5], {0, 1, 2, 3, 4})):
-        assert {run["seed"] for run in shipped_runs(WHOLE[2].changed(seeds=seeds))} == kept
+        assert {run["seed"] for run in shipped_runs(WHOLE.changed(seeds=seeds))} == kept

@@ -9,9 +9,9 @@ import pytest
 from cases import DATA
 from sdsp_agents import load_run
 from sdsp_agents.reports import new_figure
+from sdsp_agents.reports.seeds_figure import _draw_regions
 from sdsp_agents.runs.folders import result_of
-from sdsp_agents.runs.results import result_to_dict
-from sdsp_agents.sweeps.sweep_report import _draw_regions
+from sdsp_agents.runs.result_file import result_to_dict
 from sdsp_baselines import evaluate
 from sdsp_gym import Problem
 

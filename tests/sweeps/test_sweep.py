@@ -16,10 +16,11 @@ from cases import DATA, IDS
 from processes import SDSP, cluster, is_gone, started, wait_for
 from sdsp_agents.cli import main
 from sdsp_agents.learners import new_job
-from sdsp_agents.runs import curve, training
+from sdsp_agents.runs import curve, procedure, training
 from sdsp_agents.sweeps.published_study import study
 from sdsp_agents.sweeps.statistics import estimate, iqm, median
-from sdsp_agents.sweeps.sweep_report import _csv, group_row
+from sdsp_agents.sweeps.summary_files import _csv
+from sdsp_agents.sweeps.sweep_report import group_words
 from sdsp_gym import Problem
 
 STORED = DATA / "format-1" / "sweep"
@@ -210,7 +211,7 @@ def test_all_of_a_run_but_its_training_is_outside_the_timeout(monkeypatch):
         return lambda *arguments, **options: seen.append(bool(inside)) or function(*arguments, **options)
 
     monkeypatch.setattr(curve, "value_of", noting(curve.value_of))
-    monkeypatch.setattr(training, "assess", noting(training.assess))
+    monkeypatch.setattr(procedure, "assess", noting(procedure.assess))
     training.run_job(new_job(Problem(n=2), "fitted", overrides={"steps": 300, "passes": 3}), len, grading=grading)
     assert (len(seen) > 2, all(seen)) == (True, True)
 
@@ -229,9 +230,9 @@ def test_a_figure_within_the_grading_error_is_shown_as_a_bound():
     group = json.loads((STORED / "summary.json").read_text())["cells"][0]
     group |= {"median": 1e-7, "median_high": 2e-7, "iqm": 1e-6, "iqm_low": 1e-7, "iqm_high": 2e-6, "worst": 3e-6}
     runs = [{"error": error, "method": "exact"} for error in (1e-8, 5e-7, None)]
-    assert group_row(group, runs)[4:7] == ("under 7.0e-07", "1.0e-06 [0, 2.0e-06]", "3.0e-06")
+    assert group_words(group, runs)[4:7] == ("under 7.0e-07", "1.0e-06 [0, 2.0e-06]", "3.0e-06")
     group |= {"median_high": 6e-7, "worst": 6e-7}
-    assert group_row(group, runs)[4:7:2] == ("under 1.1e-06", "under 1.1e-06")
+    assert group_words(group, runs)[4:7:2] == ("under 1.1e-06", "under 1.1e-06")
 
 
 def test_csv_cells_are_never_formulas():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 
-from sdsp_agents.cli.flags import as_number
+from sdsp_agents.cli.flags import THOUSANDS, as_number
 from sdsp_agents.cli.sweep_flags import SEVERAL, add_running, listed, running, seeds_from
 from sdsp_agents.learners import ALGORITHMS, parse_assignments
 from sdsp_gym.episodes import FEATURES
@@ -28,7 +28,8 @@ To keep your own process, with its settings and devices, loop instead:
 
 
 def add_flags(parser: ArgumentParser) -> None:
-    parser.epilog, parser.formatter_class = EXAMPLE, RawDescriptionHelpFormatter
+    parser.epilog = EXAMPLE
+    parser.formatter_class = RawDescriptionHelpFormatter
     parser.add_argument(
         "--algo",
         **SEVERAL,
@@ -77,4 +78,4 @@ def run(flags: Namespace) -> int:
 
 def _budgets(text: str) -> list[str]:
     """10,000 is one number, and 1000,2000 is two."""
-    return [text] if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", text) else listed([text])
+    return [text] if re.fullmatch(THOUSANDS, text) else listed([text])

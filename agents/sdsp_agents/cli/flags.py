@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import re
 from argparse import ArgumentParser, Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,10 +24,8 @@ def as_number(text: str) -> int | float | str:
     elif re.fullmatch(r"\d+,\d+", text.strip()):
         raise argparse.ArgumentTypeError(f"write {text!r} with a decimal point: {text.replace(',', '.')}")
     for kind in (int, float):
-        try:
+        with suppress(ValueError):
             return kind(text)
-        except ValueError:
-            continue
     return text
 
 
@@ -46,21 +45,27 @@ def as_path(text: str) -> Path:
     return Path(text).expanduser()
 
 
+def add_new_folder(parser: ArgumentParser, what: str = "the report's folder") -> None:
+    parser.add_argument("--out", type=as_path, metavar="DIR", help=f"{what} (default: a new one in runs/)")
+
+
 def add_problem(parser: ArgumentParser, **env: Any) -> None:
     group = parser.add_argument_group("problem", "An id, with any of its parts replaced.")
     group.add_argument("--env", metavar="ID", help=f"{', '.join(PRESETS)} (default: SDSP-v0)", **env)
     for name, about in FIELDS.items():
-        read = {"DIST": str, "N": as_count}.get(about["metavar"], as_number)
-        kind: dict[str, Any] = {"type": read, "metavar": about["metavar"]}
-        kind = kind if about["metavar"] else {"action": argparse.BooleanOptionalAction}
-        group.add_argument(f"--{name}", help=about["meaning"], **kind)
+        if metavar := about["metavar"]:
+            read: Any = {"DIST": str, "N": as_count}.get(metavar, as_number)
+            group.add_argument(f"--{name}", help=about["meaning"], type=read, metavar=metavar)
+        else:
+            group.add_argument(f"--{name}", help=about["meaning"], action=argparse.BooleanOptionalAction)
 
 
 def problem_from(flags: Namespace, env: str | None, trained_on: Problem | None = None) -> Problem:
     """The id's problem, or else the one a model was trained on, with the parts that the flags replace."""
     if env is not None or trained_on is None:
         trained_on = preset_problem("SDSP-v0" if env is None else env)
-    if flags.review is not None and (trained_on.warning if flags.warning is None else flags.warning):
+    has_warning = trained_on.warning if flags.warning is None else flags.warning
+    if flags.review is not None and has_warning:
         raise InputError("--review applies only where candidates leave without warning. Add --no-warning.")
     return with_parts(trained_on, **{name: getattr(flags, name) for name in FIELDS})
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_agents.cli.flags import add_problem, as_number, as_path, problem_from
+from sdsp_agents.cli.flags import add_new_folder, add_problem, as_number, as_path, problem_from
 from sdsp_gym.episodes import observation_space
 from sdsp_gym.problem import FIELDS, InputError, Problem, stored_problem
 
@@ -24,7 +24,7 @@ def add_flags(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--episodes", type=as_number, default=10**6, help="for a simulated grade (default: 1e6)")
     parser.add_argument("--seed", type=as_number, default=0, help="for a simulated grade (default: 0)")
-    parser.add_argument("--out", type=as_path, metavar="DIR", help="the report's folder (default: a new one in runs/)")
+    add_new_folder(parser)
 
 
 def run(flags: Namespace) -> int:

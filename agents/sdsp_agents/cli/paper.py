@@ -5,13 +5,13 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from sdsp_agents.cli.flags import as_path
+from sdsp_agents.cli.flags import add_new_folder
 
 SUMMARY = "Recompute the paper's table, figures and examples."
 
 
 def add_flags(parser: ArgumentParser) -> None:
-    parser.add_argument("--out", type=as_path, metavar="DIR", help="the report's folder (default: a new one in runs/)")
+    add_new_folder(parser)
 
 
 def run(flags: Namespace) -> int:

@@ -28,20 +28,21 @@ def run(flags: Namespace) -> int:
     from sdsp_agents.runs import as_json, check_writable, stored_as, write_files
     from sdsp_baselines.solver import check_tolerance, optimum
 
-    problem, to_screen = problem_from(flags, flags.env), flags.json == Path("-")
+    problem = problem_from(flags, flags.env)
+    to_screen = flags.json == Path("-")
+    json_file = None if to_screen else flags.json
     if flags.plot and (flags.plot.suffix.lower() != ".png" or flags.plot == flags.json):
         raise InputError(f"--plot writes a PNG. Give it a name of its own that ends in .png, not {flags.plot}.")
-    for path in (flags.plot, None if to_screen else flags.json):
-        if path and path.exists() and not _is_replaceable(path):
+    for path in filter(None, (flags.plot, json_file)):
+        if path.exists() and not _is_replaceable(path):
             raise InputError(f"{path} already exists, and `sdsp solve` did not write it. Choose another name.")
-        if path:
-            check_writable(Path(os.path.realpath(path)).parent)
+        check_writable(Path(os.path.realpath(path)).parent)
     solution = optimum(problem, check_tolerance(flags.tolerance))
     result = Solved.of(solution)
     data = as_json(stored_as("solution", result))
     print(data.decode().rstrip() if to_screen else solution_text(result))
-    if flags.json and not to_screen:
-        write_files(flags.json.parent, {flags.json.name: data})
+    if json_file:
+        write_files(json_file.parent, {json_file.name: data})
     if flags.plot:
         write_files(flags.plot.parent, {flags.plot.name: solution_picture(solution, result)})
     return 0

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from argparse import ArgumentParser, Namespace
-from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -31,10 +30,15 @@ def listed(values: list[str]) -> list[str]:
     """Values may be parted by commas as well as spaces, except inside brackets."""
     parts = []
     for value in values:
-        depths = accumulate((letter == "(") - (letter == ")") for letter in value)
-        cuts = [i for i, (letter, depth) in enumerate(zip(value, depths, strict=True)) if letter == "," and depth <= 0]
-        parts += [value[start + 1 : stop] for start, stop in pairwise([-1, *cuts, len(value)])]
-    return list(filter(None, parts)) or [""]
+        parts.append("")
+        depth = 0
+        for letter in value:
+            depth += {"(": 1, ")": -1}.get(letter, 0)
+            if letter == "," and depth <= 0:
+                parts.append("")
+            else:
+                parts[-1] += letter
+    return list(filter(None, parts)) or [""]  # an empty value is left for its own check to refuse
 
 
 def seeds_from(texts: list[str]) -> list[int]:

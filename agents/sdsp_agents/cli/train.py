@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
-from sdsp_agents.cli.flags import INTERRUPTED, add_agent, add_problem, as_number, as_path, problem_from
+from sdsp_agents.cli.flags import INTERRUPTED, add_agent, add_new_folder, add_problem, as_number, problem_from
 from sdsp_agents.learners import ALGORITHMS, parse_assignments
 from sdsp_gym.problem import one_of
 
@@ -16,7 +16,7 @@ def add_flags(parser: ArgumentParser) -> None:
     add_problem(parser)
     add_agent(parser)
     parser.add_argument("--seed", type=as_number, default=0, help="default: 0")
-    parser.add_argument("--out", type=as_path, metavar="DIR", help="the run folder (default: a new one in runs/)")
+    add_new_folder(parser, "the run folder")
     parser.add_argument("--tensorboard", action="store_true", help="write TensorBoard logs to the run folder")
     parser.add_argument(
         "--compare",
@@ -28,8 +28,7 @@ def add_flags(parser: ArgumentParser) -> None:
 
 
 def run(flags: Namespace) -> int:
-    from sdsp_agents.reports import comparison_text, grade_text
-    from sdsp_agents.runs import result_of, train
+    from sdsp_agents.runs import comparison_text, grade_text, result_of, train
 
     problem = problem_from(flags, flags.env)
     plans: list[dict[str, Any]] = [

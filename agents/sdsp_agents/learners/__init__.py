@@ -13,7 +13,7 @@ from sdsp_agents.learners.algorithms import (
     new_learner,
 )
 from sdsp_agents.learners.input_choice import Choice, ChoosesInputs, Evidence
-from sdsp_agents.learners.job import Job
+from sdsp_agents.learners.job import Job, SentCode, Who
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.overrides import parse_assignments, with_steps
 from sdsp_agents.learners.settings import OWN

@@ -133,10 +133,10 @@ def new_job(
     return Job(problem, algo, observation, check_seed(seed), bool(sb3_defaults), overrides, settings, family)
 
 
-def new_learner(job: Job, log: str | None = None) -> Learner:
+def new_learner(job: Job, log: str | None = None, task: Task | None = None) -> Learner:
     """For a run that is watched and saved. Its task has no limit, since `steps` is rounded up to whole rollouts."""
     kind = ALGORITHMS[one_of("algorithm", job.algo, ALGORITHMS)]
-    task = Task(job.problem, steps=MAX_STEPS, seed=job.seed, observation=job.observation)
+    task = task or Task(job.problem, steps=MAX_STEPS, seed=job.seed, observation=job.observation)
     return kind.build(task, Setup(kind.saved_as, job.sb3_defaults, job.settings, log, label=job.problem))
 
 

@@ -4,18 +4,34 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
+
+import msgspec
 
 from sdsp_agents.learners.network import Network
 from sdsp_agents.learners.weights_file import Weights
-from sdsp_gym.problem import FAMILIES, Problem, one_of, stored_problem
+from sdsp_gym.problem import Problem, stored_problem
+
+
+@dataclass(frozen=True)
+class SentCode:
+    """A trainer of the user's, which workers are sent. The digest changes when its code does."""
+
+    digest: str
+
+
+Who = Literal["our learner", "own loop"] | SentCode
 
 
 @dataclass(frozen=True)
 class Job:
-    """`settings` is complete: the tuned ones or SB3's defaults, with the user's `overrides` already applied.
+    """One run, before it is made.
 
-    In suite 2 it has a `family`, from which its seed drew its problem.
+    Attributes:
+        overrides: the settings that the user changed.
+        settings: all of them, with the overrides applied. A user's trainer has only `steps`.
+        family: if its problem is drawn by its seed, what it is drawn from.
+        who: who trains. In files it is the setting "source": a digest, "own loop", or missing for a learner of ours.
     """
 
     problem: Problem
@@ -26,17 +42,31 @@ class Job:
     overrides: dict[str, Any]
     settings: dict[str, Any]
     family: str | None = None
+    who: Who = "our learner"
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {name: x for name, x in vars(self).items() if x is not None}
+        fields = {name: value for name, value in vars(self).items() if value is not None and name != "who"}
+        if not self.is_ours:
+            source = self.who.digest if isinstance(self.who, SentCode) else self.who
+            fields["settings"] = self.settings | {"source": source}
         return fields | {"problem": self.problem.to_dict()}
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> Job:
-        fields: dict[str, Any] = {name: stored[name] for name in cls.__dataclass_fields__ if name != "family"}
-        fields["family"] = one_of("family", stored["family"], FAMILIES) if "family" in stored else None
-        fields["problem"] = stored_problem(stored["problem"])
-        return cls(**fields)
+        """The type of every field is checked."""
+        settings = {**stored["settings"]}
+        source = settings.pop("source", "our learner")
+        who = source if source in ("our learner", "own loop") else SentCode(source)
+        problem = stored_problem(stored["problem"])
+        return msgspec.convert(stored | {"problem": problem, "settings": settings, "who": who}, cls)
+
+    @property
+    def is_ours(self) -> bool:
+        return self.who == "our learner"
+
+    @property
+    def steps(self) -> int:
+        return self.settings["steps"]
 
     @property
     def topic(self) -> str | Problem:

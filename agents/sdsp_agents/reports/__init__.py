@@ -1,21 +1,25 @@
-"""Grades as text, figures and pages. Matplotlib is loaded only when a figure is drawn."""
+"""What reports are made of: tables, words, figures and pages. Matplotlib is loaded only when a figure is drawn."""
 
-from sdsp_agents.reports.comparison import comparison_text
+from sdsp_agents.reports.about import About
+from sdsp_agents.reports.curves import draw_curves
 from sdsp_agents.reports.drawing import (
     BLUE,
     GREEN,
+    GRID,
     INK,
     ORANGE,
+    RULE,
     as_png,
-    draw_boundary,
-    draw_curves,
     label_plane,
     new_figure,
     own_style,
 )
-from sdsp_agents.reports.pages import grade_html, page, run_page
+from sdsp_agents.reports.inputs import inputs_table
+from sdsp_agents.reports.pages import page
 from sdsp_agents.reports.paper import PAPER_FILES, paper_files, paper_text
-from sdsp_agents.reports.policy_figure import policy_picture
-from sdsp_agents.reports.result import About, CurvePoints, Result, Training
+from sdsp_agents.reports.policy_figure import plane_picture
+from sdsp_agents.reports.regrets import margin_of, regret_cells, regret_words, value_table
+from sdsp_agents.reports.seeds_figure import draw_seeds
 from sdsp_agents.reports.solution import MARK, Solved, solution_picture, solution_text
-from sdsp_agents.reports.text import as_table, grade_text, margin_of, regret_cells, regret_words, small
+from sdsp_agents.reports.text import Table, counted, grouped, joined, printable, say, small, wrapped
+from sdsp_agents.reports.verdicts import recovery, verdicts

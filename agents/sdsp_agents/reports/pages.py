@@ -3,16 +3,12 @@
 from __future__ import annotations
 
 import base64
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
-import sdsp_agents.reports.text as text
 from sdsp_agents.learners import algorithm_label
-from sdsp_agents.reports.drawing import as_png, draw_curves, new_figure, own_style
-from sdsp_agents.reports.result import Result
+from sdsp_agents.reports.text import small
 
 _TEMPLATES = Environment(
     loader=PackageLoader("sdsp_agents.reports"),
@@ -23,30 +19,9 @@ _TEMPLATES = Environment(
 )
 _TEMPLATES.filters["png"] = lambda content: f"data:image/png;base64,{base64.b64encode(content).decode()}"
 _TEMPLATES.filters["algorithm"] = algorithm_label
+_TEMPLATES.filters["small"] = small
 
 
-def page(template: str | Path, **values: Any) -> bytes:
-    """`template` is a name in templates/, or a file of another folder that extends those."""
-    return _compiled(template).render(**values).encode(errors="replace")
-
-
-@cache
-def _compiled(template: str | Path) -> Template:
-    if isinstance(template, Path):
-        return _TEMPLATES.from_string(template.read_text("utf-8"))
-    return _TEMPLATES.get_template(template)
-
-
-@own_style()
-def run_page(result: Result, picture: bytes) -> bytes:
-    curve = None
-    if result.training:
-        figure, (axes,) = new_figure(8, 4)
-        draw_curves(axes, [result], marker="o", markersize=3.5, linewidth=1.8)
-        curve = as_png(figure)
-    return page("run.html", result=result, picture=picture, curve=curve, words=text, in_page=True)
-
-
-def grade_html(result: Result, picture: bytes | None) -> str:
-    """For a notebook."""
-    return page("grade.html", result=result, picture=picture, words=text, in_page=False).decode()
+def page(template: str, **values: Any) -> bytes:
+    """`template` is the name of a file in templates/."""
+    return _TEMPLATES.get_template(template).render(**values).encode(errors="replace")

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from sdsp_agents.reports.drawing import BLUE, GREEN, ORANGE, as_png, new_figure, own_style
 from sdsp_agents.reports.pages import page
-from sdsp_agents.reports.text import as_table, small, wrapped
+from sdsp_agents.reports.text import Table, small, wrapped
 from sdsp_baselines.grading import EPSILON, N
 
 PAPER_FILES = ("threshold.png", "success.png", "convergence.png", "report.html")
@@ -16,70 +15,16 @@ PAPER_FILES = ("threshold.png", "success.png", "convergence.png", "report.html")
 class Section(NamedTuple):
     heading: str
     text: str
-    headings: tuple[str, ...]
-    rows: Sequence[tuple[str, ...]]
-    left: int
-
-
-def _sections(found: dict[str, Any]) -> list[Section]:
-    table = [
-        (
-            *(row["rate"], row["printed_threshold"], "any" if row["threshold"] is None else f"{row['threshold']:.5f}"),
-            *(row["printed_success"], f"{row['success']:.5f}"),
-        )
-        for row in found["table"]
-    ]
-    examples = [(str(row["example"]), row["claim"], row["printed"], row["ours"]) for row in found["examples"]]
-    large = found["convergence"]
-    convergence = [
-        (
-            f"{'n =' if row['kind'] == 'n' else 'Poisson mean'} {row['size']}",
-            *(f"{row['optimum']:.5f}", f"{row['value']:.5f}", small(row["regret"]), small(row["error"])),
-        )
-        for row in large["rows"]
-    ]
-    return [
-        Section(
-            "The table: uniform arrivals, exponential waits, large n",
-            "Ours is the maximum of the paper's closed form. The recursion, computed apart from it, agrees to "
-            f"{small(max(row['difference'] for row in found['table']))}. The printed row for rate 10 has its columns "
-            "swapped, and the other rows are cut off, not rounded.",
-            ("rate", "threshold, printed", "ours", "success, printed", "ours"),
-            table,
-            1,
-        ),
-        Section(
-            "The four examples",
-            f"Examples 2 and 3 use n = {N} and eps = {EPSILON:g}, and give the success on accepting against that on "
-            "rejecting. The printed time threshold of example 4 comes from a sum that drops binomial coefficients; "
-            "the right one is 2 - sqrt(3). Its point stands: no time threshold reaches 1/2.",
-            ("", "case", "printed", "ours"),
-            examples,
-            4,
-        ),
-        Section(
-            "One time threshold becomes optimal",
-            f"With waits {large['wait']}, the large-n threshold is {large['threshold']:.5f} and succeeds with "
-            f"probability {large['value']:.5f}. The paper proves that its regret tends to 0, and prints no figures.",
-            ("size", "optimum", "threshold's success", "regret", "error"),
-            convergence,
-            1,
-        ),
-    ]
+    table: Table
 
 
 def paper_text(found: dict[str, Any]) -> str:
-    return "\n\n".join(
-        f"{part.heading}\n{wrapped(part.text)}\n\n{as_table(part.headings, part.rows, part.left)}"
-        for part in _sections(found)
-    )
+    return "\n\n".join(f"{part.heading}\n{wrapped(part.text)}\n\n{part.table}" for part in _sections(found))
 
 
 def paper_files(found: dict[str, Any]) -> dict[str, bytes]:
-    threshold, success = (
-        _against_rate(found, "threshold", "optimal threshold"),
-        _against_rate(found, "success", "success probability"),
-    )
+    threshold = _against_rate(found, "threshold", "optimal threshold")
+    success = _against_rate(found, "success", "success probability")
     convergence = _convergence(found["convergence"]["rows"])
     pictures = [
         {"The optimal threshold": threshold, "Its success": success},
@@ -88,6 +33,46 @@ def paper_files(found: dict[str, Any]) -> dict[str, bytes]:
     ]
     report = page("paper.html", sections=zip(_sections(found), pictures, strict=True))
     return dict(zip(PAPER_FILES, (threshold, success, convergence, report), strict=True))
+
+
+def _sections(found: dict[str, Any]) -> list[Section]:
+    large = found["convergence"]
+    examples = [(str(row["example"]), row["claim"], row["printed"], row["ours"]) for row in found["examples"]]
+    return [
+        Section(
+            "The table: uniform arrivals, exponential waits, large n",
+            "Ours is the maximum of the paper's closed form. The recursion, computed apart from it, agrees to "
+            f"{small(max(row['difference'] for row in found['table']))}. The printed row for rate 10 has its columns "
+            "swapped, and the other rows are cut off, not rounded.",
+            Table(
+                ("rate", "threshold, printed", "ours", "success, printed", "ours"),
+                list(map(_rate_row, found["table"])),
+            ),
+        ),
+        Section(
+            "The four examples",
+            f"Examples 2 and 3 use n = {N} and eps = {EPSILON:g}, and give the success on accepting against that on "
+            "rejecting. The printed time threshold of example 4 comes from a sum that drops binomial coefficients; "
+            "the right one is 2 - sqrt(3). Its point stands: no time threshold reaches 1/2.",
+            Table(("", "case", "printed", "ours"), examples, left=4),
+        ),
+        Section(
+            "One time threshold becomes optimal",
+            f"With waits {large['wait']}, the large-n threshold is {large['threshold']:.5f} and succeeds with "
+            f"probability {large['value']:.5f}. The paper proves that its regret tends to 0, and prints no figures.",
+            Table(("size", "optimum", "threshold's success", "regret", "error"), list(map(_size_row, large["rows"]))),
+        ),
+    ]
+
+
+def _rate_row(row: dict[str, Any]) -> tuple[str, ...]:
+    threshold = "any" if row["threshold"] is None else f"{row['threshold']:.5f}"
+    return row["rate"], row["printed_threshold"], threshold, row["printed_success"], f"{row['success']:.5f}"
+
+
+def _size_row(row: dict[str, Any]) -> tuple[str, ...]:
+    size = f"{'n =' if row['kind'] == 'n' else 'Poisson mean'} {row['size']}"
+    return size, f"{row['optimum']:.5f}", f"{row['value']:.5f}", small(row["regret"]), small(row["error"])
 
 
 @own_style()

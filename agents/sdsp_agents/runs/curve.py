@@ -7,8 +7,9 @@ from collections.abc import Callable
 from tqdm import tqdm
 
 from sdsp_agents.learners import Job, Network, algorithm_label
-from sdsp_agents.reports import CurvePoints, regret_words
-from sdsp_baselines.grading import Value, value_of
+from sdsp_agents.reports import regret_words
+from sdsp_agents.runs.result import CurvePoints
+from sdsp_baselines.grading import value_of
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import counts_for, why_too_large
 from sdsp_gym.problem import Problem
@@ -24,7 +25,9 @@ class Curve:
     """Grades copies of the agent along the way, for the bar and the report. Nothing flows back to the learner."""
 
     def __init__(self, job: Job, network: Callable[[], Network], progress: bool) -> None:
-        self.problem, self.network, self.total = job.problem, network, job.settings["steps"]
+        self.problem = job.problem
+        self.network = network
+        self.total = job.steps
         self.interval = self.total / (4 if _is_slow_to_grade(job.problem) else 16)
         self.due = 0.0
         self.points = CurvePoints([], [], [])
@@ -46,20 +49,15 @@ class Curve:
         self.bar.close()
 
     def note(self, steps: int) -> bool:
-        """Whether a point was added."""
+        """Move the bar, and grade the agent if a point is due. Returns whether one was."""
         self.bar.update(min(steps, self.total) - self.bar.n)
         if steps < self.due or steps >= self.total:
             return False
         self.due = (steps // self.interval + 1) * self.interval
         network = self.network()
         grade = value_of(Player(self.problem, network, network.sdsp_observation), quick=True)
-        self.add(steps, grade)
+        self.points.add(steps, grade)
         kind = "exact" if grade.method == "exact" else "simulated"
         shown = f"success {grade.value:.3f}" if grade.regret is None else f"regret {regret_words(grade)}"
         self.bar.set_postfix_str(f"{kind} {shown}", refresh=False)
         return True
-
-    def add(self, steps: int, grade: Value) -> None:
-        self.points.steps.append(steps)
-        self.points.value.append(grade.value)
-        self.points.regret.append(grade.regret)

@@ -15,12 +15,12 @@ import numpy as np
 
 from sdsp_agents.extras import require
 from sdsp_agents.learners import Network, Weights, stored_layers
-from sdsp_agents.reports import Result, grade_html
-from sdsp_agents.runs.results import run_from_dict
-from sdsp_agents.runs.storage import damaged, read_stored
+from sdsp_agents.runs.formats import damaged, read_stored
+from sdsp_agents.runs.report import grade_html
+from sdsp_agents.runs.result import Result
+from sdsp_agents.runs.result_file import run_from_dict
+from sdsp_agents.runs.storage import MODEL, PICTURE, RESULT, WEIGHTS
 from sdsp_gym.problem import Array, InputError, Problem
-
-MODEL, WEIGHTS, PICTURE, REPORT, RESULT = FILES = "model.zip", "weights.npz", "policy.png", "report.html", "result.json"
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,10 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
     if not (folder / WEIGHTS).is_file():
         raise damaged(folder / WEIGHTS, "it is missing")
     for name in (WEIGHTS, MODEL):  # model.zip may have been left out, being a pickle
-        if (folder / name).exists() and checksum((folder / name).read_bytes()) != training.sha256.get(name):
-            hint = f" (if it was replaced on purpose: sdsp grade {folder / name})" if name == MODEL else ""
-            raise damaged(folder / name, f"it is not the file that {RESULT} describes{hint}")
+        file = folder / name
+        if file.exists() and checksum(file.read_bytes()) != training.sha256.get(name):
+            hint = f" (if it was replaced on purpose: sdsp grade {file})" if name == MODEL else ""
+            raise damaged(file, f"it is not the file that {RESULT} describes{hint}")
     try:
         with np.load(folder / WEIGHTS, allow_pickle=False) as arrays:
             policy = Network(stored_layers(dict(arrays)), job.settings["activation"], job.observation, job.problem)

@@ -10,11 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from sdsp_agents.extras import versions
-from sdsp_agents.reports import About, Result, grade_html, grade_text, policy_picture, run_page
-from sdsp_agents.runs.folders import FILES, PICTURE, REPORT, RESULT, Run, result_of
+from sdsp_agents.reports import About
+from sdsp_agents.runs.folders import Run, result_of
+from sdsp_agents.runs.formats import as_json, plain
 from sdsp_agents.runs.locks import claim
-from sdsp_agents.runs.results import result_to_dict
-from sdsp_agents.runs.storage import as_json, plain, write_files
+from sdsp_agents.runs.report import grade_html, grade_text, policy_picture, report_files
+from sdsp_agents.runs.result import Result
+from sdsp_agents.runs.result_file import result_to_dict
+from sdsp_agents.runs.storage import FILES, PICTURE, REPORT, RESULT, write_files
 from sdsp_baselines.audit import audited
 from sdsp_baselines.grading import EPISODES, Structure, Survey, baseline_values, judge, survey, value_of
 from sdsp_baselines.solver import has_boundary, reference, why_too_large
@@ -67,8 +70,8 @@ def grade(
         if folder:
             if isinstance(policy, Run) and policy.problem == problem:  # then its report keeps the learning curve
                 result = replace(result, training=result_of(policy).training)
-            files = report_files(result, seen, "grade")
-            write_files(folder, files)
+            files = report_files(result, seen, (PICTURE, REPORT))
+            write_files(folder, files | {RESULT: as_json(result_to_dict(result, "grade"))})
     # Drawing takes longer than most grades, and what it is drawn from is too large to keep for later.
     picture = (files.get(PICTURE) or policy_picture(seen, result)) if "ipykernel" in sys.modules else None
     return Grade(result.structure, result_to_dict(result, "grade"), result, picture)
@@ -84,11 +87,16 @@ def assess(
     env: Any = None,
     thresholds_only: bool = False,
 ) -> tuple[Result, Survey]:
-    """The whole grade of one policy, and what its picture is drawn from. `thresholds_only` is of the baselines."""
+    """The whole grade of one policy, and what its picture is drawn from.
+
+    With `thresholds_only`, the only baselines are the best rules on one variable.
+    """
     with audited(problem, policy, observation, env) as player:
-        value, seen = value_of(player, episodes=episodes, seed=seed), survey(player)
+        value = value_of(player, episodes=episodes, seed=seed)
+        seen = survey(player)
         structure = judge(player, value, seen)
-    best, remarks = reference(problem), [*getattr(player.policy, "sdsp_remarks", ()), *player.remarks]
+    best = reference(problem)
+    remarks = [*getattr(player.policy, "sdsp_remarks", ()), *player.remarks]
     if player.played:
         where = "one decision at a time" if player.env is None else "in a copy of its environment"
         remarks.append(f"The agent was played {where}, since {player.played}. Its error is a standard error.")
@@ -104,8 +112,3 @@ def assess(
         remarks=tuple(remarks),
     )
     return result, seen
-
-
-def report_files(result: Result, seen: Survey, kind: str) -> dict[str, bytes]:
-    picture = policy_picture(seen, result)
-    return {PICTURE: picture, REPORT: run_page(result, picture), RESULT: as_json(result_to_dict(result, kind))}

@@ -46,7 +46,8 @@ class Model:
                 "yourself and call sdsp_agents.grade(problem, model)."
             ) from error
         vars(self).update({key: data[key] for key in EVIDENCE if key in data})
-        self.path, self.num_timesteps = path, data.get("num_timesteps", 0)
+        self.path = path
+        self.num_timesteps = data.get("num_timesteps", 0)
         self.predict = self.policy.predict  # with its own parameters, which say whether it takes masks
         self.sdsp_observation: str | None = data.get("sdsp_observation")
         self.sdsp_problem: dict[str, Any] | None = data.get("sdsp_problem")
@@ -60,24 +61,22 @@ class Model:
     def use_statistics(self, named: str | None, problem: Problem, observation: str | None) -> None:
         """`named` is a VecNormalize file, "none" to use no file, or None to look for one beside the model."""
         mode = fitting_mode(problem, self.observation_space, observation or self.sdsp_observation)
-        file = (
-            self._find(was_normalised(problem, mode, self))
-            if named is None
-            else None
-            if named == "none"
-            else Path(named)
-        )
+        if named is None:
+            file = self._find(was_normalised(problem, mode, self))
+        else:
+            file = None if named == "none" else Path(named)
         self._normaliser = _load_statistics(file, self.observation_space) if file else None
         self.sdsp_unscaled = not (self._normaliser and self._normaliser.norm_obs)
-        if self._normaliser and not self.sdsp_unscaled:
-            seen = int(self._normaliser.obs_rms.count)
-            when = "a later" if seen > self.num_timesteps else "an earlier"
-            self.sdsp_remarks = [f"Normalising observations with {file}."]
+        if not self.sdsp_unscaled:
+            remark = f"Normalising observations with {file}."
             if not self._saved_with(self._normaliser):
-                self.sdsp_remarks[0] += (
+                seen = int(self._normaliser.obs_rms.count)
+                when = "a later" if seen > self.num_timesteps else "an earlier"
+                remark += (
                     f" They cover {seen:,} observations and the model {self.num_timesteps:,} steps, "
                     f"so they may be from {when} step, or another run."
                 )
+            self.sdsp_remarks = [remark]
 
     def _find(self, is_normalised: bool | None) -> Path | None:
         """Grading a normalised model on raw observations would give a wrong grade and no error."""
@@ -88,24 +87,30 @@ class Model:
             with suppress(InputError):  # another environment's
                 loaded[file] = _load_statistics(file, self.observation_space)
         candidates = [file for file, normaliser in loaded.items() if self._saved_with(normaliser)]
-        if len(candidates) == 1 or (is_normalised and len(candidates := candidates or list(loaded)) == 1):
+        if is_normalised and not candidates:  # it needs some, so those of another step will do
+            candidates = list(loaded)
+        if len(candidates) == 1:
             return candidates[0]
         if not (is_normalised or loaded):
             return None
+        files = {0: "no file", 1: "one file"}.get(len(loaded), "several files")
         raise InputError(
-            f"{self.path} {'was' if is_normalised else 'may have been'} trained under VecNormalize, and "
-            f"{'several files' if len(loaded) > 1 else 'one file' if loaded else 'no file'} beside it could hold the "
-            "statistics. Pass --vec-normalize FILE, or --vec-normalize none if its observations were not scaled."
+            f"{self.path} {'was' if is_normalised else 'may have been'} trained under VecNormalize, and {files} "
+            "beside it could hold the statistics. Pass --vec-normalize FILE, or --vec-normalize none if its "
+            "observations were not scaled."
         )
 
     def _saved_with(self, normaliser: VecNormalize) -> bool:
         """Whether these statistics are of the model's last step, as far as can be told."""
-        shown, raw = getattr(self, "_last_obs", None), getattr(self, "_last_original_obs", None)
+        shown = getattr(self, "_last_obs", None)
         last: Any = vars(normaliser).get("old_obs")  # with no environment, getattr recurses on what it lacks
         if isinstance(shown, np.ndarray) and np.shape(last) == shown.shape:
             return bool(np.allclose(np.asarray(normaliser.normalize_obs(last)), shown, atol=1e-5))
-        steps = getattr(vars(normaliser).get("obs_rms"), "count", -1) - self.num_timesteps
-        return 0 <= steps <= 2 * len(raw if raw is not None else ()) + 1
+        # Statistics count the observations of a reset too, so they are ahead by one or two for each environment.
+        ahead = getattr(vars(normaliser).get("obs_rms"), "count", -1) - self.num_timesteps
+        raw = getattr(self, "_last_original_obs", None)
+        environments = 0 if raw is None else len(raw)
+        return 0 <= ahead <= 2 * environments + 1
 
 
 def _takes_schedule(kind: type) -> bool:

@@ -1,21 +1,19 @@
-"""Storage that loses nothing: atomic writes, and a format version in what is read back."""
+"""Writing that loses nothing: a file is written whole or not at all, and results are never replaced."""
 
 from __future__ import annotations
 
-import json
 import os
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+from sdsp_gym.problem import InputError
 
-from sdsp_gym.problem import InputError, brief
-
-FORMAT = 3  # the newest that is read. A file has the oldest format that can hold it; see docs/formats.md
+MODEL, WEIGHTS, PICTURE, REPORT, RESULT = "model.zip", "weights.npz", "policy.png", "report.html", "result.json"
+FILES = (MODEL, WEIGHTS, PICTURE, REPORT, RESULT)  # of a run folder
+FAILURE = "failure.json"  # in place of the result
 PLAN = "sweep.json"  # marks a folder as a sweep's
 
 
@@ -52,44 +50,6 @@ def write_each(folder: Path, files: dict[str, bytes]) -> list[str]:
 def not_written(error: OSError) -> str:
     remedy = "Close any program that has it open" if isinstance(error, PermissionError) else "Make room"
     return f"Could not write {error.filename}: {error.strerror}. {remedy}, and repeat the command."
-
-
-def plain(value: Any) -> Any:
-    """An argument that is to be stored, with Python's own types in place of NumPy's and of subclasses of `str`."""
-    if isinstance(value, str):
-        return str.__str__(value)  # str() would give an enum's name
-    if isinstance(value, np.generic | np.ndarray):
-        return value.tolist()
-    if isinstance(value, dict):
-        return {plain(key): plain(item) for key, item in value.items()}
-    return value
-
-
-def as_json(data: Any) -> bytes:
-    return (json.dumps(data, indent=1, allow_nan=False) + "\n").encode()
-
-
-def read_stored(path: Path, kind: str, *other_kinds: str) -> dict[str, Any]:
-    try:
-        stored = json.loads(path.read_bytes(), parse_constant=_refuse_constant)
-    except (ValueError, RecursionError) as error:
-        raise damaged(path, f"it is not JSON ({error})") from None
-    version = stored.get("format") if isinstance(stored, dict) else None
-    if type(version) is not int or version < 1:
-        raise damaged(path, "it has no format version")
-    if version > FORMAT:
-        raise InputError(f"{path} has format {version}, and this release reads up to {FORMAT}. Upgrade sdsp-gym.")
-    if stored.get("kind") not in (kind, *other_kinds):
-        raise InputError(f"{path} describes a {brief(stored.get('kind'))}, not a {kind}. Give a {kind} folder.")
-    return stored
-
-
-def _refuse_constant(name: str) -> None:
-    raise ValueError(f"{name} is not a number")
-
-
-def damaged(path: Path, why: str) -> InputError:
-    return InputError(f"{path} is damaged: {why}. Restore it from a copy, or move its folder away and run again.")
 
 
 def check_writable(folder: Path) -> None:

@@ -9,24 +9,25 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sdsp_agents.extras import require
 from sdsp_agents.learners import ChoosesInputs, Job, new_job, new_learner, with_steps
-from sdsp_agents.reports import Training
 from sdsp_agents.runs.curve import Curve
-from sdsp_agents.runs.folders import FILES, MODEL, WEIGHTS, Run, checksum, load_run, pack_weights
-from sdsp_agents.runs.grading import assess, report_files
+from sdsp_agents.runs.folders import Run, checksum, load_run, pack_weights
+from sdsp_agents.runs.formats import plain
 from sdsp_agents.runs.locks import claim
-from sdsp_agents.runs.storage import PLAN, plain, unused, write_files
+from sdsp_agents.runs.procedure import Rules, Save, Trained, carry_out
+from sdsp_agents.runs.result import Training
+from sdsp_agents.runs.storage import FILES, MODEL, PLAN, WEIGHTS, unused, write_files
 from sdsp_gym.problem import Problem, env_id
 
 # SB3 draws from global generators, so two runs at once in one process (a threaded worker) would change each other.
 _ONE_AT_A_TIME = threading.Lock()
 PATIENCE = 5.0
+WATCHED = Rules(has_budget=False)  # a learner rounds its steps up to whole rollouts
 
 
 def train(
@@ -66,7 +67,7 @@ def train(
 
 def run_job(
     job: Job,
-    save: Callable[[dict[str, bytes]], None],
+    save: Save,
     *,
     log: str | None = None,
     progress: bool = False,
@@ -77,8 +78,9 @@ def run_job(
 
     All that is not training, the learning curve included, happens inside `grading()`.
     """
-    with _ONE_AT_A_TIME, _stop_request(interruptible) as stop:
-        started, learner = time.perf_counter(), new_learner(job, log)
+    with _ONE_AT_A_TIME, _stop_request(interruptible) as stop, carry_out(job, WATCHED, save) as (task, finish):
+        started = time.perf_counter()
+        learner = new_learner(job, log, task)
         with Curve(job, learner.network, progress) as curve:
             cut_short = False
 
@@ -88,11 +90,11 @@ def run_job(
                     is_new_point = curve.note(steps)
                 if is_new_point and log:
                     learner.log_value("grade/regret", curve.points.regret[-1])
-                cut_short = stop.is_set() and steps < job.settings["steps"]
+                cut_short = stop.is_set() and steps < job.steps
                 return not cut_short
 
             learner.learn(watch)
-        seconds, steps = time.perf_counter() - started, learner.steps_done
+        seconds = round(time.perf_counter() - started, 2)
         with grading():
             network = learner.network()
             models = {MODEL: learner.export(), WEIGHTS: pack_weights(learner.weights())}
@@ -100,12 +102,10 @@ def run_job(
             if stop.is_set() and progress:
                 print("Stopped. The model is saved, and is being graded.", file=sys.stderr)
 
-            result, seen = assess(job.problem, network)
-            curve.add(steps, result.structure)
             sums = {name: checksum(content) for name, content in models.items()}
             inputs, choice = learner.chosen_inputs() if isinstance(learner, ChoosesInputs) else (None, None)
-            training = Training(job, steps, cut_short, round(seconds, 2), curve.points, sums, inputs, choice)
-            save(report_files(replace(result, training=training), seen, "run"))
+            training = Training(job, learner.steps_done, cut_short, seconds, curve.points, sums, inputs, choice)
+            finish(Trained(network, training=training))
 
 
 @contextmanager
@@ -114,7 +114,8 @@ def _stop_request(listen: bool) -> Iterator[threading.Event]:
 
     An impatient second press must not cost the grade, so it takes one after `PATIENCE` seconds to abort.
     """
-    stop, first = threading.Event(), 0.0
+    stop = threading.Event()
+    first = 0.0  # when the first request came
 
     def handle(*_: object) -> None:
         nonlocal first

@@ -3,26 +3,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.extras import require
-from sdsp_agents.learners import Job, as_trainer
 from sdsp_agents.runs import PLAN
-from sdsp_agents.scoring.reporting import Scores, suite_in, troubles_of, write_report
-from sdsp_agents.scoring.suite import NAMES, check_even, chosen_suite
-from sdsp_agents.sweeps import (
-    Running,
-    algorithms,
-    completed,
-    of_trainer,
-    trial_call,
-)
-from sdsp_agents.task import Task
-from sdsp_agents.workers import TORCH, Call, Reads
+from sdsp_agents.scoring.planning import NAMES, check_even, plan_of
+from sdsp_agents.scoring.reporting import Scores, troubles_of, write_report
+from sdsp_agents.scoring.suites import DEFAULT, chosen_part, suite_in
+from sdsp_agents.sweeps import Running, algorithms, completed
 from sdsp_gym.problem import InputError, brief, warn
 
 
@@ -60,34 +50,26 @@ def benchmark(
         timeout: a run that trains for more seconds than this fails.
         extend: add these runs to those that `out` holds.
     """
-    folder, how = Path(out), Running(workers, scheduler, timeout, extend, progress)
-    parts = {"family": family, "env": env, "steps": steps, "seeds": seeds, "observation": observation}
+    folder = Path(out)
+    how = Running(workers, scheduler, timeout, extend, progress)
+    axes = {"family": family, "env": env, "steps": steps, "seeds": seeds, "observation": observation}
     if suite is None:
-        suite = suite_in(folder) if algo is None and (folder / PLAN).exists() else 1
-    chosen = chosen_suite(suite, quick, **parts)
-    if algo is None and (
-        quick or settings or any(part is not None for part in parts.values()) or not (folder / PLAN).exists()
-    ):
+        suite = suite_in(folder).version if algo is None else DEFAULT
+    part = chosen_part(folder, suite, quick, **axes)
+    asks_for_runs = quick or settings or any(value is not None for value in axes.values())
+    if algo is None and (asks_for_runs or not (folder / PLAN).exists()):
         raise InputError(
             "Name what to score with --algo: your own trainer as module:function, such as mine:train for train(task) "
             f"in mine.py, or one of {', '.join(NAMES)}. `sdsp benchmark --help` shows a trainer."
         )
     if not (settings is None or (isinstance(settings, Mapping) and all(isinstance(key, str) for key in settings))):
         raise InputError(f"settings is a dict by name, such as {{'lr': 0.01}}; got {brief(settings)}.")
+
     algos = [] if algo is None else algorithms(algo, NAMES, settings)
-    asked = chosen.plan(algos) if algos else None
-    with completed(folder, asked, algos, how, _of_learner, of_trainer, chosen.version, check_even) as done:
-        scores = write_report({folder: (done.plan, done.outcomes)}, folder, done.text(), done.troubles)
-    for trouble in troubles_of(scores)[:1]:
-        warn(trouble)
+    asked = plan_of(part, algos) if algos else None
+    chosen = part.suite
+    with completed(folder, asked, algos, how, chosen.rules, chosen.version, partial(check_even, chosen)) as done:
+        scores = write_report(chosen, {folder: (done.plan, done.outcomes)}, folder, done.text(), done.troubles)
+    if troubles := troubles_of(scores):
+        warn(troubles[0])
     return scores
-
-
-def _of_learner(job: Job) -> Call:
-    call = trial_call(job, partial(_load_learner, job))
-    return replace(call, imports=call.imports | frozenset(TORCH), is_tidy=True)
-
-
-def _load_learner(job: Job, *_: object) -> tuple[Callable[[Task], Any], Callable[[], Reads]]:
-    require("train", "A worker")
-    return as_trainer(job), dict

@@ -1,56 +1,47 @@
 """`tasks`: the benchmark in the user's own process. No code is sent anywhere.
 
-Any number of processes may share a folder. Each run has a lock, which the system frees if its holder dies.
+Any number of processes may share a folder. Each run has a lock, which is freed if its holder dies.
 """
 
 from __future__ import annotations
 
 import os
 import sys
-import tempfile
-import time
 from collections.abc import Generator, Iterator
-from contextlib import closing, suppress
+from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from tqdm import tqdm
 
-from sdsp_agents.runs import PLAN, RESULT, claim, locked, write_files
+from sdsp_agents.reports import printable, say
+from sdsp_agents.runs import FAILURE, PLAN, RESULT, Trained, carry_out, claim, locked, write_files
+from sdsp_agents.scoring.planning import NAMES, check_even, plan_of
 from sdsp_agents.scoring.reporting import troubles_of, write_report
-from sdsp_agents.scoring.suite import NAMES, check_even, chosen_suite
+from sdsp_agents.scoring.suite import Suite
+from sdsp_agents.scoring.suites import chosen_part
 from sdsp_agents.sweeps import (
-    FAILURE,
-    IN_OWN_LOOP,
     RUNS,
-    Effort,
+    Looped,
     Plan,
     by_problem,
     check_name,
     clear,
-    failure_json,
-    graded,
-    printable,
     read_outcomes,
-    say,
+    results_of,
     settle_plan,
     stored_plan,
-    task_for,
-    trial_json,
     write_plan,
 )
-from sdsp_agents.task import KEPT, Meter, Task
+from sdsp_agents.task import KEPT, Task
 from sdsp_agents.workers import Reads, Surroundings, loaded_files
 from sdsp_gym.problem import InputError, warn
 
 MOST_REPORTS = 3  # while others end runs faster than it is written, one of them will write it later
 WAIT = 60.0  # seconds, for another process to let go of the folder's plan
-
-
-class _Own(NamedTuple):
-    name: str
-    digest: str = IN_OWN_LOOP
+RENAME = "If your algorithm has changed, give it another name or folder."
 
 
 def tasks(
@@ -77,135 +68,151 @@ def tasks(
         extend: add these runs to those that `out` holds under this name.
         out, suite, family, env, steps, seeds, observation, quick, progress: as for `benchmark`.
     """
-    chosen = chosen_suite(suite, quick, family=family, env=env, steps=steps, seeds=seeds, observation=observation)
     folder = Path(out).absolute()  # the loop's body may change the working folder
+    part = chosen_part(folder, suite, quick, family=family, env=env, steps=steps, seeds=seeds, observation=observation)
     name = check_name(name, NAMES)
-    plan = _joined(folder, chosen.plan([_Own(name)]), name, chosen.version, extend)
-    return _Loop(folder, plan, chosen.version, progress).run()
+    plan = _join_plan(folder, part.suite, name, plan_of(part, [Looped(name)]), extend)
+    return _Loop(folder, part.suite, name, plan, progress).run()
 
 
-def _joined(folder: Path, asked: Plan, name: str, suite: int, extend: bool) -> Plan:
-    """The runs under this name, once `asked` is among those of the folder's plan."""
+def _join_plan(folder: Path, suite: Suite, name: str, asked: Plan, extend: bool) -> Plan:
+    """Add `asked` to the folder's plan, which other names share. Returns all the runs under this name."""
 
-    def settled() -> tuple[Plan, Plan]:
-        stored = stored_plan(folder, suite)
+    def settled(stored: Plan) -> Plan:
         own = {key: job for key, job in stored.items() if job.algo == name}
         own = settle_plan(folder, own, asked, extend=extend, command="benchmark")
-        check_even(own)
-        return stored, own
+        check_even(suite, stored, own)
+        return own
 
-    # The lock is asked for only to write, since `sdsp benchmark` holds it for as long as it runs.
-    stored, own = settled() if (folder / PLAN).exists() else ({}, asked)
-    if stored | own != stored:
-        with claim(folder, wait=WAIT):
-            stored, own = settled()
-            write_plan(folder, stored | own, suite)
+    # The folder's lock is asked for only to write, since `sdsp benchmark` holds it for as long as it runs.
+    if (folder / PLAN).exists():
+        stored = stored_plan(folder, suite.version)
+        own = settled(stored)
+        if own.items() <= stored.items():
+            return own
+    with claim(folder, wait=WAIT):
+        stored = stored_plan(folder, suite.version)  # again, since another process may have added to it
+        own = settled(stored)
+        write_plan(folder, stored | own, suite.version)
     return own
 
 
 class _Loop:
-    def __init__(self, folder: Path, plan: Plan, suite: int, progress: bool) -> None:
-        self.folder, self.plan, self.suite, self.progress = folder, plan, suite, progress
-        self.around, self.code = Surroundings(str(Path.cwd()), str(Path.cwd())), Reads()
+    """One process's pass over the runs of one name."""
+
+    def __init__(self, folder: Path, suite: Suite, name: str, plan: Plan, progress: bool) -> None:
+        self.folder = folder
+        self.suite = suite
+        self.algo = printable(name)
+        self.plan = plan
+        self.progress = progress
+        self.around = Surroundings(str(Path.cwd()), str(Path.cwd()))
+        self.code: Reads = {}
         self.outcomes = read_outcomes(folder, plan)
-        # Earlier failures are tried again, but not those that another process meets from now on.
-        self.failures = {name: self._failed_at(name) for name in plan}
+        self.old_failures = {run: self._failed_at(run) for run in plan}
+        self.made = 0
 
     def run(self) -> Iterator[Task]:
-        waiting = [name for name in by_problem(self.plan) if not (name in self.outcomes and self.outcomes[name].result)]
-        stored, made, algo = len(self.plan) - len(waiting), 0, printable(next(iter(self.plan.values())).algo)
+        stored = results_of(self.outcomes)
         if stored:
-            self._say_what_is_stored(algo, stored)
-        with tqdm(
-            desc=algo, total=len(self.plan), initial=stored, unit="run", smoothing=0, disable=not self.progress
-        ) as bar:
-            passed = None
-            while waiting != passed:  # a run that was held may have been dropped since
-                passed = waiting.copy()
-                for name in passed:
-                    with locked(self.folder / RUNS / name) as is_mine:
-                        if is_mine and not self._has_ended(name):
-                            made += yield from self._offer(name)
-                    if is_mine:
-                        waiting.remove(name)
-                        bar.update(self._has_ended(name))
-        notes = f"Runs of {algo}: {stored} stored from before and {made} made here, of {len(self.plan)}."
-        if waiting:
-            notes += f" Other processes hold {len(waiting)}, and the last to end writes the report again."
-        self._report(notes)
+            self._say_what_is_stored(list(stored))
+        waiting = [run for run in by_problem(self.plan) if run not in stored]
+        total = len(self.plan)
+        bar = tqdm(desc=self.algo, total=total, initial=len(stored), unit="run", smoothing=0, disable=not self.progress)
+        with bar:
+            # A run that another process held may have been dropped since, so go round until none comes free.
+            while True:
+                held = yield from self._offer_each(waiting, bar)
+                if held == waiting:
+                    break
+                waiting = held
+        opening = f"Runs of {self.algo}: {len(stored)} stored from before and {self.made} made here, of {total}."
+        if held:
+            opening += f" Other processes hold {len(held)}, and the last to end writes the report again."
+        self._report(opening)
 
-    def _offer(self, name: str) -> Generator[Task, None, bool]:
-        """Returns whether its policy was submitted."""
-        job, home, is_open, is_submitted = self.plan[name], self.folder / RUNS / name, True, False
+    def _offer_each(self, runs: list[str], bar: tqdm[Any]) -> Generator[Task, None, list[str]]:
+        """Returns those that other processes hold."""
+        held = []
+        for run in runs:
+            with locked(self.folder / RUNS / run) as is_mine:
+                if not is_mine:
+                    held.append(run)
+                    continue
+                if not self._has_ended(run):
+                    yield from self._offer(run)
+                if self._has_ended(run):
+                    bar.update()
+        return held
+
+    def _offer(self, run: str) -> Iterator[Task]:
+        """Yields the run's task, once."""
+        home = self.folder / RUNS / run
+        pid = os.getpid()
+        takes_submit = True
 
         def submit(policy: Any, env: Any) -> None:
-            nonlocal is_submitted
-            if is_submitted or not is_open or os.getpid() != pid:
+            nonlocal takes_submit
+            if not takes_submit or os.getpid() != pid:
                 raise InputError(
                     "A task takes one submit(), in the loop's own process and before the loop goes on to the next. "
                     "To work in parallel, start your script several times with the same `out`."
                 )
-            effort = Effort(round(time.perf_counter() - started, 2), meter.used, meter.used_paths, self._code())
-            if meter.is_over:
-                write_files(home, {FAILURE: failure_json(job, f"{meter.excess}.", effort)})
-                warn(f"The run {name} scores 0. {meter.excess}.")
-            else:
-                result, files = graded(job, policy, env=env)
-                write_files(home, files | {RESULT: trial_json(job, result, effort)})
-            is_submitted = True
+            code = self._users_code()
+            if failure := finish(Trained(policy, env, reads=lambda: code)):
+                warn(f"The run {run} scores 0. {failure}")
+            takes_submit = False
+            self.made += 1
 
         clear(home)
-        self._code()
-        with (
-            tempfile.TemporaryDirectory(prefix="sdsp-", ignore_cleanup_errors=True) as scratch,
-            closing(Meter(scratch, job.settings["steps"])) as meter,
-        ):
-            pid, started = os.getpid(), time.perf_counter()
+        self._users_code()  # as it is before training, which may take hours
+        save = partial(write_files, home)
+        with carry_out(self.plan[run], self.suite.rules, save, _folder=home / KEPT, _submit=submit) as (task, finish):
             try:
-                yield task_for(job, meter, _folder=home / KEPT, _submit=submit)
+                yield task
+                if takes_submit:
+                    warn("The loop went on with no task.submit(policy), so that run stays undone.")
             finally:
-                is_open = False
-        if not is_submitted:
-            warn("The loop went on with no task.submit(policy), so that run stays undone.")
-        return is_submitted
+                takes_submit = False
 
-    def _failed_at(self, name: str) -> int | None:
+    def _has_ended(self, run: str) -> bool:
+        """A failure from before this loop began is tried again. One that any process has met since is not."""
+        is_new_failure = self._failed_at(run) not in (None, self.old_failures[run])
+        return (self.folder / RUNS / run / RESULT).exists() or is_new_failure
+
+    def _failed_at(self, run: str) -> int | None:
         with suppress(FileNotFoundError):
-            return (self.folder / RUNS / name / FAILURE).stat().st_mtime_ns
+            return (self.folder / RUNS / run / FAILURE).stat().st_mtime_ns
         return None
 
-    def _has_ended(self, name: str) -> bool:
-        is_new_failure = self._failed_at(name) not in (None, self.failures.get(name))
-        return (self.folder / RUNS / name / RESULT).exists() or is_new_failure
-
-    def _code(self) -> Reads:
-        """The user's imported files, each as it was when first seen here."""
+    def _users_code(self) -> Reads:
+        """The user's imported files, each as it was when this loop first saw it."""
         names = {self.around.name(path) for path in loaded_files(self.around).values()}
         self.code |= {name: self.around.digest(name) for name in sorted(names - self.code.keys())}
-        return dict(self.code)
+        return self.code
 
-    def _say_what_is_stored(self, algo: str, stored: int) -> None:
-        remedy = "If your algorithm has changed, give it another name or folder."
-        say(
-            f"{stored} of the {len(self.plan)} runs of {algo} are stored in {self.folder}, and are skipped. {remedy}",
-            aside=True,
-        )
-        now = self._code()
-        reads = (item for outcome in self.outcomes.values() if outcome.result for item in outcome.effort.reads.items())
-        if edited := sorted({name for name, digest in reads if now.get(name, digest) != digest}):
-            warn(f"{', '.join(edited)} has changed since the stored runs of {algo} were made. {remedy}")
+    def _say_what_is_stored(self, stored: list[str]) -> None:
+        how_many = f"{len(stored)} of the {len(self.plan)} runs of {self.algo}"
+        say(f"{how_many} are stored in {self.folder}, and are skipped. {RENAME}", aside=True)
+        now = self._users_code()
+        reads = (item for run in stored for item in self.outcomes[run].effort.reads.items())
+        edited = sorted({file for file, digest in reads if now.get(file, digest) != digest})
+        if edited:
+            warn(f"{', '.join(edited)} has changed since the stored runs of {self.algo} were made. {RENAME}")
 
-    def _report(self, notes: str) -> None:
-        """Again if another process ended a run meanwhile, or this report could replace its newer one."""
-        seen = None
+    def _report(self, opening: str) -> None:
+        """It is written again if another process ended a run meanwhile, or it could replace that one's newer report."""
+        reported = None
         for _ in range(MOST_REPORTS):
-            plan = stored_plan(self.folder, self.suite)
+            plan = stored_plan(self.folder, self.suite.version)
             outcomes = read_outcomes(self.folder, plan)
-            if seen == (seen := (len(plan), {name: bool(outcome.result) for name, outcome in outcomes.items()})):
+            state = plan.keys(), outcomes.keys(), results_of(outcomes).keys()
+            if state == reported:
                 break
-            scores = write_report({self.folder: (plan, outcomes)}, self.folder, notes)
-        for trouble in troubles_of(scores)[:1]:
-            warn(trouble)
+            scores = write_report(self.suite, {self.folder: (plan, outcomes)}, self.folder, opening)
+            reported = state
+        if troubles := troubles_of(scores):
+            warn(troubles[0])
         if self.progress and "ipykernel" in sys.modules:
             import_module("IPython.display").display(scores)
         elif self.progress:

@@ -10,50 +10,47 @@ from typing import Any
 import numpy as np
 
 import sdsp_agents.scoring.text as text
-from sdsp_agents.reports import as_png, new_figure, own_style, small
-from sdsp_agents.scoring.families import examples, profile_picture
+from sdsp_agents.reports import GRID, as_png, new_figure, own_style
+from sdsp_agents.runs import PICTURE
 from sdsp_agents.scoring.measures import profile
-from sdsp_agents.scoring.standings import Entrant, Field, chance_of_beating
-from sdsp_agents.scoring.suite import Suite
-from sdsp_agents.sweeps import Outcomes, iqm
-from sdsp_gym.problem import FAMILIES
+from sdsp_agents.scoring.profile import examples, radar_picture
+from sdsp_agents.scoring.standings import Entrant, Field, Standing, chance_of_beating
+from sdsp_agents.sweeps import Estimate, Outcomes, iqm
 
-TEMPLATE, IN_NOTEBOOK = (Path(__file__).with_name(name) for name in ("report.html", "notebook.html"))
 # The strongest come first, for the user's own.
 COLOURS = ("#1f6fc4", "#e07b1a", "#117733", "#aa4499", "#44aa99", "#999933", "#882255", "#332288", "#cc6677", "#777777")
-LEVELS = np.linspace(0, 1 - 1e-9, 101)
+OWN = {"linewidth": 2.3, "linestyle": "-", "zorder": 3}
+SHIPPED = {"linewidth": 1.3, "linestyle": "--", "zorder": 2}
+LEVELS = np.linspace(0, 1 - 1e-9, 101)  # a score of 1 is above them all
 
 
-def page_values(suite: Suite, field: Field, outcomes: Outcomes, folder: Path) -> dict[str, Any]:
+def page_values(field: Field, outcomes: Outcomes, folder: Path) -> dict[str, Any]:
+    """For scores.html. `radar` is a picture, with the colour and the name of each line in it."""
+    values: dict[str, Any] = {"suite": field.suite, "field": field, "words": text, "radar": None}
     if not field.rankings:
-        return {"suite": suite, "field": field, "words": text}
-    main, colours = field.rankings[0], dict(zip(field.entrants, cycle(COLOURS)))
-    everyone = sorted(
-        field.standings(shipped=False) + field.standings(shipped=True),
-        key=lambda one: (one.entrant.is_shipped, not one.entrant.is_finished, -len(one.groups), -one.score.value),
-    )
-    own = [one for one in everyone if not one.entrant.is_shipped]
-    topics = [topic for topic in suite.topics if any(group.topic == topic for group in main[0].groups)]
-    by_topic = {topic: [part for one in main if (part := one.on(topic))] for topic in topics}
-    chances = {
-        (ours.entrant, theirs.entrant): chance_of_beating(ours.entrant, theirs.entrant)
-        for ours in own
-        for theirs in everyone
+        return values
+    main = field.rankings[0]
+    colours = dict(zip(field.entrants, cycle(COLOURS)))
+    styles = {one: {"color": colour, **(SHIPPED if one.is_shipped else OWN)} for one, colour in colours.items()}
+    own = sorted(field.own, key=_prominence)
+    by_topic = {topic: [one.on(topic) for one in main] for topic in main[0].covers.topics}
+    if field.suite.has_profile and len(by_topic) >= 3:
+        values["radar"] = radar_picture(by_topic, styles), [(colours[one.entrant], text.name_of(one)) for one in main]
+    pictured = field.part.topics if PICTURE in field.suite.keeps else ()
+    return values | {
+        "main": main,
+        "own": own,
+        "everyone": own + sorted(field.shipped, key=_prominence),
+        "colours": colours,
+        "by_topic": by_topic,
+        "chance_of_beating": chance_of_beating,
+        "picture": _picture(field, styles),
+        "examples": {topic: examples(own, topic, outcomes, folder) for topic in pictured},
     }
-    styles = {entrant: _style(entrant, colour) for entrant, colour in colours.items()}
-    values = {
-        **{"suite": suite, "field": field, "words": text, "colours": colours, "picture": _picture(field, styles)},
-        **{"main": main, "everyone": everyone, "own": own, "by_topic": by_topic, "chances": chances},
-    }
-    if suite.family:
-        values |= {"asks": FAMILIES, "small": small, "radar": profile_picture(by_topic, styles)}
-        values |= {"examples": {family: examples(own, family, outcomes, folder) for family in suite.family}}
-    return values
 
 
-def _style(entrant: Entrant, colour: str) -> dict[str, Any]:
-    width, line, height = (1.3, "--", 2) if entrant.is_shipped else (2.3, "-", 3)
-    return {"color": colour, "linewidth": width, "linestyle": line, "zorder": height}
+def _prominence(one: Standing) -> tuple[float, ...]:
+    return not one.entrant.is_finished, -len(one.groups), -one.score.value
 
 
 @own_style()
@@ -66,27 +63,28 @@ def _picture(field: Field, styles: dict[Entrant, dict[str, Any]]) -> bytes:
     profiles = panels[-1]
     for standing in field.rankings[0]:
         share = standing.entrant.estimate(partial(profile, levels=LEVELS), standing.groups)
-        profiles.plot(LEVELS, share.value, **(style := styles[standing.entrant]))
+        style = styles[standing.entrant]
+        profiles.plot(LEVELS, share.value, **style)
         if share.low is not None:
             profiles.fill_between(LEVELS, share.low, share.high, color=style["color"], alpha=0.13, lw=0)
     profiles.set(xlim=(0, 1), xlabel="score", ylabel="share of runs above it")
     profiles.set_title("Performance profiles", loc="left", fontsize=11)
     for axes in panels:
         axes.set_ylim(-0.02, 1.02)
-        axes.grid(axis="y", color="#e1e5ea")
+        axes.grid(axis="y", color=GRID)
         axes.set_axisbelow(True)
     return as_png(figure)
 
 
 def _draw_budgets(axes: Any, field: Field, steps: list[int], styles: dict[Entrant, dict[str, Any]]) -> None:
+    by_budget = [frozenset(group for group in field.groups if group.steps == budget) for budget in steps]
     shifts = np.linspace(-0.06, 0.06, len(field.entrants) + 2)[1:-1]  # so that intervals do not hide each other
     for entrant, shift in zip(field.entrants, shifts, strict=True):
-        places, values = np.arange(len(steps)) + shift, np.full((len(steps), 3), np.nan)
-        for i, budget in enumerate(steps):
-            if (groups := frozenset(group for group in field.groups if group.steps == budget)) <= entrant.groups:
-                values[i] = np.array(entrant.estimate(iqm, groups), dtype=float)
-        axes.plot(places, values[:, 0], marker="o", markersize=4.5, **styles[entrant])
-        axes.vlines(places, values[:, 1], values[:, 2], styles[entrant]["color"], linewidth=1.3)
-    axes.set_xticks(range(len(steps)), [f"{budget:,}" for budget in steps], rotation=45 * (len(steps) > 5))
+        found = [entrant.estimate(iqm, groups) if groups <= entrant.groups else Estimate() for groups in by_budget]
+        scores, lows, highs = np.array(found, dtype=float).T  # None becomes NaN, which is not drawn
+        places = np.arange(len(steps)) + shift
+        axes.plot(places, scores, marker="o", markersize=4.5, **styles[entrant])
+        axes.vlines(places, lows, highs, styles[entrant]["color"], linewidth=1.3)
+    axes.set_xticks(range(len(steps)), [f"{budget:,}" for budget in steps], rotation=45 if len(steps) > 5 else 0)
     axes.set(xlim=(-0.35, len(steps) - 0.65), xlabel="budget in decisions", ylabel="score")
     axes.set_title("Score against budget", loc="left", fontsize=11)

@@ -4,33 +4,37 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.learners import Job
 from sdsp_agents.reports import page
-from sdsp_agents.runs import FILES, PLAN, check_vacant, stored_as, write_each
-from sdsp_agents.scoring.page import IN_NOTEBOOK, TEMPLATE, page_values
+from sdsp_agents.runs import FILES, PLAN, REPORT, check_vacant, stored_as, write_each
+from sdsp_agents.scoring.notes import PATHS, notes
+from sdsp_agents.scoring.page import page_values
+from sdsp_agents.scoring.planning import entrant_name
 from sdsp_agents.scoring.rivals import shipped_runs
+from sdsp_agents.scoring.score import score_columns
 from sdsp_agents.scoring.standings import Field
-from sdsp_agents.scoring.suite import Suite, entrant_name
-from sdsp_agents.scoring.text import scores_text
+from sdsp_agents.scoring.suite import Suite
+from sdsp_agents.scoring.suites import suite_in
+from sdsp_agents.scoring.text import tables
 from sdsp_agents.sweeps import (
-    SUITES,
     SUMMARY_FILES,
     Outcomes,
     Plan,
+    Row,
     failures_text,
+    group_rows,
     read_outcomes,
-    read_plan,
+    run_rows,
     stored_plan,
-    summarise,
-    with_page,
+    summary_files,
 )
 from sdsp_gym.problem import InputError
 
-Stored = tuple[Plan, Outcomes]
+Folders = dict[Path, tuple[Plan, Outcomes]]
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,13 +50,13 @@ class Scores:
     summary: dict[str, Any]
     _text: str
     _troubles: list[str]
-    _html: str
+    _for_notebook: dict[str, Any]
 
     def __repr__(self) -> str:
         return self._text
 
     def _repr_html_(self) -> str:
-        return self._html
+        return page("scores-notebook.html", **self._for_notebook).decode()
 
 
 def troubles_of(scores: Scores) -> list[str]:
@@ -60,60 +64,75 @@ def troubles_of(scores: Scores) -> list[str]:
     return scores._troubles
 
 
-def suite_in(folder: Path) -> int:
-    """Of a folder with a plan. One that is no benchmark of ours gets the first, for `stored_plan` to refuse it."""
-    _, suite = read_plan(folder)
-    return suite if suite is not None and suite in SUITES else SUITES[0]
-
-
 def report(folders: Sequence[Path], out: Path) -> Scores:
     """What `sdsp report` does. It takes no lock, so a benchmark may still be running."""
-    folders = list({folder.resolve(): folder for folder in folders}.values())
-    stored, first = {}, folders[0]
-    for folder in folders:
+    distinct = {folder.resolve(): folder for folder in folders}
+    suite = suite_in(folders[0])
+    stored = {}
+    for folder in distinct.values():
         if not (folder / PLAN).is_file():
             raise InputError(f"{folder} holds no benchmark. Give the folder that `sdsp benchmark` or tasks() wrote.")
-        plan = stored_plan(folder, suite := suite_in(folder))
-        if folder != first and suite != suite_in(first):
+        version = suite_in(folder).version
+        plan = stored_plan(folder, version)
+        if version != suite.version:
             raise InputError(
-                f"{first} holds scores of suite {suite_in(first)}, and {folder} of suite {suite}. They have different "
-                "problems and scales, so report on each by itself."
+                f"{folders[0]} holds scores of suite {suite.version}, and {folder} of suite {version}. They have "
+                "different problems and scales, so report on each by itself."
             )
         stored[folder] = plan, read_outcomes(folder, plan)
-    if [folder.resolve() for folder in folders] != [out.resolve()]:
-        is_earlier_report = all((out / name).is_file() for name in SUMMARY_FILES)
-        check_vacant(out, {PLAN, *FILES, *SUMMARY_FILES} - set(SUMMARY_FILES if is_earlier_report else ()))
-    return write_report(stored, out, "All these runs are stored ones.")
+
+    if list(distinct) != [out.resolve()]:  # a folder of its own, which may hold only an earlier report
+        check_vacant(out, {PLAN, *FILES} - {REPORT})
+        if not all((out / name).is_file() for name in SUMMARY_FILES):
+            check_vacant(out, SUMMARY_FILES)
+    return write_report(suite, stored, out, "All these runs are stored ones.")
 
 
-def write_report(stored: dict[Path, Stored], out: Path, notes: str = "", troubles: Sequence[str] = ()) -> Scores:
-    """An algorithm that is in several of the folders gets the folder's name beside its own."""
-    homes = Counter(name for plan, _ in stored.values() for name in set(map(entrant_name, plan.values())))
-    plan: Plan = {}
-    outcomes: Outcomes = {}
-    tables: dict[str, list[Any]] = {"cells": [], "runs": []}
-    for folder, (own, ended) in stored.items():
-
-        def name_of(job: Job, folder: Path = folder) -> str:
-            return entrant_name(job) + f" in {folder}" * (homes[entrant_name(job)] > 1)
-
-        prefix = f"{folder.as_posix()}/runs/" * (len(stored) > 1)
-        own, ended = {prefix + name: job for name, job in own.items()}, {prefix + name: x for name, x in ended.items()}
-        part = summarise(own, ended, scored=True, name_of=name_of)
-        plan, outcomes, tables = plan | own, outcomes | ended, {key: rows + part[key] for key, rows in tables.items()}
-
-    suite = Suite.of(plan)
-    field = Field.of(tables["runs"], shipped_runs(suite))
-    head = {
-        "suite": suite.to_dict(),
-        "scores": [one.to_dict() for one in field.standings(shipped=False)],
-        "rivals": [one.to_dict() for one in field.standings(shipped=True)],
+def write_report(suite: Suite, stored: Folders, out: Path, opening: str, troubles: Sequence[str] = ()) -> Scores:
+    """`opening` begins what is printed. `troubles` are the files that could not be written so far."""
+    runs, groups, outcomes = summarised(suite, stored)
+    part = suite.part_in(runs)
+    field = Field(suite, runs, shipped_runs(part))
+    fields = {
+        "suite": part.to_dict(),
+        "scores": [one.to_dict(with_covers=part.has_gaps) for one in field.own],
+        "rivals": [one.to_dict(with_covers=part.has_gaps) for one in field.shipped],
+        "cells": groups,
+        "runs": runs,
     }
-    summary = stored_as("summary", head, least=2) | tables
-    values = page_values(suite, field, outcomes, out)
-    files = with_page(out, summary, outcomes, TEMPLATE, **values)
+    summary = stored_as("summary", fields, least=2)
+
+    remarks = list(notes(field))
+    values = page_values(field, outcomes, out)
+    files = summary_files(out, summary, outcomes, "scores.html", notes=remarks, paths_note=PATHS, **values)
     troubles = [*troubles, *write_each(out, files)]
-    lines = [notes, f"Report: {out / 'report.html'}", failures_text(summary), *troubles]
-    said = "\n".join(filter(None, lines))
-    shown = page(IN_NOTEBOOK, said=said, **{"radar": None} | values).decode()
-    return Scores(out, summary, f"{said}\n\n{scores_text(suite, field)}".rstrip(), troubles, shown)
+
+    if any(one.used_paths for one in field.own + field.shipped):
+        remarks.append(PATHS)
+    status = "\n".join(filter(None, [opening, f"Report: {out / REPORT}", failures_text(summary), *troubles]))
+    titled = tables(field)
+    paragraphs = [status, "\n".join(remarks), *(f"{title}\n{table}" for title, table in titled)]
+    for_notebook = {"tables": titled, "radar": values["radar"], "lines": remarks + status.splitlines()}
+    return Scores(out, summary, "\n\n".join(filter(None, paragraphs)), troubles, for_notebook)
+
+
+def summarised(suite: Suite, stored: Folders) -> tuple[list[Row], list[Row], Outcomes]:
+    """The rows of all runs, those of all groups, and each run's outcome by the name in its row.
+
+    With several folders, a run's name is its path. An algorithm that is in several has each folder beside its name.
+    """
+    homes = Counter(algo for plan, _ in stored.values() for algo in set(map(entrant_name, plan.values())))
+    runs: list[Row] = []
+    groups: list[Row] = []
+    outcomes: Outcomes = {}
+    for folder, (plan, ended) in stored.items():
+        prefix = f"{folder.as_posix()}/runs/" if len(stored) > 1 else ""
+        outcomes |= {prefix + name: outcome for name, outcome in ended.items()}
+        renamed = {}
+        for name, job in plan.items():
+            algo = entrant_name(job)
+            renamed[prefix + name] = replace(job, algo=f"{algo} in {folder}" if homes[algo] > 1 else algo)
+        own = run_rows(renamed, outcomes, partial(score_columns, suite.zero))
+        runs += own
+        groups += group_rows(renamed, own)
+    return runs, groups, outcomes

@@ -1,142 +1,178 @@
-"""What the benchmark runs."""
+"""What a suite is, and a part of one. `suites.py` has those that there are."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import islice, product
-from typing import Any
+from functools import partial
+from itertools import islice
+from typing import Any, NamedTuple
 
-from sdsp_agents.learners import ALGORITHMS, SB3_DEFAULTS, Job
-from sdsp_agents.runs import plain
-from sdsp_agents.sweeps import MAX_RUNS, SUITES, Ours, Plan, Users, check_runs, grid, name_with
+import numpy as np
+
+from sdsp_agents.runs import Rules, plain
+from sdsp_agents.scoring.score import Zero
+from sdsp_agents.sweeps import MAX_RUNS, Row, several
 from sdsp_agents.task import MAX_STEPS
+from sdsp_baselines.evaluation import THRESHOLDS
 from sdsp_gym.episodes import FEATURES
-from sdsp_gym.problem import (
-    FAMILIES,
-    PRESETS,
-    InputError,
-    check_seed,
-    draw_problem,
-    env_id,
-    one_of,
-    preset_problem,
-    whole,
-)
+from sdsp_gym.problem import Array, InputError, Problem, check_seed, one_of, whole
 
 MIN_STEPS = 100
-STOCK = "sb3-"  # before the name of an algorithm with SB3's own settings
-NAMES = (*ALGORITHMS, *(STOCK + name for name in SB3_DEFAULTS))
+
+
+class Topic(NamedTuple):
+    """One id or one family.
+
+    Attributes:
+        problem: gives the problem of the runs with a seed.
+        observation: the mode of its runs. None leaves that to the user.
+        asks: what it asks of a learner. Where topics say so, the report opens with a profile of them.
+    """
+
+    problem: Callable[[int], Problem]
+    observation: str | None = None
+    asks: str = ""
+
+
+class Naming(NamedTuple):
+    """What topics are called: by the argument that picks them, by a summary's column, and in words."""
+
+    argument: str
+    column: str
+    one: str
+    many: str
+    with_budgets: str
+
+
+BY_ID = Naming("env", "problem", "id", "ids", "problems with budgets")  # for registered ids
+BY_FAMILY = Naming("family", "family", "family", "families", "families with budgets")  # for any other names
+
+
+class Group(NamedTuple):
+    """A topic with a budget. An algorithm's runs on it differ only in their seed."""
+
+    topic: str
+    steps: int
+    observation: str
+
+
+Groups = frozenset[Group]
+
+
+@dataclass(frozen=True, eq=False)
+class Suite:
+    """All that sets one suite apart. A change to its runs, its score or the rules of the budget makes a new one.
+
+    Attributes:
+        topics: all that can be asked for. If the whole suite has only some of them, those are the `usual`.
+        quick: what `--quick` changes, as arguments of `Part.changed`.
+        is_drawn: the seed draws the problem, which the task then hides. So a topic's budgets share each seed's luck
+            and are one stratum, and algorithms are compared seed by seed.
+        keeps: as in `Rules`.
+    """
+
+    version: int
+    naming: Naming
+    topics: Mapping[str, Topic]
+    zero: Zero
+    quick: Mapping[str, Any]
+    is_drawn: bool = False
+    keeps: tuple[str, ...] = ()
+    usual: tuple[str, ...] = ()
+    steps: tuple[int, ...] = (10**4, 10**5, 10**6)
+    seeds: tuple[int, ...] = (0, 1, 2, 3, 4)
+
+    @property
+    def whole(self) -> Part:
+        is_fixed = all(topic.observation for topic in self.topics.values())
+        return Part(self, self.usual or tuple(self.topics), self.steps, self.seeds, () if is_fixed else ("state",))
+
+    @property
+    def rules(self) -> Rules:
+        thresholds_only = set(self.zero.baselines) <= set(THRESHOLDS)  # the others would only cost time
+        return Rules(hides_problem=self.is_drawn, thresholds_only=thresholds_only, keeps=self.keeps)
+
+    @property
+    def has_profile(self) -> bool:
+        return any(topic.asks for topic in self.topics.values())
+
+    @property
+    def with_history(self) -> list[str]:
+        """The topics that show the history, where it is usual for a grade to be simulated."""
+        return [name for name, topic in self.topics.items() if topic.observation == "history"]
+
+    def group_of(self, run: Row) -> Group:
+        return Group(run[self.naming.column], run["steps"], run["observation"])
+
+    def strata(self, groups: Groups) -> Array | None:
+        """For `estimate`: a number for each group, in their order. None makes each a stratum of its own."""
+        if not self.is_drawn:
+            return None
+        return np.unique([group.topic for group in sorted(groups)], return_inverse=True)[1]
+
+    def part_in(self, runs: list[Row]) -> Part:
+        """The least part that has all these runs of a summary."""
+        part = self.whole.changed(
+            topics={run[self.naming.column] for run in runs},
+            steps={run["steps"] for run in runs},
+            seeds={run["seed"] for run in runs},
+            observation={run["observation"] for run in runs} if self.whole.observation else None,
+        )
+        algorithms = {run["algo"] for run in runs}
+        return replace(part, has_gaps=len(runs) < len(algorithms) * part.size)
 
 
 @dataclass(frozen=True)
-class Suite:
-    """Suite 1 has `env` and `observation`. Suite 2 has `family`, which fixes both."""
+class Part:
+    """The runs of a suite with every combination of these values. With `has_gaps`, some algorithm lacks some.
 
-    version: int
-    env: tuple[str, ...] = ()
-    family: tuple[str, ...] = ()
-    steps: tuple[int, ...] = (10**4, 10**5, 10**6)
-    seeds: tuple[int, ...] = (0, 1, 2, 3, 4)
-    observation: tuple[str, ...] = ()
+    `observation` is empty where the topics fix it.
+    """
 
-    @classmethod
-    def of(cls, plan: Plan) -> Suite:
-        jobs = plan.values()
-        parts: dict[str, Any] = {"steps": {job.settings["steps"] for job in jobs}, "seeds": {job.seed for job in jobs}}
-        if any(job.family for job in jobs):
-            return WHOLE[2].changed(family={job.family for job in jobs}, **parts)
-        ids, modes = {env_id(job.problem) for job in jobs}, {job.observation for job in jobs}
-        return WHOLE[1].changed(env=ids, observation=modes, **parts)
+    suite: Suite
+    topics: tuple[str, ...]
+    steps: tuple[int, ...]
+    seeds: tuple[int, ...]
+    observation: tuple[str, ...]
+    has_gaps: bool = False
 
-    def changed(self, **parts: Any) -> Suite:
-        """With the parts that are not None replaced, each by one value or several. Their order does not matter."""
+    def changed(self, **axes: Any) -> Part:
+        """With the axes that are not None replaced, each by one value or several. Their order does not matter."""
+        naming = self.suite.naming
+        checks: dict[str, Callable[[Any], Any]] = {
+            "topics": partial(one_of, naming.one, known=self.suite.topics),
+            "steps": partial(whole, "steps", low=MIN_STEPS, high=MAX_STEPS),
+            "seeds": check_seed,
+            "observation": partial(one_of, "observation", known=FEATURES),
+        }
+        orders = {"topics": list(self.suite.topics).index, "observation": list(FEATURES).index}
         found: dict[str, Any] = {}
-        for name, given in parts.items():
-            if given is not None:
-                if not getattr(self, name):
-                    raise InputError(_NOT_ITS_OWN[name])
-                given = plain(given)
-                several = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-                check, order = _CHECKS[name]
-                values = [plain(value) for value in islice(several, MAX_RUNS + 1)]
-                if not 1 <= len(values) <= MAX_RUNS:
-                    raise InputError(f"{name} must have 1 to {MAX_RUNS:,} values. Leave it out for the default.")
-                found[name] = tuple(sorted(set(map(check, values)), key=order))
+        for axis, given in axes.items():
+            if given is None:
+                continue
+            values = list(map(plain, islice(several(given), MAX_RUNS + 1)))
+            if not 1 <= len(values) <= MAX_RUNS:
+                argument = naming.argument if axis == "topics" else axis
+                raise InputError(f"{argument} must have 1 to {MAX_RUNS:,} values. Leave it out for the default.")
+            found[axis] = tuple(sorted(set(map(checks[axis], values)), key=orders.get(axis)))
         return replace(self, **found)
 
     @property
-    def name(self) -> str:
-        return f"suite {self.version}" + {WHOLE[self.version]: "", QUICK[self.version]: ", quick"}.get(
-            self, ", changed"
-        )
+    def size(self) -> int:
+        """The number of runs of one algorithm."""
+        return len(self.topics) * len(self.steps) * len(self.seeds) * (len(self.observation) or 1)
 
     @property
-    def topics(self) -> tuple[str, ...]:
-        return self.env or self.family
+    def name(self) -> str:
+        everything = self.suite.whole
+        name = f"suite {self.suite.version}"
+        if self == everything:
+            return name
+        if self == everything.changed(**self.suite.quick):
+            return f"{name}, quick"
+        return f"{name}, in parts" if self.has_gaps else f"{name}, changed"
 
     def to_dict(self) -> dict[str, Any]:
-        return {"version": self.version, "name": self.name} | {key: x for key, x in vars(self).items() if x}
-
-    def plan(self, algos: Sequence[str | Ours | Users]) -> Plan:
-        check_runs(len(algos) * len(self.topics) * len(self.steps) * len(self.seeds) * (len(self.observation) or 1))
-        plan: Plan = {}
-        for algo, steps in product(algos, self.steps):
-            algo, is_stock = Ours(algo, {}) if isinstance(algo, str) else algo, False
-            if isinstance(algo, Ours):
-                algo, is_stock = Ours(algo.name.removeprefix(STOCK), algo.settings), algo.name.startswith(STOCK)
-                if "steps" in algo.settings:
-                    raise InputError("The benchmark sets the budget. Choose it with --steps, and not as a setting.")
-            how: dict[str, Any] = {"sb3_defaults": is_stock, "overrides": {"steps": steps}}
-            plan |= grid(map(preset_problem, self.env), [algo], self.observation, self.seeds, **how)
-            for family, seed in product(self.family, self.seeds):
-                mode = "history" if family == "distractors" else "state"
-                plan |= grid([draw_problem(family, seed)], [algo], [mode], [seed], family=family, **how)
-        return plan
-
-
-_CHECKS: dict[str, Any] = {
-    "env": (lambda name: one_of("environment id", name, PRESETS), list(PRESETS).index),
-    "family": (lambda name: one_of("family", name, FAMILIES), list(FAMILIES).index),
-    "steps": (lambda steps: whole("steps", steps, MIN_STEPS, MAX_STEPS), None),
-    "seeds": (check_seed, None),
-    "observation": (lambda mode: one_of("observation", mode, FEATURES), list(FEATURES).index),
-}
-_NOT_ITS_OWN = {
-    "env": "Suite 2 has no ids. Pick its families with --family (in Python, family=), or use suite 1.",
-    "family": "Only suite 2 has families. Add --suite 2 (in Python, suite=2).",
-    "observation": "In suite 2 the family fixes the observation, and distractors has the history. Leave it out.",
-}
-_KINDS = ("", "Classic-", "Window-", "Burst-", "Poisson-", "Large-", "NoWarning-", "Patience-", "Hires-")
-WHOLE = {
-    1: Suite(1, env=tuple(f"SDSP-{kind}v0" for kind in _KINDS), observation=("state",)),
-    2: Suite(2, family=tuple(FAMILIES)),
-}
-QUICK = {
-    1: replace(WHOLE[1], steps=(10**4,), seeds=(0, 1, 2)),
-    2: replace(WHOLE[2], steps=(10**5,), seeds=(0, 1)),
-}
-
-
-def chosen_suite(version: Any, quick: bool, **parts: Any) -> Suite:
-    """From the arguments that `benchmark` and `tasks` share."""
-    return (QUICK if quick else WHOLE)[whole("suite", version, SUITES[0], SUITES[-1])].changed(**parts)
-
-
-def entrant_name(job: Job) -> str:
-    return name_with(
-        STOCK * job.sb3_defaults + job.algo, {key: x for key, x in job.overrides.items() if key != "steps"}
-    )
-
-
-def check_even(plan: Plan) -> None:
-    """An algorithm's runs are pooled, so a problem with more seeds than the others would weigh more."""
-    groups = Counter((entrant_name(job), job.topic, job.observation, job.settings["steps"]) for job in plan.values())
-    first: dict[str, int] = {}
-    for (algo, *_), seeds in groups.items():
-        if first.setdefault(algo, seeds) != seeds:
-            raise InputError(
-                f"{algo!r} would have {first[algo]} seeds on some problems and {seeds} on others, and its score would "
-                "lean toward some. Extend it with the same seeds on all its ids and budgets, or choose another --out."
-            )
+        fields = {"version": self.suite.version, "name": self.name, self.suite.naming.argument: self.topics}
+        return fields | {axis: getattr(self, axis) for axis in ("steps", "seeds", "observation") if getattr(self, axis)}

@@ -3,30 +3,22 @@
 from __future__ import annotations
 
 import json
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
-from sdsp_agents.runs import RESULT, as_json, not_written
-from sdsp_agents.sweeps.outcomes import FAILURE, RUNS, Effort, Outcomes, failure_json, outcome_of, printable, store
-from sdsp_agents.sweeps.plans import SOURCE, Plan
+from sdsp_agents.reports import printable, say
+from sdsp_agents.runs import FAILURE, RESULT, Effort, as_json, failure_to_dict, not_written
+from sdsp_agents.sweeps.outcomes import RUNS, outcome_of, read_outcomes, results_of, store
+from sdsp_agents.sweeps.plans import Plan
 from sdsp_agents.sweeps.trials import LEFT_OUT, MAX_KEPT_BYTES, MAX_KEPT_FILES
 from sdsp_agents.workers import OWN_LOOP, Ending, Files, Reads, Trainer
 from sdsp_gym import __version__
 from sdsp_gym.problem import InputError
 
 MAX_SHOWN = 10  # different failures in the terminal
-
-
-def say(text: str, *, aside: bool = False) -> None:
-    """Above any progress bar, in whatever characters the stream can take. An aside goes to standard error."""
-    stream = sys.stderr if aside else sys.stdout
-    encoding = getattr(stream, "encoding", None) or "utf-8"
-    tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), stream)
 
 
 class Ledger:
@@ -37,20 +29,23 @@ class Ledger:
         troubles: the files that could not be written, in words.
     """
 
-    def __init__(self, folder: Path, plan: Plan, outcomes: Outcomes, trainers: dict[str, Trainer]) -> None:
-        self.folder, self.plan, self.outcomes, self.trainers = folder, plan, outcomes, trainers
+    def __init__(self, folder: Path, plan: Plan, trainers: dict[str, Trainer]) -> None:
+        self.folder = folder
+        self.plan = plan
+        self.trainers = trainers
+        self.outcomes = read_outcomes(folder, plan)
         self.troubles: list[str] = []
         self.notes: list[str] = []
-        self._stored = {name: outcome.result for name, outcome in outcomes.items() if outcome.result}
+        self._stored = results_of(self.outcomes)
         self._reads: dict[str, Reads] = {algo: {} for algo in trainers}  # each file as its trainer's runs have read it
         self._unwritten: dict[str, Files] = {}
         self._shown: set[str] = set()
         self._made = 0
-        self._bar: tqdm[Any] | None = None
         for name in self._stored:
-            if changed := self._changed(plan[name].algo, outcomes[name].effort.reads):
+            algo = plan[name].algo
+            if algo in trainers and (changed := self._changed(algo, self.outcomes[name].effort.reads)):
                 raise InputError(
-                    f"{plan[name].algo!r} read {changed}, which has changed since it made the scores in {folder}. "
+                    f"{algo!r} read {changed}, which has changed since it made the scores in {folder}. "
                     "Old and new scores must not mix. Choose another --out, or restore it."
                 )
 
@@ -61,82 +56,89 @@ class Ledger:
     @property
     def untried(self) -> set[str]:
         """The trainers of which no run has been graded."""
-        return self.trainers.keys() - {self.plan[name].algo for name, one in self.outcomes.items() if one.result}
+        return self.trainers.keys() - {self.plan[name].algo for name in results_of(self.outcomes)}
 
     def text(self) -> str:
         """How many runs were stored ones, and the notes."""
         lines = [f"Runs: {len(self._stored)} stored from before and {self._made} made now, of {len(self.plan)}."]
-        ours = [result for name, result in self._stored.items() if SOURCE not in self.plan[name].settings]
-        if self._made and (older := {x.versions.get("sdsp-gym", __version__) for x in ours} - {__version__}):
-            lines.append(
-                f"Some were made by the learners of sdsp-gym {', '.join(sorted(older))}; this is {__version__}."
-            )
+        ours = [result for name, result in self._stored.items() if self.plan[name].is_ours]
+        older = sorted({result.versions.get("sdsp-gym", __version__) for result in ours} - {__version__})
+        if self._made and older:
+            lines.append(f"Some were made by the learners of sdsp-gym {', '.join(older)}; this is {__version__}.")
         return "\n".join(map(printable, [*lines, *dict.fromkeys(self.notes)]))
 
     @contextmanager
     def showing(self, title: str, to_do: int, progress: bool) -> Iterator[None]:
         """Runs are added inside this block."""
         total = len(self.plan)
-        with tqdm(desc=title, total=total, initial=total - to_do, unit="run", smoothing=0, disable=not progress) as bar:
-            self._bar = bar if progress else None
+        self._bar = tqdm(desc=title, total=total, initial=total - to_do, unit="run", smoothing=0, disable=not progress)
+        with self._bar:
             yield
         # There may be room by now.
-        errors = list(filter(None, (self._store(name, files) for name, files in self._unwritten.items())))
-        self.troubles += [f"{errors[0]} {len(errors)} of the runs below are not stored."] if errors else []
+        errors = [error for name, files in self._unwritten.items() if (error := self._store(name, files))]
+        if errors:
+            self.troubles.append(f"{errors[0]} {len(errors)} of the runs below are not stored.")
 
     def add(self, name: str, ending: Ending) -> None:
-        job, files, home = self.plan[name], ending.files, self.folder / RUNS / name
-        last = RESULT if ending.failure is None else FAILURE
-        if ending.failure is not None:
-            files = files | {FAILURE: failure_json(job, ending.failure, Effort(**ending.facts))}
-        data = json.loads(files[last])
-        if job.algo in self.trainers and data["reads"]:
-            # A file that this machine lacks was a passing one, or is the cluster's own.
-            around, known = self.trainers[job.algo].around, self._reads[job.algo]
-            data["reads"] = {
-                file: x for file, x in data["reads"].items() if not x or file in known or around.digest(file)
-            }
-            files = files | {last: as_json(data)}
-            if changed := self._changed(job.algo, data["reads"]):
-                raise InputError(
-                    f"A run of {job.algo!r} read {changed}, but not as its other runs did, or as it is here. "
-                    "Was it edited meanwhile, or does a worker have another copy? Finished runs are kept: make it the "
-                    "same everywhere, and repeat the command. "
-                    f"A run's own files belong in task.folder. {OWN_LOOP}"
-                )
-        if error := self._store(name, files):
-            if self._bar is not None and not self._unwritten:
-                say(f"{error} The runs go on, and their scores will be shown.")
-            self._unwritten[name] = {last: files[last]}
-        if LEFT_OUT in files:
+        job = self.plan[name]
+        if ending.failure is None:
+            last = RESULT
+            data = json.loads(ending.files[RESULT])
+        else:
+            last = FAILURE
+            data = failure_to_dict(job, ending.failure, Effort(**ending.facts))
+        if job.algo in self.trainers:
+            data["reads"] = self._checked_reads(job.algo, data["reads"])
+        verdict = {last: as_json(data)}
+
+        if error := self._store(name, ending.files | verdict):
+            if not self._unwritten:
+                self._say(f"{error} The runs go on, and their scores will be shown.")
+            self._unwritten[name] = verdict
+        if LEFT_OUT in ending.files:
             limits = f"{MAX_KEPT_BYTES // 10**6} MB in {MAX_KEPT_FILES:,} files"
             self.notes.append(f"Of task.folder, a run keeps up to {limits}. Its {LEFT_OUT} lists the rest.")
-        outcome = outcome_of(data, home / last, job)
-        assert outcome
-        self.outcomes[name], self._made = outcome, self._made + 1
-        if self._bar is not None:
-            self._show(name, self._bar)
+        self.outcomes[name] = outcome_of(data, self.folder / RUNS / name / last)
+        self._made += 1
+        self._show(name)
+
+    def _checked_reads(self, algo: str, reads: Reads) -> Reads:
+        """Leaves out a file that this machine lacks, which was a passing one or is the cluster's own."""
+        is_here = self.trainers[algo].around.digest
+        reads = {file: x for file, x in reads.items() if not x or file in self._reads[algo] or is_here(file)}
+        if changed := self._changed(algo, reads):
+            raise InputError(
+                f"A run of {algo!r} read {changed}, but not as its other runs did, or as it is here. "
+                "Was it edited meanwhile, or does a worker have another copy? Finished runs are kept: make it the "
+                f"same everywhere, and repeat the command. A run's own files belong in task.folder. {OWN_LOOP}"
+            )
+        return reads
 
     def _changed(self, algo: str, reads: Reads) -> str | None:
-        """The first that is not as the trainer's other runs read it, or else as it is here and now."""
-        if algo not in self.trainers:
-            return None
+        """The first file that is not as the trainer's other runs read it, or else as it is here and now."""
         known = self._reads[algo]
         known |= {file: self.trainers[algo].around.digest(file) for file in reads.keys() - known.keys()}
         return next((printable(file) for file, digest in reads.items() if known[file] != digest), None)
 
     def _store(self, name: str, files: Files) -> str | None:
+        """Returns what went wrong."""
         try:
             store(self.folder / RUNS / name, files)
         except OSError as error:
             return not_written(error)
         return None
 
-    def _show(self, name: str, bar: tqdm[Any]) -> None:
-        failure, trace = self.outcomes[name].failure, self.outcomes[name].traceback
-        if failure is not None:
-            if failure not in self._shown and len(self._shown) < MAX_SHOWN:
-                self._shown.add(failure)
-                say(f"{name} failed: {failure}" + (f"\n    Traceback: {trace}" if trace else ""))
-            bar.set_postfix_str(f"{sum(not one.result for one in self.outcomes.values())} failed", refresh=False)
-        bar.update()
+    def _show(self, name: str) -> None:
+        outcome = self.outcomes[name]
+        if outcome.failure is not None:
+            if outcome.failure not in self._shown and len(self._shown) < MAX_SHOWN:
+                self._shown.add(outcome.failure)
+                self._say(f"{name} failed: {outcome.failure}")
+                if outcome.traceback:
+                    self._say(f"    Traceback: {outcome.traceback}")
+            self._bar.set_postfix_str(f"{len(self.outcomes) - len(results_of(self.outcomes))} failed", refresh=False)
+        self._bar.update()
+
+    def _say(self, text: str) -> None:
+        if not self._bar.disable:
+            say(text)

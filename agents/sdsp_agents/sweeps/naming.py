@@ -24,34 +24,54 @@ class Ours(NamedTuple):
     settings: dict[str, Any]
 
 
-def algorithms(given: Any, known: Iterable[str], shared: Mapping[str, Any] | None = None) -> list[Ours | Trainer]:
+class Looped(NamedTuple):
+    """What a user trains in their own loop. We know only its name."""
+
+    name: str
+
+
+Algorithm = Ours | Trainer | Looped
+
+
+def algorithms(given: Any, known: Collection[str], shared: Mapping[str, Any] | None = None) -> list[Ours | Trainer]:
     """From one, a list, or a dict by name. Each is a `known` name, "module:function" or a callable.
 
     Text may end with settings in brackets. The `shared` settings go to all, where their brackets do not say otherwise.
     """
-    known, shared = list(known), dict(shared or {})
     importlib.invalidate_caches()
-    if isinstance(given, Mapping):
-        pairs = list(given.items())
-    else:
-        listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-        pairs = [(_name_of(one), one) for one in listed]
-    found: dict[str, tuple[Any, Ours | Trainer]] = {}
-    for name, whole in (map(plain, pair) for pair in pairs):
-        one, settings = with_settings(whole) if isinstance(whole, str) else (whole, {})
-        is_unnamed, settings = isinstance(whole, str) and name == whole, shared | settings
-        if isinstance(one, str) and ":" not in one:
-            ours = Ours(_ours(one if is_unnamed else name, one, known), plain(settings))
-            found[name_with(*ours)] = one, ours
+    shared = dict(shared or {})
+    pairs = given.items() if isinstance(given, Mapping) else [(_name_of(one), one) for one in several(given)]
+    found: dict[str, Ours | Trainer] = {}
+    targets: dict[str, Any] = {}
+    for pair in pairs:
+        name, written = map(plain, pair)
+        target, settings = with_settings(written) if isinstance(written, str) else (written, {})
+        settings = shared | settings
+        is_unnamed = isinstance(written, str) and name == written
+
+        if isinstance(target, str) and ":" not in target:
+            ours = Ours(_check_ours(target, known), plain(settings))
+            if not is_unnamed and name != target:
+                raise InputError(
+                    f"{target!r} keeps its name, and cannot be called {brief(name)}. Write {target!r}: {target!r}."
+                )
+            found[name_with(*ours)] = ours
             continue
-        name = name_with(one, settings) if is_unnamed else name_with(check_name(name, known), shared)
-        if check_name(name, known) in found and found[name][0] != one:
+
+        name = name_with(target, settings) if is_unnamed else name_with(check_name(name, known), shared)
+        if targets.setdefault(check_name(name, known), target) != target:
             raise InputError(f"Two trainers are called {name!r}. Name them in a dict: {{'first': ..., 'second': ...}}.")
-        trainer = from_text(name, one) if isinstance(one, str) else from_callable(name, one, settings)
-        found[name] = one, trainer.varied(settings and Fingerprint(sorted(settings.items())).digest, keywords=settings)
+        trainer = from_text(name, target) if isinstance(target, str) else from_callable(name, target, settings)
+        found[name] = trainer.varied(settings and Fingerprint(sorted(settings.items())).digest, keywords=settings)
     if not found:
         raise InputError("No algorithm is given. Name one, such as 'ppo' or 'mine:train'.")
-    return [algorithm for _, algorithm in found.values()]
+    return list(found.values())
+
+
+def several(given: Any) -> Iterable[Any]:
+    """From an argument that takes one value or several."""
+    given = plain(given)
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def check_name(name: Any, known: Collection[str]) -> str:
@@ -104,17 +124,15 @@ def _name_of(given: Any) -> str:
     return getattr(given, "__name__", type(given).__name__)
 
 
-def _ours(name: Any, text: str, known: list[str]) -> str:
-    if text.lower() not in known:
-        head, _, tail = text.rpartition(".")
-        hint = suggest(text, known)
-        if Path(text).suffix == ".py" or Path(f"{text}.py").is_file():
-            hint = f" Name its function too, as in {text.removesuffix('.py') + ':train'!r}."
-        elif head:
-            hint = f" Did you mean {f'{head}:{tail}'!r}?"
-        raise InputError(
-            f"Unknown algorithm {brief(text)}.{hint} Choose from: {', '.join(known)}, or your own as module:function."
-        )
-    if name != text:
-        raise InputError(f"{text!r} keeps its name, and cannot be called {brief(name)}. Write {text!r}: {text!r}.")
-    return text.lower()
+def _check_ours(text: str, known: Collection[str]) -> str:
+    if text.lower() in known:
+        return text.lower()
+    module, _, function = text.rpartition(".")
+    hint = suggest(text, known)
+    if Path(text).suffix == ".py" or Path(f"{text}.py").is_file():
+        hint = f" Name its function too, as in {text.removesuffix('.py') + ':train'!r}."
+    elif module:
+        hint = f" Did you mean {f'{module}:{function}'!r}?"
+    raise InputError(
+        f"Unknown algorithm {brief(text)}.{hint} Choose from: {', '.join(known)}, or your own as module:function."
+    )

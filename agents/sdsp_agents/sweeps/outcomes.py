@@ -8,69 +8,57 @@ from __future__ import annotations
 
 import shutil
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from sdsp_agents.learners import ALGORITHMS, Job
-from sdsp_agents.reports import Result
+from sdsp_agents.reports import printable
 from sdsp_agents.runs import (
-    PICTURE,
+    FAILURE,
     PLAN,
+    REPORT,
     RESULT,
-    as_json,
+    Effort,
+    Result,
     damaged,
     load_run,
     read_stored,
     reading,
     result_from_dict,
-    result_to_dict,
     run_from_dict,
-    stored_as,
     write_files,
 )
+from sdsp_agents.sweeps.plans import Plan
 from sdsp_agents.task import KEPT
-from sdsp_agents.workers import OUTPUT, TRACEBACK, Files, Reads
+from sdsp_agents.workers import OUTPUT, TRACEBACK, Files
 
-RUNS, FAILURE = "runs", "failure.json"
-SUMMARY_FILES = ("runs.csv", "summary.csv", "summary.json", "report.html")
-
-
-@dataclass(frozen=True)
-class Effort:
-    """What training took, as far as that is known. `reads` are the user's files that it read, with their digests."""
-
-    seconds: float | None = None
-    decisions: int | None = None
-    used_paths: bool = False
-    reads: Reads = field(default_factory=dict)
+RUNS = "runs"
+SUMMARY_FILES = ("runs.csv", "summary.csv", "summary.json", REPORT)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """It has a `result` or a `failure`. `traceback` is a file that says where it failed, and `picture` one
-    that shows its policy.
-    """
+    """It has a `result` or a `failure`, and its files are in `folder`."""
 
+    folder: Path
     effort: Effort
     result: Result | None = None
     failure: str | None = None
-    traceback: Path | None = None
-    picture: Path | None = None
+
+    @property
+    def traceback(self) -> Path | None:
+        """A file that says where it failed."""
+        return self.folder / TRACEBACK if (self.folder / TRACEBACK).exists() else None
 
 
 Outcomes = dict[str, Outcome]  # by the run's name; one that has not ended is missing
 
 
-def trial_json(job: Job, result: Result, effort: Effort) -> bytes:
-    graded = result_to_dict(replace(result, observation=job.observation), "trial")  # the policy may read less
-    return as_json(stored_as("trial", job.to_dict() | graded | vars(effort), least=2))
-
-
-def failure_json(job: Job, failure: str, effort: Effort) -> bytes:
-    return as_json(stored_as("failure", job.to_dict() | vars(effort) | {"failure": printable(failure)}, least=2))
+def results_of(outcomes: Outcomes) -> dict[str, Result]:
+    return {name: outcome.result for name, outcome in outcomes.items() if outcome.result}
 
 
 def clear(folder: Path) -> None:
@@ -86,37 +74,38 @@ def store(folder: Path, files: Files) -> None:
     write_files(folder, dict(sorted(files.items(), key=lambda item: item[0] in (RESULT, FAILURE))))
 
 
-def printable(text: str) -> str:
-    """One line, with nothing that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+def read_outcomes(folder: Path, plan: Plan) -> Outcomes:
+    outcomes = {}
+    for name, job in plan.items():
+        home = folder / RUNS / name
+        if (home / RESULT).exists():
+            data = read_stored(home / RESULT, "run", "trial")
+            if data["kind"] == "run":
+                load_run(home)  # which checks its models too
+            if not _is_of(job, data, home / RESULT):
+                raise damaged(home / RESULT, f"it is not the run that {PLAN} describes")
+            outcomes[name] = outcome_of(data, home / RESULT)
+        else:
+            with suppress(FileNotFoundError):  # it has not been tried, or another process is trying it again
+                data = read_stored(home / FAILURE, "failure")
+                if _is_of(job, data, home / FAILURE):  # or else its trainer has been mended since
+                    outcomes[name] = outcome_of(data, home / FAILURE)
+    return outcomes
 
 
-def read_outcomes(folder: Path, plan: dict[str, Job]) -> Outcomes:
-    return {name: found for name, job in plan.items() if (found := _stored(folder / RUNS / name, job))}
-
-
-def _stored(folder: Path, job: Job) -> Outcome | None:
-    if (folder / RESULT).exists():
-        data = read_stored(folder / RESULT, "run", "trial")
-        if data["kind"] == "run":
-            load_run(folder)  # which checks its models too
-        return outcome_of(data, folder / RESULT, job)
-    with suppress(FileNotFoundError):  # another process may be trying it again
-        return outcome_of(read_stored(folder / FAILURE, "failure"), folder / FAILURE, job)
-    return None
-
-
-def outcome_of(data: dict[str, Any], path: Path, job: Job) -> Outcome | None:
-    """From the contents of `path`. None is for the failure of a trainer that has since been mended."""
+def _is_of(job: Job, data: dict[str, Any], path: Path) -> bool:
     with reading(path):
-        is_the_run, effort = Job.from_dict(data) == job and not data.get("cut_short"), msgspec.convert(data, Effort)
-        if path.name == FAILURE:
-            failure, trace = printable(msgspec.convert(data["failure"], str)), path.with_name(TRACEBACK)
-            return Outcome(effort, None, failure, trace if trace.exists() else None) if is_the_run else None
-        result = None if data["kind"] == "run" else result_from_dict(data)
-    if not is_the_run:
-        raise damaged(path, f"it is not the run that {PLAN} describes")
-    if result:
-        return Outcome(effort, result, picture=path.with_name(PICTURE))
-    result, training = run_from_dict(data, path)
-    return Outcome(Effort(training.seconds, training.steps_done, ALGORITHMS[job.algo].uses_paths), result)
+        return Job.from_dict(data) == job and not data.get("cut_short")
+
+
+def outcome_of(data: dict[str, Any], path: Path) -> Outcome:
+    """From the contents of `path`."""
+    if data["kind"] == "run":
+        result, training = run_from_dict(data, path)
+        effort = Effort(training.seconds, training.steps_done, ALGORITHMS[training.job.algo].uses_paths)
+        return Outcome(path.parent, effort, result)
+    with reading(path):
+        effort = msgspec.convert(data, Effort)
+        if data["kind"] == "trial":
+            return Outcome(path.parent, effort, result_from_dict(data))
+        return Outcome(path.parent, effort, failure=printable(msgspec.convert(data["failure"], str)))

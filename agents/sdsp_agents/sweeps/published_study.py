@@ -6,7 +6,9 @@ import hashlib
 from pathlib import Path
 
 from sdsp_agents.runs import PLAN
-from sdsp_agents.sweeps.plans import Plan, grid, stored_plan
+from sdsp_agents.sweeps.naming import Ours
+from sdsp_agents.sweeps.plans import Plan, grid
+from sdsp_agents.sweeps.resuming import stored_plan
 from sdsp_gym.problem import PRESETS, Problem, preset_problem
 
 SEEDS = [5, 6, 7, 8, 9]  # no setting was chosen with these in view
@@ -14,15 +16,17 @@ EARLIER = ("5284496fcd7b40eb", "5082f6a25c93c83b")  # digests of the groups in t
 
 
 def study(seeds: list[int]) -> Plan:
-    every, two = [preset_problem(name) for name in PRESETS], _presets("", "Poisson-")
+    fqi, ppo, dqn, a2c, fitted = (Ours(name, {}) for name in ("fqi", "ppo", "dqn", "a2c", "fitted"))
+    every = [preset_problem(name) for name in PRESETS]
+    two = _presets("", "Poisson-")
     return (
-        grid(every, ["fqi", "ppo", "dqn"], ["state"], seeds)
-        | grid(two, ["a2c", "fitted"], ["state"], seeds)
-        | grid(two, ["ppo"], ["state"], seeds, sb3_defaults=True)
+        grid(every, [fqi, ppo, dqn], ["state"], seeds)
+        | grid(two, [a2c, fitted], ["state"], seeds)
+        | grid(two, [ppo], ["state"], seeds, sb3_defaults=True)
         # On these four the paper proves that the history is useless, and the optimum needs both t and k.
-        | grid(_presets("", "Window-", "Burst-", "Poisson-"), ["fqi", "ppo", "dqn"], ["history"], seeds)
+        | grid(_presets("", "Window-", "Burst-", "Poisson-"), [fqi, ppo, dqn], ["history"], seeds)
         # On these three the optimum needs t and k, a third input, or t alone.
-        | grid(_presets("NoWarning-", "Patience-", "Geometric-"), ["fqi"], ["history"], seeds)
+        | grid(_presets("NoWarning-", "Patience-", "Geometric-"), [fqi], ["history"], seeds)
     )
 
 

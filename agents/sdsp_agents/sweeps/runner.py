@@ -9,13 +9,14 @@ from functools import cache
 from pathlib import Path
 
 from sdsp_agents.extras import require
-from sdsp_agents.learners import Job
-from sdsp_agents.runs import PLAN, claim, not_written, plain
-from sdsp_agents.sweeps.ledger import Ledger, say
-from sdsp_agents.sweeps.naming import Ours
-from sdsp_agents.sweeps.outcomes import printable, read_outcomes
-from sdsp_agents.sweeps.plans import SOURCE, Plan, by_problem, settle_plan, stored_plan, write_plan
-from sdsp_agents.sweeps.trials import UNGRADABLE
+from sdsp_agents.learners import SentCode
+from sdsp_agents.reports import grouped, printable, say
+from sdsp_agents.runs import PLAN, Rules, claim, not_written, plain
+from sdsp_agents.sweeps.ledger import Ledger
+from sdsp_agents.sweeps.naming import Algorithm
+from sdsp_agents.sweeps.plans import Plan, by_problem
+from sdsp_agents.sweeps.resuming import settle_plan, stored_plan, with_trainers, write_plan
+from sdsp_agents.sweeps.trials import UNGRADABLE, of_learner, of_trainer, whole_run
 from sdsp_agents.workers import (
     Call,
     Ending,
@@ -64,51 +65,50 @@ class Running:
 def completed(
     folder: Path,
     asked: Plan | None,
-    algos: Iterable[Ours | Trainer],
+    algos: Iterable[Algorithm],
     how: Running,
-    of_learner: Callable[[Job], Call],
-    of_trainer: Callable[[Trainer, Job], Call],
+    rules: Rules,
     suite: int | None = None,
-    check: Callable[[Plan], None] = lambda plan: None,
+    check: Callable[[Plan, Plan], None] = lambda stored, plan: None,
 ) -> Iterator[Ledger]:
     """Do the runs that are not stored. Yields how all of them ended, with the folder still held for a report.
 
     Args:
         asked: the runs that the command names, or None for the stored plan.
         algos: only the trainers among these are ever run. A name in a stored plan is never imported.
-        of_learner, of_trainer: what a worker is to do for a run of a learner of ours, and for one of a user's trainer.
-        suite: the version of the benchmark's suite, or None for a sweep.
-        check: may refuse the plan before anything is stored.
+        suite: the version of the benchmark's suite. None is for a sweep, in which our learners keep their models.
+        check: is given the stored plan and the new one, and may refuse that before anything is stored.
     """
-    command, trainers = "benchmark" if suite else "sweep", {x.name: x for x in algos if isinstance(x, Trainer)}
+    command = "benchmark" if suite else "sweep"
+    trainers = {algo.name: algo for algo in algos if isinstance(algo, Trainer)}
     with claim(folder):
-        stored = stored_plan(folder, suite)
+        plan = stored = stored_plan(folder, suite)
         with ExitStack() as stack:
             workers = _on_demand(how, stack)
             # What such a trainer is depends on this process, so it is checked before it is compared with stored runs.
             ready = {
-                name: _check(x, workers, how)
-                for name, x in trainers.items()
-                if x.original is not None or imported_here(x)
+                name: _check(trainer, workers, how)
+                for name, trainer in trainers.items()
+                if trainer.original is not None or imported_here(trainer)
             }
-            plan = stored
             if asked is not None:
-                asked = {name: _with_digest(job, ready) for name, job in asked.items()}
+                asked = with_trainers(asked, {name: SentCode(trainer.digest) for name, trainer in ready.items()})
                 plan = settle_plan(folder, stored, asked, extend=how.extend, command=command)
                 if how.progress and any(plan[name] != job for name, job in asked.items()):
                     say(f"{folder} keeps the settings in its {PLAN}, which differ from today's defaults.", aside=True)
-            check(plan)
-            ledger = Ledger(folder, plan, read_outcomes(folder, plan), trainers | ready)
+            check(stored, plan)
+            ledger = Ledger(folder, plan, trainers | ready)
 
             calls = {}
             for name, job in ledger.unfinished.items():
-                if SOURCE not in job.settings:
+                if job.is_ours:
                     if how.scheduler is None:
                         require("train", "Training")
-                    calls[name] = of_learner(job)
+                    calls[name] = of_learner(job, rules) if suite else whole_run(job)
                 elif job.algo in trainers:
-                    ready[job.algo] = ready.get(job.algo) or _check(trainers[job.algo], workers, how)
-                    calls[name] = of_trainer(ready[job.algo], job)
+                    if job.algo not in ready:
+                        ready[job.algo] = _check(trainers[job.algo], workers, how)
+                    calls[name] = of_trainer(ready[job.algo], job, rules)
             if calls:
                 workers({})  # so that a cluster which does not answer is refused first
                 if plan != stored:  # only now, so that a refusal leaves nothing
@@ -144,15 +144,13 @@ def _check(trainer: Trainer, workers: Workers, how: Running) -> Trainer:
     return trainer
 
 
-def _with_digest(job: Job, trainers: dict[str, Trainer]) -> Job:
-    return replace(job, settings=job.settings | {SOURCE: trainers[job.algo].digest}) if job.algo in trainers else job
-
-
 def _run(workers: Workers, calls: dict[str, Call], ledger: Ledger) -> None:
-    plan, dropped = ledger.plan, set[str]()
-    probes = {algo: _probes([name for name in calls if plan[name].algo == algo], ledger) for algo in ledger.untried}
-    first = {name for names in probes.values() for name in names}
-    order = sorted(filter(calls.__contains__, by_problem(plan)), key=lambda name: name not in first)
+    plan = ledger.plan
+    runs_of = grouped(calls, lambda name: plan[name].algo)
+    probes = {algo: _probes(runs_of.get(algo, []), ledger) for algo in ledger.untried}
+    order = [name for name in by_problem(plan) if name in calls]
+    order.sort(key=lambda name: name not in probes.get(plan[name].algo, ()))
+    dropped: set[str] = set()  # the workers look here before they start a run
     try:
         for name, ending in workers({name: calls[name] for name in order}, dropped):
             ledger.add(name, ending)
@@ -160,7 +158,7 @@ def _run(workers: Workers, calls: dict[str, Call], ledger: Ledger) -> None:
             if name in probes.get(algo, ()) and (ending.failure or "").startswith(UNGRADABLE):
                 probes[algo].remove(name)
                 if not probes[algo] and algo in ledger.untried:
-                    dropped |= {other for other in calls if plan[other].algo == algo}
+                    dropped.update(runs_of[algo])
                     ledger.notes.append(f"{algo!r} was stopped, since none of its first policies could be graded.")
     except OSError as error:  # no room for a run's scratch files, so no other can be made
         ledger.troubles.append(not_written(error))
@@ -170,7 +168,7 @@ def _probes(names: list[str], ledger: Ledger) -> set[str]:
     """The cheapest runs, from far apart in the plan, since a policy may fail on only some problems."""
     if len(names) <= PROBES:
         return set()
-    names = [name for name in names if name not in ledger.outcomes] or names
-    least = min(ledger.plan[name].settings["steps"] for name in names)
-    names = [name for name in names if ledger.plan[name].settings["steps"] == least]
-    return {names[i * (len(names) - 1) // (PROBES - 1)] for i in range(PROBES)}
+    never_tried = [name for name in names if name not in ledger.outcomes]
+    by_budget = grouped(never_tried or names, lambda name: ledger.plan[name].steps)
+    cheapest = by_budget[min(by_budget)]
+    return {cheapest[i * (len(cheapest) - 1) // (PROBES - 1)] for i in range(PROBES)}

@@ -19,6 +19,9 @@ class Estimate(NamedTuple):
     low: Any = None
     high: Any = None
 
+    def columns(self, name: str) -> dict[str, Any]:
+        return {name: self.value, f"{name}_low": self.low, f"{name}_high": self.high}
+
 
 def median(table: Array) -> Array:
     return np.median(table, axis=(-2, -1))
@@ -38,14 +41,23 @@ def estimate(
 
     Columns that have the same number in `strata` share the luck of each row, so their rows are redrawn together.
     """
-    if (runs := min(map(len, tables))) < 2:
-        return Estimate(statistic(*tables).tolist() if runs else None)
-    rng, found = np.random.default_rng(0), []
-    # Sorted, so that the interval does not depend on the order of the runs.
-    ordered = [np.sort(table, axis=0) if strata is None else table for table in tables]
+    runs = min(map(len, tables))
+    if runs == 0:
+        return Estimate()
+    value = statistic(*tables).tolist()
+    if runs == 1:
+        return Estimate(value)
+
+    if strata is None:  # sorted, so that the interval does not depend on the order of the runs
+        tables = tuple(np.sort(table, axis=0) for table in tables)
+    rng = np.random.default_rng(0)
+
+    def redrawn(table: Array, times: int) -> Array:
+        rows = rng.integers(len(table), size=(times, *table.shape))
+        return np.take_along_axis(table[None], rows if strata is None else rows[..., strata], axis=1)
+
     batch = max(BATCH // sum(table.size for table in tables), 1)
+    found = []
     for done in range(0, resamples, batch):
-        picks = [rng.integers(len(table), size=(min(batch, resamples - done), *table.shape)) for table in tables]
-        picks = picks if strata is None else [rows[..., strata] for rows in picks]
-        found.append(statistic(*(np.take_along_axis(x[None], rows, 1) for x, rows in zip(ordered, picks, strict=True))))
-    return Estimate(statistic(*tables).tolist(), *np.quantile(np.concatenate(found), [0.025, 0.975], axis=0).tolist())
+        found.append(statistic(*(redrawn(table, min(batch, resamples - done)) for table in tables)))
+    return Estimate(value, *np.quantile(np.concatenate(found), [0.025, 0.975], axis=0).tolist())

@@ -1,4 +1,7 @@
-"""A *trial* is a run in which a trainer learns from a task and its policy is graded. It keeps no model."""
+"""What a worker does for a run.
+
+A *trial* is a run in which a trainer learns from a task and its policy is graded. It keeps no model.
+"""
 
 from __future__ import annotations
 
@@ -8,23 +11,21 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from sdsp_agents.learners import Job
-from sdsp_agents.reports import Result, policy_picture
-from sdsp_agents.runs import PICTURE, RESULT, assess, report_files
-from sdsp_agents.sweeps.outcomes import Effort, trial_json
+from sdsp_agents.extras import require
+from sdsp_agents.learners import Job, as_trainer
+from sdsp_agents.runs import RESULT, Effort, Rules, Trained, assess, carry_out, overspent, run_job
 from sdsp_agents.task import KEPT, Meter, Task
 from sdsp_agents.workers import (
     DRAWING,
     GRADING,
     LOADING,
+    TORCH,
     TRAINING,
     Call,
     Ending,
@@ -46,55 +47,67 @@ UNGRADABLE = "What it returned cannot be graded."
 Load = Callable[[Workspace, int], tuple[Callable[[Task], Any], Callable[[], Reads]]]
 
 
-def trial_call(job: Job, load: Load, *, with_report: bool = False) -> Call:
-    trial, imports = partial(_trial, job, load, with_report), frozenset(DRAWING if with_report or job.family else ())
-    return Call(trial, partial(solve_ahead, job.problem, bool(job.family)), partial(_review, job), imports)
+def of_trainer(trainer: Trainer, job: Job, rules: Rules) -> Call:
+    """A trial of a user's trainer."""
+    return of_users(trainer, _trial_call(job, rules, partial(load, trainer)))
 
 
-def of_trainer(trainer: Trainer, job: Job, *, with_report: bool = False) -> Call:
-    return of_users(trainer, trial_call(job, partial(load, trainer), with_report=with_report))
+def of_learner(job: Job, rules: Rules) -> Call:
+    """A trial of a learner of ours."""
+    call = _trial_call(job, rules, partial(_load_learner, job))
+    return replace(call, imports=call.imports.union(TORCH), is_tidy=True)
+
+
+def whole_run(job: Job) -> Call:
+    """A run of a learner of ours that leaves all that `sdsp train` does."""
+    imports = frozenset(TORCH + DRAWING)
+    return Call(partial(_whole_run, job), partial(_solve_ahead, job.problem, False), imports=imports, is_tidy=True)
+
+
+def _whole_run(job: Job, workspace: Workspace) -> Files:
+    require("train", "A worker")
+    files: Files = {}
+    with workspace.phase(TRAINING):
+        run_job(job, files.update, grading=partial(workspace.phase, GRADING))
+    return files
+
+
+def _load_learner(job: Job, *_: object) -> tuple[Callable[[Task], Any], Callable[[], Reads]]:
+    require("train", "A worker")
+    return as_trainer(job), dict  # it reads no file of the user's
+
+
+def _trial_call(job: Job, rules: Rules, load: Load) -> Call:
+    return Call(
+        partial(_trial, job, rules, load),
+        prepare=partial(_solve_ahead, job.problem, rules.thresholds_only),
+        review=partial(_review, job),
+        imports=frozenset(DRAWING if rules.keeps else ()),
+    )
 
 
 @lru_cache(maxsize=1)
-def solve_ahead(problem: Problem, thresholds_only: bool = False) -> None:
+def _solve_ahead(problem: Problem, thresholds_only: bool) -> None:
     """Grading any policy leaves all that the problem's grades share in the grader's caches."""
     assess(problem, lambda t, k: True, thresholds_only=thresholds_only)
 
 
-def task_for(job: Job, meter: Meter, **private: Any) -> Task:
-    private |= {"_meter": meter, "_hides_problem": bool(job.family)}
-    return Task(job.problem, steps=meter.budget, seed=job.seed, observation=job.observation, **private)
-
-
-def graded(job: Job, policy: Any, *, env: Any = None, with_report: bool = False) -> tuple[Result, Files]:
-    """With the files to keep beside its result. Suite 2 keeps the picture, and grades only the baselines it uses."""
-    with np.errstate(all="ignore"):  # whatever the trainer has made of it
-        result, seen = assess(
-            job.problem, policy, observation=job.observation, env=env, thresholds_only=bool(job.family)
-        )
-        if with_report:
-            return result, report_files(result, seen, "grade")
-        return result, {PICTURE: policy_picture(seen, result)} if job.family else {}
-
-
-def _trial(job: Job, load: Load, with_report: bool, workspace: Workspace) -> Files:
+def _trial(job: Job, rules: Rules, load: Load, workspace: Workspace) -> Files:
     with workspace.phase(LOADING):
         train, reads = load(workspace, job.seed)
-    with closing(Meter(str(workspace.folder), job.settings["steps"])) as meter:
-        threading.Thread(target=_end_if_far_past, args=(meter, workspace), daemon=True).start()
-        task, started = task_for(job, meter), time.perf_counter()
+    files: Files = {}
+    meter = Meter(str(workspace.folder), job.steps)
+    threading.Thread(target=_end_if_far_past, args=(meter, workspace), daemon=True).start()
+    with carry_out(job, rules, files.update, workspace.folder) as (task, finish):
         with workspace.phase(TRAINING):
             policy = train(task)
-        effort = Effort(round(time.perf_counter() - started, 2), meter.used, meter.used_paths)
-        if meter.is_over:
-            return {}
         renew_streams()
         with workspace.phase(GRADING), warnings.catch_warnings():
-            warnings.simplefilter("default")  # whatever the trainer has made of these
-            if policy is None:
+            warnings.simplefilter("default")  # the trainer may have silenced them, or made them errors
+            if policy is None and not meter.is_over:
                 raise InputError("The trainer returned nothing. End it with `return policy`.")
-            result, files = graded(job, policy, with_report=with_report)
-    return files | {RESULT: trial_json(job, result, replace(effort, reads=reads()))}
+            finish(Trained(policy, reads=reads))
+    return files
 
 
 def _end_if_far_past(meter: Meter, workspace: Workspace) -> None:
@@ -102,33 +115,37 @@ def _end_if_far_past(meter: Meter, workspace: Workspace) -> None:
     with suppress(OSError, ValueError):
         while not workspace.stack.closed:
             if meter.is_far_past:
-                time.sleep(1)
+                time.sleep(1)  # so that the exception, which says more, can end it first
                 faulthandler.dump_traceback(workspace.stack)
                 os._exit(1)
             time.sleep(0.25)
 
 
 def _review(job: Job, folder: Path, ending: Ending) -> Ending:
-    """The budget is checked, and the trainer's files are taken, however its process ended."""
-    meter, failure = Meter(str(folder), job.settings["steps"]), ending.failure
-    if meter.is_over:
-        failure = f"{meter.excess}{', and was stopped' * meter.is_far_past}."
-    elif failure and ending.phase == GRADING:
+    """The process may have been killed, so its budget is checked again here, and the trainer's files are taken."""
+    meter = Meter(str(folder), job.steps)
+    failure = ending.failure
+    if failure and ending.phase == GRADING:
         failure = f"{UNGRADABLE} {failure}"
-    files = {name: content for name, content in ending.files.items() if name != RESULT or not failure}
-    facts = vars(Effort(None, meter.used, meter.used_paths))
-    return replace(ending, files=files | _kept(folder), failure=failure, facts=facts)
+    failure = overspent(meter) or failure
+    files = ending.files | _kept(folder)
+    if failure:
+        files.pop(RESULT, None)
+    return replace(ending, files=files, failure=failure, facts=vars(Effort(None, meter.used, meter.used_paths)))
 
 
 def _kept(folder: Path) -> Files:
     """The files of `task.folder`, smallest first, up to the limits. A list of the others stands in for them."""
-    sizes = {path: path.stat().st_size for path in (folder / KEPT).rglob("*") if path.is_file()}
     files: Files = {}
-    left_out, room = [], MAX_KEPT_BYTES
-    for path in sorted(sizes, key=lambda path: (sizes[path], path)):
-        name, room = path.relative_to(folder).as_posix(), room - sizes[path]
-        if room >= 0 and len(files) < MAX_KEPT_FILES:
+    left_out = ""
+    total = 0
+    for size, path in sorted((path.stat().st_size, path) for path in (folder / KEPT).rglob("*") if path.is_file()):
+        name = path.relative_to(folder).as_posix()
+        total += size
+        if total <= MAX_KEPT_BYTES and len(files) < MAX_KEPT_FILES:
             files[name] = path.read_bytes()
         else:
-            left_out.append(f"{name}: {sizes[path]:,} bytes\n")
-    return files | ({LEFT_OUT: "".join(left_out).encode(errors="replace")} if left_out else {})
+            left_out += f"{name}: {size:,} bytes\n"
+    if left_out:
+        files[LEFT_OUT] = left_out.encode(errors="replace")
+    return files

@@ -13,8 +13,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from cases import problem_of
 from sdsp_agents import load_run, train
 from sdsp_agents.learners import ALGORITHMS, TUNED, new_job, new_learner
-from sdsp_agents.reports import grade_text
-from sdsp_agents.runs import curve, result_of
+from sdsp_agents.runs import curve, grade_text, result_of
 from sdsp_baselines import evaluate, solve
 from sdsp_gym import Problem, sample_paths
 

@@ -1,13 +1,13 @@
-"""What a report is about: a grade, and how the agent was trained if that happened here."""
+"""The result of a run: its grade, and what its training took."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from sdsp_agents.learners import Choice, Job
-from sdsp_baselines.grading import Baseline, Structure
-from sdsp_gym.problem import Array, Problem, described, env_id
+from sdsp_agents.reports import About
+from sdsp_baselines.grading import Baseline, Structure, Value
+from sdsp_gym.problem import Array
 
 
 @dataclass(frozen=True)
@@ -20,10 +20,15 @@ class CurvePoints:
         if not len(self.steps) == len(self.value) == len(self.regret):
             raise ValueError("its columns differ in length")
 
+    def add(self, steps: int, grade: Value) -> None:
+        self.steps.append(steps)
+        self.value.append(grade.value)
+        self.regret.append(grade.regret)
+
 
 @dataclass(frozen=True)
 class Training:
-    """`inputs` and `choice` are there only if the learner chooses its inputs."""
+    """How a learner of ours was trained, where it was watched. `inputs` and `choice` are there if it chooses them."""
 
     job: Job
     steps_done: int
@@ -36,16 +41,13 @@ class Training:
 
 
 @dataclass(frozen=True)
-class About:
-    """Which problem a report is about: its id if it has one, its fields, and the same in words."""
+class Effort:
+    """What training took, as far as that is known. `reads` are the user's files that it read, with their digests."""
 
-    env: str | None
-    problem: dict[str, Any]
-    problem_text: str
-
-    @staticmethod
-    def fields_for(problem: Problem) -> dict[str, Any]:
-        return vars(About(env_id(problem), described(problem), str(problem)))
+    seconds: float | None = None
+    decisions: int | None = None
+    used_paths: bool = False
+    reads: dict[str, str | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

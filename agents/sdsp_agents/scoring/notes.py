@@ -1,0 +1,68 @@
+"""What a reader must know before trusting the scores."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from sdsp_agents.reports import counted, printable
+from sdsp_agents.scoring.planning import seeds_text
+from sdsp_agents.scoring.rivals import GUESS
+from sdsp_agents.scoring.standings import Field, Standing
+
+PATHS = "* saw whole paths, and so the payoff of actions that it did not take."
+
+
+def notes(field: Field) -> Iterator[str]:
+    for name, (ended, total) in field.unfinished.items():
+        yield (
+            f"{printable(name)} is unfinished: {ended} of its {total} runs have ended. Any score of it is only of "
+            "the problems and budgets whose seeds have all ended."
+        )
+    if len(field.own) == 1 and all(one.entrant.name == GUESS for one in field.shipped):
+        yield "No shipped learner covers these runs. For a rival, add one of ours to --algo, with --extend."
+    if field.suite.is_drawn:
+        yield from _on_seeds(field)
+    if any(one.score.low is None for one in field.own):
+        yield "One seed gives no interval. Give more, as in --seeds 0-4."
+    for one in field.own:
+        yield from _on_grades(one)
+
+
+def _on_seeds(field: Field) -> Iterator[str]:
+    own, shipped = (
+        {one.entrant.seeds(group) for one in side for group in one.groups} for side in (field.own, field.shipped)
+    )
+    if len(own) > 1:
+        yield (
+            "Not all of these ran the same seeds, and each seed draws its own problem. So their scores differ partly "
+            "by the luck of the draw."
+        )
+    elif shipped and shipped != own:
+        yield (
+            f"The scores that come with the package are of {seeds_text(field.shipped[0].covers.seeds)}, and so not of "
+            "the very problems that you ran."
+        )
+
+
+def _on_grades(standing: Standing) -> Iterator[str]:
+    name = printable(standing.entrant.name)
+    suite = standing.entrant.suite
+    played = simulated = idle = 0
+    for run in standing.rows:
+        if run["failure"] is not None:
+            continue
+        if run["method"] == "played":
+            played += 1
+        elif run["method"] != "exact":
+            is_usual = run["method"] == "simulated" and suite.group_of(run).topic in suite.with_history
+            simulated += not is_usual
+        idle += run["decisions"] == 0
+    if simulated:
+        yield f"{name} was graded by simulation, with some noise, in {counted(simulated, 'run')}."
+    if played:
+        yield (
+            f"{name} was graded by play in {counted(played, 'run')}, with some noise and no test of its "
+            "structure. The remarks in each result.json say why."
+        )
+    if idle:
+        yield f"{name} used no decision in {counted(idle, 'run')}. Only what the task hands out counts."

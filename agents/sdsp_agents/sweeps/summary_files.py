@@ -1,0 +1,63 @@
+"""The files that sum up a sweep or a benchmark: two tables, the same as JSON, and a page."""
+
+from __future__ import annotations
+
+import csv
+import io
+import os
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from sdsp_agents.reports import grouped, page
+from sdsp_agents.runs import as_json
+from sdsp_agents.sweeps.outcomes import SUMMARY_FILES, Outcomes, results_of
+from sdsp_agents.sweeps.summary import NOT_RUN, Row
+
+
+def summary_files(
+    folder: Path, summary: dict[str, Any], outcomes: Outcomes, template: str, **values: Any
+) -> dict[str, bytes]:
+    """For `folder`. Besides the `values`, the page is given the summary, the failures and the versions."""
+    versions = {f"{name} {x}" for result in results_of(outcomes).values() for name, x in result.versions.items()}
+    failures = grouped(_unfinished(summary), itemgetter("algo", "failure"))
+    traced = {name: link(one.traceback, folder) for name, one in outcomes.items() if one.traceback}
+    report = page(template, summary=summary, failures=failures, traced=traced, versions=sorted(versions), **values)
+    contents = _csv(summary["runs"]), _csv(summary["cells"]), as_json(summary), report
+    return dict(zip(SUMMARY_FILES, contents, strict=True))
+
+
+def failures_text(summary: dict[str, Any]) -> str:
+    """Empty if all runs finished."""
+    total = len(summary["runs"])
+    reasons = [run["failure"] for run in _unfinished(summary)]
+    waiting = reasons.count(NOT_RUN)
+    lines = []
+    if len(reasons) > waiting:
+        lines.append(f"{len(reasons) - waiting} of {total} runs failed. The same command tries them again.")
+    if waiting:
+        lines.append(
+            f"{waiting} of {total} runs are not done. To run a trainer, repeat the command that names it, or its loop."
+        )
+    return "\n".join(lines)
+
+
+def _unfinished(summary: dict[str, Any]) -> list[Row]:
+    return [run for run in summary["runs"] if run["failure"] is not None]
+
+
+def link(file: Path, folder: Path) -> str:
+    try:
+        return quote(Path(os.path.relpath(file, folder)).as_posix())
+    except ValueError:  # on another drive
+        return file.absolute().as_uri()
+
+
+def _csv(rows: list[Row]) -> bytes:
+    def as_text(value: Any) -> Any:  # a spreadsheet would run these as formulas
+        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([rows[0], *(map(as_text, row.values()) for row in rows)])
+    return buffer.getvalue().encode(errors="replace")
