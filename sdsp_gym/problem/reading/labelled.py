@@ -13,8 +13,23 @@ import numpy as np
 from sdsp_gym.problem.checks import Array
 from sdsp_gym.problem.reading.observed import as_numbers
 
-_NAMES_OF_WEIGHTS = r"(?i)proportion|freq|prob|share|weight|densit|percent|p[md]f"
+_NAMES_OF_WEIGHTS = r"(?i)freq|prob|share|weight|densit|percent|p[md]f"
 _OTHERWISE = "If its values are the data, give s.to_numpy()."
+_BINS = (
+    "its index holds bins, but only its values are read. Give the column that it was made from, or for times "
+    f"'piecewise(edges=[...], weights=[...])'. {_OTHERWISE}"
+)
+_CURVE = (
+    "this looks like a survival curve or a cdf, but its heights are read as observed values, and its index is not "
+    "read. For a survival curve s, with times as fractions of the horizon, give "
+    "f'discrete(values={[*s.index.tolist(), 1]}, weights={(-np.diff([1, *s, 0])).tolist()})'. "
+    f"For a cdf, first take s = 1 - s. {_OTHERWISE}"
+)
+_TALLY = (
+    "this looks like value_counts(), whose values say how often each label of the index occurred. But the values are "
+    "read as the data, and the index is not read. Give the column that it was made from, or for this Series s, "
+    f"f'discrete(values={{s.index.tolist()}}, weights={{s.tolist()}})'. {_OTHERWISE}"
+)
 
 
 def meaningful_index(column: Any) -> str | None:
@@ -23,68 +38,61 @@ def meaningful_index(column: Any) -> str | None:
     index: Any = getattr(column, "index", None)
     if not hasattr(index, "name"):  # the `index` of a list is a method
         return None
-    if re.search(r"(?i)interval", repr(index.dtype)):
-        return (
-            "its index holds bins, but only its values are read. Give the column that it was made from, or "
-            f"'piecewise(edges=[...], weights=[...])' for times. {_OTHERWISE}"
-        )
-    labels = np.ravel(index.tolist() if index.dtype.kind == "O" else index)
-    if labels.dtype.kind not in "iufm" or labels.size != len(column):
-        return None
-    heights = as_numbers("values", column)
-    is_numbering = index.name is None and (hasattr(index, "step") or labels.dtype.kind in "iu")
-    if _is_curve(labels, heights, is_numbering):
-        return (
-            "this looks like a survival curve or a cdf, but its heights are read as observed values, and its index is "
-            "not read. For a survival curve s, with times as fractions of the horizon, give "
-            "f'discrete(values={[*s.index.tolist(), 1]}, weights={(-np.diff([1, *s, 0])).tolist()})'. "
-            f"For a cdf, first take s = 1 - s. {_OTHERWISE}"
-        )
-    if _is_tally(column, labels, heights, is_numbering):
-        return (
-            "this looks like value_counts(), whose values say how often each label of the index occurred. But the "
-            "values are read as the data, and the index is not read. Give the column that it was made from, or for "
-            f"this Series s, f'discrete(values={{s.index.tolist()}}, weights={{s.tolist()}})'. {_OTHERWISE}"
-        )
-    return None
-
-
-def _is_curve(labels: Array, heights: Array, is_numbering: bool) -> bool:
-    """Chances that only fall or only rise, as the labels rise."""
-    if heights.size < 2 or heights.max() > 1 or not (labels[1:] > labels[:-1]).all():
-        return False
-    falls = (np.diff(heights) <= 0).all()
-    rises = (np.diff(heights) >= 0).all()
-    if falls == rises or _are_shares(heights):
-        return False
-    if is_numbering:  # observed times may just be sorted, so it takes more
-        return bool(falls and heights[0] == 1 and heights.size > 2)
-    return bool(falls or heights[-1] == 1 or _are_times(labels))
-
-
-def _is_tally(column: Any, labels: Array, heights: Array, is_numbering: bool) -> bool:
+    if len(getattr(index, "levels", ())) == 1:  # as from a whole table's value_counts()
+        index = index.get_level_values(0)
+    if "interval" in repr(index.dtype):
+        return _BINS
     name = "" if column.name is None else str(column.name)
-    are_whole = not (heights % 1).any()
-    if np.unique(labels).size < labels.size or (is_numbering and hasattr(column.index, "step")):
+    labels = np.asarray(index)
+    if labels.dtype.kind in "iufm" and np.unique(labels).size == labels.size:
+        heights = as_numbers("values", column)
+        if _is_curve(index, labels, heights):
+            return _CURVE
+        if _is_tally(name, index, labels, heights):
+            return _TALLY
+    return _TALLY if name == "proportion" else None  # pandas' name for shares, whatever their labels are
+
+
+def _is_curve(index: Any, labels: Array, heights: Array) -> bool:
+    """Chances that only fall or only rise, as the labels rise."""
+    falls = _falls(heights)
+    rises = _falls(-heights)
+    if falls == rises or heights.max() > 1 or _are_shares(heights) or (labels[1:] < labels[:-1]).any():
         return False
-    if re.search(_NAMES_OF_WEIGHTS, name):
+    if _are_times(labels):
         return True
-    if _are_times(labels):  # a column of waits may be indexed by arrival time
-        return not name or are_whole or _are_shares(heights)
-    if is_numbering:  # as in a column from which some rows were dropped
-        is_falling = (np.diff(heights) <= 0).all()
-        return bool(name == "count" and is_falling) or (not name and _are_shares(heights))
+    if index.name is None:  # these may be row numbers of observed times that are sorted, so it takes more
+        return falls and heights[0] == 1 and heights.size > 2
+    return falls or heights[-1] == 1
+
+
+def _is_tally(name: str, index: Any, labels: Array, heights: Array) -> bool:
+    are_whole = not (heights % 1).any()
+    are_weights = _are_shares(heights) or bool(re.search(_NAMES_OF_WEIGHTS, name))
+    if _are_times(labels):  # but a column of waits may be indexed by arrival time
+        return not name or are_whole or are_weights
+    if index.name is None:
+        if hasattr(index, "step"):  # pandas' own row numbers
+            return False
+        # Those of a table that has lost some rows look the same. A tally is sorted, or has a label that occurred once.
+        if are_whole and name in ("count", ""):
+            return _falls(heights) or heights.min() == 1
+        return not name and are_weights
     # Whole labels with a name are counts, or else they number the years or the rounds in which candidates came.
     if 1900 <= labels.min() <= labels.max() <= 2100:
         return False
     has_gaps = np.ptp(labels) >= labels.size
-    return name == "count" or _are_shares(heights) or bool(not name and are_whole and has_gaps)
+    return name == "count" or are_weights or (not name and are_whole and has_gaps)
+
+
+def _falls(heights: Array) -> bool:
+    return bool((np.diff(heights) <= 0).all())
 
 
 def _are_times(labels: Array) -> bool:
     """Whether they are durations or have fractions, which the names of rows do not."""
-    return labels.dtype.kind == "m" or bool((labels % 1).any())
+    return labels.dtype.kind == "m" or bool((labels % 1 > 0).any())
 
 
 def _are_shares(heights: Array) -> bool:
-    return bool(abs(heights.sum() - 1) < 1e-6)
+    return abs(heights.sum() - 1) < 1e-6

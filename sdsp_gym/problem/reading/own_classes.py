@@ -30,10 +30,12 @@ def check_continuous(law: Continuous) -> None:
     grid = np.linspace(law.low, min(law.high, law.low + 1), 257)
     with _asking():
         _check_mass(law)
-        if not any(defines(frozen, method) for method in ("cdf", "ppf", "rvs")):
+        if not any(defines(frozen, method) for method in ("cdf", "sf", "ppf", "rvs")):
             return  # SciPy derives them all from the density, so they agree
         times = law.ppf(LEVELS)
         _check_quantiles(law, times)
+        if defines(frozen, "sf"):
+            _compare("sf", times, 1 - frozen.sf(times), law.cdf(times), CHANCE_ERROR)
         if defines(frozen, "rvs"):
             _check_draws(frozen, times + SAME_TIME)
         if defines(frozen, "cdf"):  # else it is the integral of the density, which cannot jump

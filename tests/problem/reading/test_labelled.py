@@ -63,8 +63,14 @@ def test_a_tally_of_waits_warns_with_what_to_give(series, values, name):
 
 @pytest.mark.parametrize(
     "column",
-    [([3, 1], [24, 4], "count"), ([1, 3], [4, 24], "count", "applicants"), ([1, 3], [4, 24], None, "applicants")],
-    ids=["value_counts", "sorted by label", "sizes of groups"],
+    [
+        ([3, 1], [24, 4], "count"),
+        ([1, 3], [4, 24], "count"),
+        ([1, 3], [4, 24]),
+        ([1, 3], [4, 24], "count", "applicants"),
+        ([1, 3], [4, 24], None, "applicants"),
+    ],
+    ids=["value_counts", "sorted by label", "from a Counter", "with a named index", "sizes of groups"],
 )
 def test_a_tally_of_counts_does_too(series, column):
     assert advised("candidates", series(*column)).size == 19
@@ -100,6 +106,8 @@ def test_other_curves(series, column):
         ("wait", ([0.6, 0.3, 0.1], ["ann", "bob", "cy"])),
         ("wait", ([0.3, 0.1, 0.2], [0.15, 0.4, 0.72], "wait", "arrival")),
         ("wait", ([0.3, 0.1, 0.2], [101, 107, 230], "wait", "id")),
+        ("wait", ([0.1, 0.3, 0.2], [0, 3, 4], "share_of_day")),
+        ("candidates", ([4, 5], [3, np.nan])),
         ("arrival", ([0.25, 0.5, 1], range(3))),
         ("candidates", ([12, 7, 3], range(3), "count")),
         ("candidates", ([12, 7, 31], [0, 2, 7], "count")),
@@ -119,6 +127,8 @@ def test_what_pandas_itself_makes():
     for tally in (
         table.wait.value_counts(normalize=True),
         table.value_counts(normalize=True),
+        table.value_counts(),
+        table.wait.astype(str).value_counts(normalize=True),
         table.groupby("wait").size(),
         pd.Series(Counter(WAITS)) / 10,
     ):

@@ -43,6 +43,7 @@ def square(x):
         (own(cdf=square, ppf=square), "its ppf and its cdf are not of one distribution"),
         (own(pdf=lambda x: 2 * x, ppf=lambda u: u), "its ppf and its cdf"),
         (own(cdf=square, rvs=lambda size, random_state: random_state.random(size)), "its rvs and its cdf"),
+        (own(cdf=square, sf=lambda x: 1 - x), "its sf and its cdf"),
         (own(cdf=square, pdf=lambda x: 3 * x**2), "its pdf and its cdf"),
         (own(rvs=lambda size, random_state: random_state.random(size)), "SciPy cannot evaluate it"),
     ],
