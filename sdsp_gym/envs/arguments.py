@@ -60,13 +60,13 @@ class SetOnce:
         self.name = name
 
     def __get__(self, env: Any, owner: type) -> Any:
-        return self if env is None else getattr(env, f"_{self.name}")
+        return self if env is None else getattr(env, f"_given_{self.name}")
 
     def __set__(self, env: Any, value: Any) -> None:
         # Not through vars(env): once that is asked for, Python reads all the object's attributes more slowly.
         if hasattr(env, self.name) and getattr(env, self.name) != value:
             raise InputError(f"{self.name!r} is fixed when the environment is made. Make a new one.")
-        setattr(env, f"_{self.name}", value)
+        setattr(env, f"_given_{self.name}", value)
 
 
 class Configured(ProblemFields):

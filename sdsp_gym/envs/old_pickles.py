@@ -12,7 +12,7 @@ from sdsp_gym.episodes import Reel
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     if "observation" not in state:
         return state
-    state["_observation"] = state.pop("observation")
+    state["_given_observation"] = state.pop("observation")
     return state | _with_reel(state) if "_cursor" in state else state
 
 
@@ -20,7 +20,7 @@ def _with_reel(state: dict[str, Any]) -> dict[str, Any]:
     """The single environment itself held what a `Reel` holds now."""
     if not state["_block"].size:  # it was never reset
         return {"_reel": None}
-    reel = Reel(state["_problem"], state["_observation"], np.random.default_rng(0))
+    reel = Reel(state["_problem"], state["_given_observation"], np.random.default_rng(0))
     reel.rng = state["_source"]
     reel.load(state["_block"], state["_episode"])
     hired = state["_hired"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import gymnasium as gym
@@ -111,7 +112,7 @@ class SDSPEnv(Configured, Gradable, gym.Env[Array, Any]):
 
         if ended:
             self._running = False
-        else:
+        else:  # on to the next decision
             self._previous_time = reel.time[row]
             if action:
                 self._left -= 1
@@ -152,3 +153,9 @@ class SDSPEnv(Configured, Gradable, gym.Env[Array, Any]):
     def _prepare_for(self, problem: Problem) -> None:
         if self.observation_space == observation_space(self._problem, self.observation):  # else a subclass has its own
             self.observation_space = observation_space(problem, self.observation)
+
+    def __copy__(self) -> SDSPEnv:
+        """Even a shallow copy plays on by itself."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _reel=copy.copy(self._reel))
+        return twin

@@ -123,6 +123,12 @@ def test_copies_are_small_and_continue_identically(clone):
     assert trace(clone(env), 9000) == trace(env, 9000)
 
 
+def test_a_shallow_copy_plays_on_by_itself():
+    env = gym.make("SDSP-v0").unwrapped
+    env.reset(seed=0)
+    assert trace(copy.copy(env), 100) == trace(env, 100)
+
+
 def test_every_call_returns_fresh_objects():
     env, twin = gym.make("SDSP-v0"), gym.make("SDSP-v0")
     observation, info = env.reset(seed=0)

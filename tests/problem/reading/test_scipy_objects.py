@@ -64,7 +64,6 @@ def test_other_variables_have_the_value_of_their_family_but_no_text(field, make,
 
 
 @variables
-@pytest.mark.slow(2)
 def test_a_mixture_with_a_gap_has_the_value_of_a_fine_histogram():
     ramp = stats.make_distribution(stats.powerlaw)(a=2)
     mixture = stats.Mixture([0.3 * ramp, stats.Uniform(a=0.6, b=0.9)], weights=[0.4, 0.6])
