@@ -33,3 +33,22 @@ def reverse(model):
 
 def flipped(env):
     return gym.wrappers.TransformAction(env, lambda action: 1 - action, env.action_space)
+
+
+class Masking(gym.Wrapper):
+    """Allows accepting from the count `least`."""
+
+    def __init__(self, env, least=10):
+        super().__init__(env)
+        self.least = least
+
+    def reset(self, **arguments):
+        observation, self.info = self.env.reset(**arguments)
+        return observation, self.info
+
+    def step(self, action):
+        *result, self.info = self.env.step(action)
+        return *result, self.info
+
+    def action_masks(self):
+        return [True, self.info["count"] >= self.least]

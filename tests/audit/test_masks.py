@@ -12,27 +12,12 @@ from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecNormalize
 
-from known_models import PROBLEM, REGRET, VALUE, trained
+from known_models import PROBLEM, REGRET, VALUE, Masking, trained
 from sdsp_baselines import evaluate, from_observations, simulate, simulate_in
 from sdsp_gym import InputError
 
 pytestmark = pytest.mark.filterwarnings("error:The agent", "error:The environment")
 FIRST = 0.248  # the value of accepting at once
-
-
-class Masking(gym.Wrapper):
-    least = 10
-
-    def reset(self, **arguments):
-        observation, self.info = self.env.reset(**arguments)
-        return observation, self.info
-
-    def step(self, action):
-        *result, self.info = self.env.step(action)
-        return *result, self.info
-
-    def action_masks(self):
-        return [True, self.info["count"] >= self.least]
 
 
 def masked():

@@ -6,8 +6,8 @@ import pytest
 
 from cases import IDS, VARIANT_IDS, problem_of
 from sdsp_agents.reports.regrets import value_row
-from sdsp_baselines import check_structure, evaluate, simulate, solve
-from sdsp_baselines.grading import baseline_values, values
+from sdsp_baselines import baselines, check_structure, evaluate, simulate, solve
+from sdsp_baselines.grading import Baseline, baseline_values, exact_baseline
 from sdsp_baselines.solver import solution
 from sdsp_gym import Problem
 
@@ -43,5 +43,17 @@ def test_beating_the_optimum_warns(monkeypatch, grader):
 def test_the_optimums_row_shows_what_its_policy_earns(monkeypatch):
     assert value_row("optimal", baseline_values(Problem(n=3, wait="fixed(0.1)"))["optimal"])[2] == "0"
     shift_the_optimum(monkeypatch, 0.01)
-    found = values.exact_baseline(Problem(n=3, wait="fixed(0.0321)"), "optimal")
-    assert value_row("optimal", values.Baseline(**vars(found), key="optimal", name=""))[2] == "1.00e-02"
+    found = exact_baseline(Problem(n=3, wait="fixed(0.0321)"), "optimal")
+    assert value_row("optimal", Baseline(**vars(found), key="optimal", name=""))[2] == "1.00e-02"
+
+
+@pytest.mark.slow(2)
+def test_a_baseline_that_would_cost_too_much_is_simulated(monkeypatch):
+    monkeypatch.setattr("sdsp_baselines.grading.baselines.FREE_WORK", 0)
+    monkeypatch.setattr("sdsp_baselines.grading.baselines.DECISIONS", 10**5)
+    problem = Problem(n=7, warning=False, review=0.02, wait="uniform")
+    found = baseline_values(problem)
+    assert (found["optimal"].value, found["optimal"].regret) == (solve(problem).value, 0)
+    assert [found[key].method for key in ("time", "first", "limit")] == ["exact", "exact", "simulated"]
+    exact = evaluate(problem, baselines(problem)["limit"], tolerance=1e-3)
+    assert found["limit"].regret == pytest.approx(exact.regret, abs=4 * found["limit"].error)

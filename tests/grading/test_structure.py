@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from cases import IDS, problem_of
 from sdsp_agents import grade
 from sdsp_baselines import baselines, check_structure, limit, solve
-from sdsp_baselines.grading.properties import flips
+from sdsp_baselines.grading.monotony import flips
 from sdsp_gym import Problem
 
 PROBLEM = Problem(n=20)

@@ -50,10 +50,11 @@ def audited(problem: Problem, policy: Any, mode: str | None = None, env: Any = N
         snapshot = Snapshot(held)
         is_steady = False
         try:
+            shown = None
             if hasattr(policy, "predict"):
                 player, shown = _in_its_env(problem, policy, mode, env, why, snapshot)
             else:
-                player, shown = Player(problem, policy, held=held), None
+                player = Player(problem, policy, held=held)
             answers = _audit(player, shown, snapshot)
             yield player
             answers.check_steady()

@@ -42,7 +42,9 @@ def watch_wrappers(env: Any, problem: Problem) -> Wrapping:
     if not bases(env):
         return Wrapping()
     rng = np.random.default_rng(0)
-    shown, actions, is_real = [], [], []
+    shown = []
+    actions = []
+    is_real = []
     forbids = False
     try:
         driver = Driver(env, 0)

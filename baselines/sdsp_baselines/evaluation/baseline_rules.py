@@ -51,7 +51,8 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
         add("limit", name, large.policy, "time", *extra_states(problem))
     if exact:
         rules |= {key: rule.observing(observation) for key, rule in threshold_rules(problem).items() if key in shown}
-        both, left = ("time", "count"), ("left",) * (problem.hires > 1)
+        both = ("time", "count")
+        left = ("left",) if problem.hires > 1 else ()
         if not problem.warning and "waited" in shown:
             at_once = optimum(with_parts(problem, warning=True, wait="fixed(0)")).policy
             add("arrival", "best hiring on arrival only", partial(_on_arrival, at_once), *both, "waited", *left)

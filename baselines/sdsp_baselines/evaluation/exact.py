@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ from sdsp_baselines.solver import (
     TOLERANCE,
     Grid,
     Recursion,
+    TooLargeError,
     check_size,
     check_tolerance,
     counts_for,
@@ -67,44 +69,65 @@ def evaluate(
 
 
 class Evaluator:
-    """Grades one policy. A finer tolerance goes on from the scan and the backward passes of the first."""
+    """Grades one policy. A finer tolerance goes on from the scan and the backward passes of the first.
 
-    def __init__(self, player: Player) -> None:
+    `work` counts the states that its passes have priced or asked about. Past `most_work` it raises `TooLargeError`.
+    """
+
+    def __init__(self, player: Player, most_work: float = math.inf) -> None:
         check_size(player.problem)
         _check_bivariate(player)
-        self.player, self.recursion = player, Recursion(counts_for(player.problem))
+        self.player = player
+        self.recursion = Recursion(counts_for(player.problem))
+        self.work = 0
+        self._most_work = most_work
         self._scan: Scan | None = None
-        self._passes: dict[tuple[int, bytes], tuple[float, Array]] = {}
+        self._passes: dict[tuple[int, bytes], tuple[float, Array]] = {}  # the value, and the decisions in each cell
 
     def within(self, tolerance: float) -> Evaluation:
         problem, counts = self.player.problem, self.recursion.counts
         self._scan = self._scan or Scan(self.player, counts, tolerance)
-        best, shape, misfit = optimum(problem, tolerance / 4), find_shape(self._scan, tolerance), 0.0
+        best = optimum(problem, tolerance / 4)
+        shape = find_shape(self._scan, tolerance)
         grids = grids_for(problem, cuts=shape.cuts, points=shape.points, bends=shape.bends, split_gaps=True)
+        misfit = 0.0
         with progress_bar("Evaluating") as begin:
 
             def measure(grid: Grid, parts: int) -> float:
                 nonlocal misfit
-                if (key := (parts, grid.time.tobytes())) not in self._passes:
+                key = parts, grid.time.tobytes()
+                if key not in self._passes:
+                    self._spend(grid.cells * counts.layers * counts.tabulated)
                     found = self.recursion.backward_pass(grid, parts, self._at_ends, begin(grid))
                     self._passes[key] = found.value, found.decisions() if shape.bends is not None else NONE
-                misfit = shape.misfit(grid, self._passes[key][1])
-                return self._passes[key][0]
+                value, decisions = self._passes[key]
+                misfit = shape.misfit(grid, decisions)
+                return value
 
             allowed = tolerance - min(best.error, tolerance / 4)
             estimate, error, _ = refine(
                 measure, grids, allowed, counts.scale, smooth=shape.complete, misfit=lambda: misfit, floor=shape.doubt
             )
-        value, error = float(np.clip(estimate, 0, 1)), min(error + best.error, 1.0)
+        value = float(np.clip(estimate, 0, 1))
+        error = min(error + best.error, 1.0)
         warn_if_beaten(best, value, error)
-        return Evaluation(value, best.value - value if best.value - value > 1e-14 else 0.0, error, shape.resolution)
+        regret = best.value - value
+        return Evaluation(value, regret if regret > 1e-14 else 0.0, error, shape.resolution)
+
+    def _spend(self, states: int) -> None:
+        self.work += states
+        if self.work > self._most_work:
+            raise TooLargeError("An exact value would take more work than it is worth.")
 
     def _at_ends(self, time: Array, offset: Array, ages: Array, low: Array, high: Array) -> list[Array]:
         """A `CellPolicy`. Both ends are extrapolated from inside the stretch, since a jump may sit on the end."""
-        player, width = self.player, high - low
-        ages = ages if "waited" in player.needs else ages * 0 + 1
+        player = self.player
+        width = high - low
+        ages = ages if "waited" in player.needs else np.ones_like(ages)
         layers = self.recursion.counts.layers if "left" in player.needs else 1
-        stretch, index = ragged(0 * low, ages * layers * width)
+        sizes = ages * layers * width
+        self._spend(2 * int(sizes.sum()))
+        stretch, index = ragged(0 * low, sizes)
         line, others = np.divmod(index, width[stretch]) if layers * ages.max() > 1 else (0 * index, index)
 
         def inside(ends: Array) -> Array:
@@ -118,7 +141,7 @@ class Evaluator:
             states["waited"] = np.minimum(as_decimal(waited) if offset.any() else waited, 1.0)
         chance = player.chance(states).reshape(2, -1)
         chance = np.clip(1.5 * chance - 0.5 * chance[::-1], 0, 1)
-        stops = np.cumsum(ages * layers * width).tolist()
+        stops = np.cumsum(sizes).tolist()
         shapes = zip([0, *stops], stops, width.tolist(), strict=False)
         return [chance[:, start:stop].reshape(2, -1, layers, counts) for start, stop, counts in shapes]
 

@@ -81,19 +81,24 @@ class Scan:
     """
 
     def __init__(self, player: Player, counts: Counts, tolerance: float) -> None:
-        problem, self.player, self.counts = player.problem, player, counts
+        self.player = player
+        self.counts = counts
+        problem = player.problem
         self.stay = np.ones(1) if "waited" not in player.needs else stay_chances(problem)
         self.ages = review_ages(problem.review)[: self.stay.size]
         layers = counts.layers if "left" in player.needs else 1
-        width = int(np.diff(counts.window(np.array([0.5])), axis=0)[0, 0]) * layers * (self.stay.size + 1) // 2
-        steps = int(np.clip(min(0.1 / tolerance, (2**19 if extra_states(problem) else 2**18) / width), 256, 8192))
+        midway_counts = int(np.diff(counts.window(np.array([0.5])), axis=0)[0, 0])
+        lines = midway_counts * layers * (self.stay.size + 1) // 2
+        most_samples = 2**19 if extra_states(problem) else 2**18
+        steps = int(np.clip(min(0.1 / tolerance, most_samples / lines), 256, 8192))
         self.times = times = _spread(problem.arrival, steps)
         self.quantiles = problem.arrival.cdf(times)
         low, high = counts.window(self.quantiles)
         # Each time also takes the counts of its neighbours, so that every interval has both its ends.
         step, others = ragged(np.r_[low[:1], low[:-1]], np.r_[high[1:], high[-1:]])
         order = np.argsort(others.astype(np.uint16), kind="stable")
-        step, count = step[order], others[order] + 1
+        step = step[order]
+        count = others[order] + 1
         parts = [(step, count, np.zeros(step.size, dtype=np.int16))]
         for age in range(1, self.stay.size):
             old = step >= np.searchsorted(times, self.ages[age], side="right") - 1
@@ -112,7 +117,8 @@ class Scan:
         """On the lines of these samples."""
         states = {"time": time, "count": self.count[at], "left": self.left[at]}
         if not self.player.problem.warning:
-            at_end, waited = self.age[at] < 0, self.ages[self.age[at]]
+            at_end = self.age[at] < 0
+            waited = self.ages[self.age[at]]
             states["waited"] = np.where(at_end, 1 - time, waited)
             states["time"] = np.where(at_end, 1.0, np.maximum(time, waited))
         return self.player.chance(states)
@@ -124,7 +130,8 @@ class Scan:
         """
         change = np.diff(self.chance) * self.joined
         moving = np.flatnonzero(change)
-        size, around = np.abs(change[moving]), np.r_[0, change, 0]
+        size = np.abs(change[moving])
+        around = np.r_[0, change, 0]
         nearby = np.maximum(np.abs(around[moving]), np.abs(around[moving + 2]))
         at = moving[(size > 0.02) | (size > 2 * nearby + NOISE)]
         complete = at.size <= 50 * MOST_SWITCHES
@@ -135,7 +142,8 @@ class Scan:
 
     def stake(self, at: Array) -> Array:
         """At most what these samples' choices are worth, for each unit of the chance of a decision at their time."""
-        age, count = self.age[at], self.count[at]
+        age = self.age[at]
+        count = self.count[at]
         quantile = np.where(age < 0, 1.0, self.quantiles[self.step[at]])
         # A jump lies between two scanned times, so a count that is impossible at the first still matters.
         quantile = np.clip(quantile, 0.5 / self.times.size, 1 - 0.5 / self.times.size * (age >= 0))
@@ -166,12 +174,14 @@ def find_shape(scan: Scan, tolerance: float) -> Shape:
     most = MOST_SWITCHES
     if not problem.warning:
         idle = stake < tolerance / 10 / max(at.size, 1) / min(problem.review, 1)
-        where, most = where[~idle], int(MOST_REVIEW_SWITCHES * min(problem.review, 1 / 6))
+        where = where[~idle]
+        most = int(MOST_REVIEW_SWITCHES * min(problem.review, 1 / 6))
         doubt += float(stake[idle].sum()) * min(problem.review, 1)
     cuts = np.unique(snap_to(where, np.unique(np.round(where, 10)))) if where.size else where
     distinct = cuts if problem.warning else np.unique(np.round(np.mod(1 - cuts + 1e-11, problem.review), 10))
-    if distinct.size > most or not complete:
-        cuts, complete = cuts[:0], False
+    complete = complete and distinct.size <= most
+    if not complete:
+        cuts = cuts[:0]
     atoms = departure_atoms(problem)
     bends, turning = _bends(scan, change, cuts, tolerance)
     resolution = float(np.diff(times).max())
@@ -186,8 +196,10 @@ def _bisect(scan: Scan, at: Array) -> tuple[Array, Array]:
         middle = (left + right) / 2
         value = scan.ask(at, middle)
         later = np.abs(value - before) < np.abs(value - after)
-        left, before = np.where(later, middle, left), np.where(later, value, before)
-        right, after = np.where(later, right, middle), np.where(later, after, value)
+        left = np.where(later, middle, left)
+        right = np.where(later, right, middle)
+        before = np.where(later, value, before)
+        after = np.where(later, after, value)
     # Float32 observations make a staircase of any slope.
     is_stair = np.abs(after - before) < 0.01 * np.abs(scan.chance[at + 1] - scan.chance[at])
     return right, (after - before) * ~is_stair
@@ -211,7 +223,8 @@ def _bends(scan: Scan, change: Array, cuts: Array, tolerance: float) -> tuple[Ar
     # Point masses can put all of a cell's decisions on its worst spot, and then errors do not fall smoothly.
     is_lumpy = problem.arrival.atoms.size > 0
     most = MOST_BENDS if problem.warning else MOST_BENDS * min(problem.review, 1)
-    nodes, allowed = np.union1d(np.linspace(0, 1, 17), cuts), 2 * tolerance if is_lumpy else 2e-3
+    allowed = 2 * tolerance if is_lumpy else 2e-3
+    nodes = np.union1d(np.linspace(0, 1, 17), cuts)
     while (bent := np.diff(nodes) * np.diff(np.interp(nodes, *turning)) / 4 > allowed).any():
         if nodes.size + bent.sum() > most + cuts.size + 17:
             return nodes, turning

@@ -22,12 +22,12 @@ def best_thresholds(problem: Problem) -> tuple[float, int]:
     atoms = departure_atoms(problem)
     points = NONE if atoms is None else atoms
     cuts = NONE
-    for _ in range(1 + problem.warning):  # the second pass has a fine grid around the first one's answer
+    for _ in range(2 if problem.warning else 1):  # the second pass has a fine grid around the first one's answer
         grids = grids_for(problem, cuts=cuts, points=points, split_gaps=True)
         parts = int(np.clip(1000 // grids.refined(1).cells, 1, 16 if problem.warning else 64))
         grid = grids.refined(parts)
         by_cell, by_count = _gains(problem, grid, parts)
-        cell = int(np.cumsum(by_cell[::-1])[::-1].argmax())
+        cell = _best_start(by_cell)
         cuts = np.linspace(grid.time[max(cell - 2, 0)], grid.time[min(cell + 2, grid.cells)], 65)
     time = float(grid.time[cell])
     # Keep clear of a point mass, by more than float32 observations blur it where there is room.
@@ -35,7 +35,12 @@ def best_thresholds(problem: Problem) -> tuple[float, int]:
         time -= min(1e-6, (time - grid.time[cell - 1]) / 2) if cell else 1e-6
     elif cell and grid.is_point[cell - 1]:
         time += min(1e-6, (grid.time[cell + 1] - time) / 2)
-    return time, int(np.cumsum(by_count[::-1])[::-1].argmax()) + 1
+    return time, _best_start(by_count) + 1
+
+
+def _best_start(gains: Array) -> int:
+    """The index from which on they sum to the most."""
+    return int(np.cumsum(gains[::-1])[::-1].argmax())
 
 
 def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
@@ -50,7 +55,8 @@ def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
 
     with progress_bar("Pricing thresholds") as begin:
         result = Recursion(counts).backward_pass(grid, parts, accept_all, begin(grid), keep=True)
-    by_cell, by_count = np.zeros(grid.cells), np.zeros(counts.top)
+    by_cell = np.zeros(grid.cells)
+    by_count = np.zeros(counts.top)
     others = [slice(*node[1:]) for node in result.nodes]
     shares = [
         problem.size * counts.chance(node[0], counts.every[window]) / counts.seen(node)
@@ -63,14 +69,17 @@ def _gains(problem: Problem, grid: Grid, parts: int) -> tuple[Array, Array]:
         by_cell[cell] += gain.sum()
         by_count[others[i]] += gain
 
+    reviews = result.reviews
     for i, (node, reject) in enumerate(zip(result.nodes, result.reject, strict=True)):
         edge = counts.accept(node) + counts.with_him((reject[-2] if len(reject) > 1 else 0) - reject[-1])
-        for cell, end in ((i - 1, 1), (i, 0))[i == 0 : 2 - (i == grid.cells)]:
-            if not (reviews := result.reviews):
+        for cell, end in ((i - 1, 1), (i, 0)):  # the node ends one cell and begins the next
+            if not 0 <= cell < grid.cells:
+                continue
+            if not reviews:
                 add(cell, i, result.leaving[cell, end] * edge)
             elif (advantage := reviews.advantage.get((cell, end))) is not None:
                 there = reviews.masses(cell) * reviews.stay[: len(advantage)] / (1 if grid.is_point[cell] else 2)
                 add(cell, i, there @ advantage[:, -1])
-    if result.reviews:  # at the last node: the last decisions of those who came before t = 1
-        add(-1, -1, result.reviews.outstaying * counts.accept(result.nodes[-1]))
+    if reviews:  # at the last node: the last decisions of those who came before t = 1
+        add(-1, -1, reviews.outstaying * counts.accept(result.nodes[-1]))
     return by_cell, by_count

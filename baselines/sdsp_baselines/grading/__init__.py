@@ -1,5 +1,6 @@
 """Grading a policy: simulation, its value by the best means, the structure check, and the paper's results."""
 
+from sdsp_baselines.grading.baselines import Baseline, baseline_values, exact_baseline
 from sdsp_baselines.grading.paper import EPSILON, N, recompute
 from sdsp_baselines.grading.properties import Property
 from sdsp_baselines.grading.regions import Region, runs_of
@@ -14,4 +15,4 @@ from sdsp_baselines.grading.structure import (
     judge,
     properties_of,
 )
-from sdsp_baselines.grading.values import EPISODES, Baseline, Value, baseline_values, exact_baseline, value_of
+from sdsp_baselines.grading.values import EPISODES, Value, value_of

@@ -22,7 +22,8 @@ PRINTED_TABLE = {
 SIZES = (3, 10, 30, 100, 300, 1000)
 CONVERGENCE_WAIT = "exponential(rate=5)"
 # The examples speak of 4n/9 candidates and a small epsilon.
-N, EPSILON = 90, 1e-4
+N = 90
+EPSILON = 1e-4
 
 
 def best_threshold(rate: float) -> tuple[float, float]:
@@ -49,7 +50,8 @@ def recompute() -> dict[str, Any]:
 def _table_row(rate: float, printed_threshold: str, printed_success: str) -> dict[str, Any]:
     """By the closed form, and again by the recursion, which shares nothing with it."""
     threshold, success = best_threshold(rate)
-    check = limit(wait="fixed(1)" if rate == 0 else "fixed(0)" if rate == math.inf else f"exponential(rate={rate})")
+    extremes = {0.0: "fixed(1)", math.inf: "fixed(0)"}
+    check = limit(wait=extremes.get(rate, f"exponential(rate={rate})"))
     return {
         "rate": f"{rate:g}",
         "printed_threshold": printed_threshold,
@@ -65,7 +67,8 @@ def _claim(example: int, claim: str, printed: str, ours: str) -> dict[str, Any]:
 
 
 def _decision(problem: Problem, time: float) -> str:
-    best, count = optimum(problem), 4 * N // 9
+    best = optimum(problem)
+    count = 4 * N // 9
     action = "accept" if best.policy(time, count) else "reject"
     return f"{action}: {best.accept_value(time, count):.3f} against {best.reject_value(time, count):.3f}"
 

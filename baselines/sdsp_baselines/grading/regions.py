@@ -37,8 +37,10 @@ def least_accepted(grid: Plane, accepts: Array) -> Array:
 
 def regions_of(grid: Plane, accepts: Array) -> tuple[Region, ...]:
     """One for each time at which the accepted counts change."""
-    accepts, found = _accepted(grid, accepts), []
-    for i in np.flatnonzero(np.r_[True, (accepts[1:] != accepts[:-1]).any(axis=1)]):
+    accepts = _accepted(grid, accepts)
+    is_new = np.r_[True, (accepts[1:] != accepts[:-1]).any(axis=1)]
+    found = []
+    for i in np.flatnonzero(is_new):
         runs = runs_of(accepts[i])[:MOST_RUNS]
         counts = tuple((least, most) for least, most in grid.counts[runs - [0, 1]].tolist())
         found.append(Region(round(float(grid.times[i]), 5), counts))

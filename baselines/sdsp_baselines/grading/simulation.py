@@ -12,13 +12,14 @@ import numpy as np
 
 from sdsp_baselines.audit import audited, setting_of
 from sdsp_baselines.grading.own_env import Decisions, play_in
-from sdsp_baselines.policies import Player, pick
+from sdsp_baselines.policies import Player, Visits, pick
 from sdsp_baselines.solver import Limit, Solution, advantage, reference, warn_if_beaten
 from sdsp_gym.episodes import Episodes, block_size, decisions_bound, draw, facts
 from sdsp_gym.problem import Array, InputError, Problem, brief, check_seed, whole
 
 BLOCK = 8192
-MAX_EPISODES, MAX_EPISODES_IN = 10**9, 10**6
+MAX_EPISODES = 10**9
+MAX_EPISODES_IN = 10**6
 RARE = -math.expm1(-0.1)  # if anyone comes more seldom than this, only episodes with a candidate are drawn
 PLAY_SECONDS = 60.0  # an agent that must be played gets no longer
 MOST_LOGGED = 2_000_000  # decisions in a user's environment, whose log takes some 500 bytes for each
@@ -68,8 +69,10 @@ def simulate_in(env: Any, agent: Any, episodes: int = 20_000, seed: int = 0) -> 
         agent: an object with `predict`, or what `from_observations` returns.
         episodes: 2 to 10^6, rounded up to the same number for each member of a vector environment.
     """
-    episodes, seed = whole("episodes", episodes, 2, MAX_EPISODES_IN), check_seed(seed)
-    if not (setting := setting_of(env)):
+    episodes = whole("episodes", episodes, 2, MAX_EPISODES_IN)
+    seed = check_seed(seed)
+    setting = setting_of(env)
+    if not setting:
         raise InputError(
             f"Expected an open environment of this package with one problem, under any wrappers; got {brief(env)}."
         )
@@ -81,40 +84,44 @@ def simulate_in(env: Any, agent: Any, episodes: int = 20_000, seed: int = 0) -> 
         return tally.result()
 
 
-def play_out(players: Sequence[Player], episodes: int, seed: int) -> list[Simulation]:
+def play_out(players: Sequence[Player], episodes: int, seed: int, block: int = BLOCK) -> list[Simulation]:
     """Several policies on the same episodes of one problem, or one that must be played."""
     problem = players[0].problem
-    episodes, seed = whole("episodes", episodes, 2, MAX_EPISODES), check_seed(seed)
+    episodes = whole("episodes", episodes, 2, MAX_EPISODES)
+    seed = check_seed(seed)
     if players[0].played:
         tally = Tally(players[0], in_series=True)
         for decisions in play_as_user(players[0], episodes, seed, PLAY_SECONDS):
             tally.add(decisions)
         return [tally.result()]
     tallies = [(player, Tally(player), np.random.default_rng([seed, 1])) for player in players]
-    for block in _blocks(problem, episodes, seed, someone=drawn_share(problem) < 1):
+    share = drawn_share(problem)
+    for drawn in _blocks(problem, episodes, seed, block, someone=share < 1):
         for player, tally, coin in tallies:
-            tally.add(_decisions(block, player.play(block, coin), drawn_share(problem)))
+            tally.add(_decisions(drawn, player.play(drawn, coin), share))
     return [tally.result() for _, tally, _ in tallies]
 
 
 def play_as_user(player: Player, episodes: int, seed: int, seconds: float) -> Iterator[Decisions]:
     """In its own environment if it has one, and else one decision at a time. It stops after about `seconds`."""
-    deadline, coin = time.monotonic() + seconds, np.random.default_rng([seed, 1])
+    deadline = time.monotonic() + seconds
     if player.env is not None:
         yield play_in(player, min(episodes, int(MOST_LOGGED / decisions_bound(player.problem))), seed, deadline)
         return
-    for block in _blocks(player.problem, episodes, seed, someone=False):
+    coin = np.random.default_rng([seed, 1])
+    for block in _blocks(player.problem, episodes, seed, BLOCK, someone=False):
         yield _decisions(block, player.play_in_order(block, coin, lambda _: time.monotonic() > deadline), 1.0)
         if time.monotonic() > deadline:
             return
 
 
-def _blocks(problem: Problem, episodes: int, seed: int, *, someone: bool) -> Iterator[Episodes]:
-    rng, size = np.random.default_rng(seed), block_size(problem, BLOCK)
+def _blocks(problem: Problem, episodes: int, seed: int, block: int, *, someone: bool) -> Iterator[Episodes]:
+    rng = np.random.default_rng(seed)
+    size = block_size(problem, block)
     return (draw(problem, rng, min(size, episodes - done), someone=someone) for done in range(0, episodes, size))
 
 
-def _decisions(block: Episodes, visits: Any, share: float) -> Decisions:
+def _decisions(block: Episodes, visits: Visits, share: float) -> Decisions:
     states = pick(facts(block, "state"), visits.row) | {"left": visits.left}
     return Decisions(visits.episode, states, visits.reach * share, visits.chance, block.best[visits.row])
 
@@ -143,9 +150,9 @@ class Tally:
     def add(self, decisions: Decisions) -> None:
         episode, states, reach, chance, wins = decisions
         edge = advantage(self.best, states) if self.best else np.full(chance.size, math.nan)
-        totals = np.array(
-            [np.bincount(episode, reach * x) for x in (chance * wins, np.maximum(edge, 0) - chance * edge)]
-        )
+        won = chance * wins
+        lost = np.maximum(edge, 0) - chance * edge
+        totals = np.array([np.bincount(episode, reach * won), np.bincount(episode, reach * lost)])
         self.sums += totals.sum(axis=1)
         self.squares += (totals**2).sum(axis=1)
         self.episodes += totals.shape[1]
@@ -163,6 +170,5 @@ class Tally:
         if isinstance(best, Solution):
             warn_if_beaten(best, value, best.error + 6 * math.sqrt(best.value * (1 - best.value) / size))
         kind = "none" if best is None else "limit" if isinstance(best, Limit) else "optimum"
-        return Simulation(
-            value, stderr, regret, regret_stderr, size, kind, self.player.played, tuple(self.player.remarks)
-        )
+        remarks = tuple(self.player.remarks)
+        return Simulation(value, stderr, regret, regret_stderr, size, kind, self.player.played, remarks)

@@ -20,7 +20,8 @@ PICTURED = 1000  # episodes of an agent that must be played
 TIMES = 800
 EVEN_TIMES = 201
 MOST_COUNTS = 1000
-MOST_AGES, MOST_LEFTS = 20, 8
+MOST_AGES = 20
+MOST_LEFTS = 8
 WAIT_BINS = 24  # of the time, which are narrow at both ends
 CLEAR = 2e-5  # the optimum's choice is taken as known only where its advantage exceeds the table's error
 AXES = {"left": 0, "waited": 1, "time": 2, "count": 3}
@@ -69,15 +70,17 @@ class Plane:
         """These flat indices, or all. An agent that sees history is shown a typical one."""
         shape = self.weight.shape
         index = np.indices(shape, dtype=np.int32).reshape(4, -1) if at is None else np.unravel_index(at, shape)
-        time, count = self.times[index[2]], self.counts[index[3]]
+        at_left, at_age, at_time, at_count = index
+        time = self.times[at_time]
+        count = self.counts[at_count]
         found = {"time": time, "count": count}
         if self.problem.hires > 1:
-            found["left"] = self.lefts[index[0]]
+            found["left"] = self.lefts[at_left]
         if not self.problem.warning:
-            found["waited"] = np.minimum(self.ages[index[1]], longest_wait(self.problem, self.times)[index[2]])
+            found["waited"] = np.minimum(self.ages[at_age], longest_wait(self.problem, self.times)[at_time])
         if set(reads) - found.keys() - {"left"}:
             place, records, previous = self._typical
-            waited = found["waited"] if "waited" in found else self._typical_wait[index[2]]
+            waited = found["waited"] if "waited" in found else self._typical_wait[at_time]
             place = np.ceil(place * count)
             records = np.clip(np.rint(records * (1 + np.log(count))), 1, place)
             previous = np.minimum(previous * time, time - waited)  # that was before this candidate came
@@ -127,10 +130,12 @@ class Plane:
             counted = counted & (self.law > 1e-9)
         counted = counted & self.compared(name)
         accepts, rejects = (counted & (sign * self.advantage > CLEAR) for sign in (1, -1))
-        rises, falls = (
-            (np.logical_or.accumulate(first, axis=AXES[name]) & then).any(axis=(1, 2, 3))
-            for first, then in ((rejects, accepts), (accepts, rejects))
-        )
+
+        def follows(first: Array, then: Array) -> Array:
+            return np.asarray((np.logical_or.accumulate(first, axis=AXES[name]) & then).any(axis=(1, 2, 3)))
+
+        rises = follows(rejects, accepts)
+        falls = follows(accepts, rejects)
         if name == "left":
             return np.array([[falls.any()], [rises.any()]]).repeat(self.lefts.size, axis=1)
         return np.array([rises, falls])
@@ -143,11 +148,14 @@ class Plane:
     @cached_property
     def _typical_wait(self) -> Array:
         """The median at each time. One figure for all times would not do, since the time often settles the wait."""
-        found, levels = np.zeros(self.times.size), (1 - np.cos(np.linspace(0, np.pi, WAIT_BINS + 1)[1:-1])) / 2
+        found = np.zeros(self.times.size)
+        levels = (1 - np.cos(np.linspace(0, np.pi, WAIT_BINS + 1)[1:-1])) / 2
         for is_end in (False, True):  # t = 1 cuts waits short, so it stands apart
-            own, at = (self.sample.count > 0) & ((self.sample.time == 1) == is_end), (self.times == 1) == is_end
+            own = (self.sample.count > 0) & ((self.sample.time == 1) == is_end)
+            at = (self.times == 1) == is_end
             if own.any():
-                time, waited = self.sample.time[own], self.history["waited"][own]
+                time = self.sample.time[own]
+                waited = self.history["waited"][own]
                 bins = np.searchsorted(np.quantile(time, levels, method="nearest"), time, side="right")
                 medians = [np.median([time[bins == one], waited[bins == one]], axis=1) for one in np.unique(bins)]
                 found[at] = np.interp(self.times[at], *np.transpose(medians))
@@ -157,12 +165,13 @@ class Plane:
     def _typical(self) -> Array:
         """The median place, records and previous time, as shares of k and t so that they vary smoothly."""
         real = (self.sample.count > 0) & (self.sample.time > 0)
-        if not self.problem.warning and (arrivals := real & (self.sample.waited == 0)).any():
-            real = arrivals
+        if not self.problem.warning:
+            arrivals = real & (self.sample.waited == 0)
+            real = arrivals if arrivals.any() else real
         if not real.any():
             return np.array([1.0, 1.0, 0.0])
-        t, k = self.sample.time[real], self.sample.count[real]
-        scales = {"place": k, "records": 1 + np.log(k), "previous": t}
+        count = self.sample.count[real]
+        scales = {"place": count, "records": 1 + np.log(count), "previous": self.sample.time[real]}
         return np.median([self.history[name][real] / scale for name, scale in scales.items()], axis=1)
 
 
@@ -212,15 +221,19 @@ def plane(problem: Problem) -> Plane:
     even = np.arange(EVEN_TIMES) / (EVEN_TIMES - 1)
     times = np.union1d(picked, even)
     row = np.searchsorted(times, picked)
-    share = (np.bincount(row, minlength=times.size) / bins)[None, None]
-    lefts, ages = np.array([problem.hires]), np.zeros(1)
     if extra_states(problem):
-        lefts, ages, share = _slices(problem, sample, real, row[np.arange(real.size) * bins // real.size], times.size)
+        row_of_each = row[np.arange(real.size) * bins // real.size]
+        lefts, ages, share = _slices(problem, sample, real, row_of_each, times.size)
+    else:
+        lefts = np.array([problem.hires])
+        ages = np.zeros(1)
+        share = (np.bincount(row, minlength=times.size) / bins)[None, None]
 
     edges = _count_edges(problem, max(MOST_COUNTS // (lefts.size * ages.size), 100))
     mass = np.maximum(np.diff(counts_for(problem).at_most(problem.arrival.cdf(times), edges), axis=1), 0)
     mass[:, 0] += 1e-300
-    law, counts = mass / mass.sum(axis=1, keepdims=True), (edges[:-1] + edges[1:] + 1) // 2
+    law = mass / mass.sum(axis=1, keepdims=True)
+    counts = (edges[:-1] + edges[1:] + 1) // 2
     found = Plane(problem, lefts, ages, times, counts, share[..., None] * law, law, np.isin(times, even), sample)
     if extra_states(problem):
         found.weight[~found.possible] = 0.0
@@ -239,12 +252,14 @@ def _count_edges(problem: Problem, kept: int) -> Array:
 
 def _slices(problem: Problem, sample: Episodes, real: Array, row: Array, times: int) -> tuple[Array, Array, Array]:
     """The hires left and times waited that are surveyed, and how many decisions fall on each at each time."""
-    ages, age = np.zeros(1), np.zeros(real.size, dtype=int)
+    ages = np.zeros(1)
+    age = np.zeros(real.size, dtype=int)  # of each decision, as an index into those
     if not problem.warning:
         number = sample.waited[real] / problem.review
         oldest = int(np.rint(number[sample.time[real] < 1].max(initial=0)))
         numbers = np.unique(np.rint(np.linspace(0, oldest, MOST_AGES)).astype(int))
-        ages, age = review_ages(problem.review)[numbers], np.searchsorted((numbers[1:] + numbers[:-1]) / 2, number)
+        ages = review_ages(problem.review)[numbers]
+        age = np.searchsorted((numbers[1:] + numbers[:-1]) / 2, number)
     earlier = earlier_candidates(sample)[real]
     hired = np.arange(min(problem.hires, MOST_LEFTS, earlier.max() + 1))
     share = [np.bincount(age * times + row, earlier >= used, ages.size * times) for used in hired]

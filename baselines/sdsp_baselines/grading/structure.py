@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.audit import audited
-from sdsp_baselines.grading.properties import Property, bivariate, monotone
+from sdsp_baselines.grading.baselines import exact_baseline
+from sdsp_baselines.grading.irrelevance import bivariate
+from sdsp_baselines.grading.monotony import monotone
+from sdsp_baselines.grading.properties import Property
 from sdsp_baselines.grading.regions import Region, least_accepted, regions_of
 from sdsp_baselines.grading.state_plane import Plane, Survey, earlier_candidates, survey
-from sdsp_baselines.grading.values import EPISODES, Value, exact_baseline, stake, value_of
+from sdsp_baselines.grading.values import EPISODES, Value, stake, value_of
 from sdsp_baselines.policies import Player, pick
-from sdsp_baselines.solver import advantage, reference, why_too_large
+from sdsp_baselines.solver import advantage, reference
 from sdsp_gym.problem import Array, Problem, extra_states, number
 
 MAX_REGRET = 2e-4
@@ -89,7 +92,8 @@ def check_structure(
         max_share: a property holds if at most this share of decisions must flip to make it exact.
         episodes, seed: for a grade that must be simulated.
     """
-    max_regret, max_share = number("max_regret", max_regret, 0, 1), number("max_share", max_share, 0, 1)
+    max_regret = number("max_regret", max_regret, 0, 1)
+    max_share = number("max_share", max_share, 0, 1)
     with audited(problem, policy, observation) as player:
         return judge(player, value_of(player, episodes=episodes, seed=seed), survey(player), max_regret, max_share)
 
@@ -97,35 +101,17 @@ def check_structure(
 def judge(
     player: Player, grade: Value, seen: Survey, max_regret: float = MAX_REGRET, max_share: float = MAX_SHARE
 ) -> Structure:
-    problem, grid, chance, edge = player.problem, seen.plane, seen.chance, seen.plane.advantage
-
-    variables = {"k": "count", "t": "time", **{name: name for name in extra_states(problem)}}
-    untested = player.played and Property("not applicable", "the agent cannot be asked about chosen states")
-    properties = {"bivariate": untested or bivariate(grid, player, max_share)}
-    for short, name in variables.items():
-        properties[f"monotone in {short}"] = untested or monotone(seen, player, name, max_share)
+    problem, grid = player.problem, seen.plane
+    properties = _properties(player, seen, max_share)
     reasons = [f"not {name}" for name, found in properties.items() if found.verdict == "violated"]
-    allowed = max_regret * stake(problem)
-    if grade.regret is None:
-        reasons.append("regret is unknown")
-    elif grade.regret > allowed:
-        scaled = "" if allowed == max_regret else ", the limit where there is so little to win"
-        reasons.append(f"regret {grade.regret:.2e} is above {allowed:.2e}{scaled}")
-    elif grade.method != "exact" and grade.error > max(allowed, 1e-5 * stake(problem)):
-        reasons.append(f"regret is known only to {grade.error:.1e}, so simulate more episodes")
-    if untested:
+    reasons += _against_regret(grade, problem, max_regret)
+    if player.played:
         reasons.append("its properties cannot be tested, since it had to be played")
 
-    distance = disagreement = None
-    optimal = np.zeros(chance.shape, dtype=bool) if edge is None else edge > 0
-    known = slice(0 if untested else None)
-    if edge is not None and not untested:
-        differs = np.abs(chance - optimal) * (edge != 0)
-        needs_past = seen.sees_history or player.has_memory
-        disagreement = _real_disagreement(grid, player) if needs_past else float((grid.weight * differs).sum())
-        if not grid.is_limit:  # a time threshold has no boundary in k
-            counted = grid.possible & (grid.law > LIKELY) if problem.candidates else grid.possible
-            distance = float(np.vdot(grid.weight.sum(axis=-1), differs * counted @ np.diff(grid.counts, prepend=0)))
+    accepts = seen.chance > 0.5
+    optimal = np.zeros_like(accepts) if grid.advantage is None else grid.advantage > 0
+    distance, disagreement = _differences(player, seen)
+    known = slice(0 if player.played else None)  # of the times
     return Structure(
         **vars(grade),
         recovered=not reasons,
@@ -142,18 +128,59 @@ def judge(
         beats_count_rule=_beats(grade, problem, "count"),
         beats_time_rule=_beats(grade, problem, "time"),
         times=grid.times[known].copy(),
-        boundary=least_accepted(grid, chance > 0.5)[known],
+        boundary=least_accepted(grid, accepts)[known],
         optimal_boundary=least_accepted(grid, optimal)[known],
-        regions=regions_of(grid, chance > 0.5)[known],
-        optimal_regions=() if edge is None else regions_of(grid, optimal)[known],
+        regions=regions_of(grid, accepts)[known],
+        optimal_regions=() if grid.advantage is None else regions_of(grid, optimal)[known],
     )
+
+
+def _properties(player: Player, seen: Survey, max_share: float) -> dict[str, Property]:
+    """By their names in a report."""
+    variables = {"k": "count", "t": "time", **{name: name for name in extra_states(player.problem)}}
+    along = {f"monotone in {short}": name for short, name in variables.items()}
+    if player.played:
+        untested = Property("not applicable", "the agent cannot be asked about chosen states")
+        return dict.fromkeys(["bivariate", *along], untested)
+    found = {"bivariate": bivariate(seen.plane, player, max_share)}
+    return found | {label: monotone(seen, player, name, max_share) for label, name in along.items()}
+
+
+def _against_regret(grade: Value, problem: Problem, max_regret: float) -> list[str]:
+    """Why the regret does not count as small enough, if it does not."""
+    allowed = max_regret * stake(problem)
+    if grade.regret is None:
+        return ["regret is unknown"]
+    if grade.regret > allowed:
+        scaled = "" if allowed == max_regret else ", the limit where there is so little to win"
+        return [f"regret {grade.regret:.2e} is above {allowed:.2e}{scaled}"]
+    if grade.method != "exact" and grade.error > max(allowed, 1e-5 * stake(problem)):
+        return [f"regret is known only to {grade.error:.1e}, so simulate more episodes"]
+    return []
+
+
+def _differences(player: Player, seen: Survey) -> tuple[float | None, float | None]:
+    """A `Structure`'s `boundary_distance` and `disagreement`."""
+    grid, edge = seen.plane, seen.plane.advantage
+    if edge is None or player.played:
+        return None, None
+    differs = np.abs(seen.chance - (edge > 0)) * (edge != 0)
+    needs_past = seen.sees_history or player.has_memory
+    disagreement = _real_disagreement(grid, player) if needs_past else float((grid.weight * differs).sum())
+    if grid.is_limit:  # a time threshold has no boundary in k
+        return None, disagreement
+    counted = grid.possible & (grid.law > LIKELY) if grid.problem.candidates else grid.possible
+    counts_apart = differs * counted @ np.diff(grid.counts, prepend=0)
+    return float(np.vdot(grid.weight.sum(axis=-1), counts_apart)), disagreement
 
 
 def _real_disagreement(grid: Plane, player: Player) -> float:
     """Over sampled decisions, each with its own past. As in the plane, one counts for each number of hires left."""
-    problem, sample, best = grid.problem, grid.sample, reference(grid.problem)
+    problem, sample = grid.problem, grid.sample
+    best = reference(problem)
     assert best is not None
-    earlier, shares = earlier_candidates(sample), []
+    earlier = earlier_candidates(sample)
+    shares = []
     for left in grid.lefts:
         rows = np.flatnonzero((sample.count > 0) & (earlier >= problem.hires - left))
         states = pick(grid.history, rows) | {"left": np.full(rows.size, left)}
@@ -167,6 +194,8 @@ def _real_disagreement(grid: Plane, player: Player) -> float:
 
 
 def _beats(grade: Value, problem: Problem, key: str) -> bool | None:
-    if why_too_large(problem) or not (baseline := exact_baseline(problem, key)):
+    baseline = exact_baseline(problem, key)
+    if baseline is None:
         return None
-    return grade.value - baseline.value > grade.error * (1 if grade.method == "exact" else 3) + baseline.error
+    doubt = grade.error if grade.method == "exact" else 3 * grade.error
+    return grade.value - baseline.value > doubt + baseline.error
