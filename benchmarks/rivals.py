@@ -11,10 +11,10 @@ from common import ROOT, rewrite, table
 from packing import packed
 from sdsp_agents import benchmark
 from sdsp_agents.scoring import rivals
+from sdsp_agents.scoring.showing.text import with_interval
 from sdsp_agents.scoring.standings import Standing, entrants
 from sdsp_agents.scoring.suite import Groups, Suite
 from sdsp_agents.scoring.suites import SUITES
-from sdsp_agents.scoring.text import with_interval
 
 PAGE = ROOT / "docs" / "suites.md"
 LEARNERS = ("fqi", "fitted", "ppo", "dqn", "a2c")

@@ -15,9 +15,9 @@ from sdsp_agents.scoring import rivals
 from sdsp_agents.scoring.measures import improvement, mean, profile
 from sdsp_agents.scoring.planning import plan_of
 from sdsp_agents.scoring.score import score_of
+from sdsp_agents.scoring.showing.text import tables
 from sdsp_agents.scoring.standings import Field, chance_of_beating, entrants
 from sdsp_agents.scoring.suites import SUITES
-from sdsp_agents.scoring.text import tables
 from sdsp_agents.sweeps import Ours, estimate, iqm
 from sdsp_baselines import evaluate
 from sdsp_gym.problem import preset_problem

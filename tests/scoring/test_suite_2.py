@@ -14,9 +14,9 @@ import pytest
 from cases import DATA, ROOT, rows
 from sdsp_agents import benchmark, tasks
 from sdsp_agents.scoring.measures import mean
-from sdsp_agents.scoring.notes import notes
 from sdsp_agents.scoring.planning import plan_of
 from sdsp_agents.scoring.rivals import GUESS, shipped_runs
+from sdsp_agents.scoring.showing.notes import notes
 from sdsp_agents.scoring.standings import Field, chance_of_beating
 from sdsp_agents.scoring.suites import SUITES
 from sdsp_agents.sweeps import Ours

@@ -15,6 +15,7 @@ SUMMARY = "Train an agent, grade it exactly and write a run folder."
 def add_flags(parser: ArgumentParser) -> None:
     add_problem(parser)
     add_agent(parser)
+    parser.set_defaults(algo="ppo", observation="state")
     parser.add_argument("--seed", type=as_number, default=0, help="default: 0")
     add_new_folder(parser, "the run folder")
     parser.add_argument("--tensorboard", action="store_true", help="write TensorBoard logs to the run folder")
@@ -31,19 +32,12 @@ def run(flags: Namespace) -> int:
     from sdsp_agents.runs import comparison_text, grade_text, result_of, train
 
     problem = problem_from(flags, flags.env)
-    plans: list[dict[str, Any]] = [
-        {
-            "algo": "ppo" if flags.algo is None else flags.algo.lower(),
-            "observation": "state" if flags.observation is None else flags.observation,
-            "settings": parse_assignments(flags.set or []),
-            "sb3_defaults": flags.sb3_defaults,
-            "steps": flags.steps,
-            "out": flags.out,
-        }
-    ]
+    settings = parse_assignments(flags.set or [])
+    first = {name: getattr(flags, name) for name in ("observation", "sb3_defaults", "steps", "out")}
+    plans: list[Any] = [first | {"algo": flags.algo.lower(), "settings": settings}]
     if flags.compare is not None:
         algo = one_of("algorithm for --compare", flags.compare.lower(), ALGORITHMS)
-        steps = plans[0]["settings"].get("steps", flags.steps)
+        steps = settings.get("steps", flags.steps)
         plans.append({"algo": algo, "observation": "history", "steps": steps, "out": flags.out and flags.out / algo})
     results = []
     for plan in plans:

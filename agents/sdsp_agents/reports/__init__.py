@@ -10,7 +10,6 @@ from sdsp_agents.reports.drawing import (
     ORANGE,
     RULE,
     as_png,
-    label_plane,
     new_figure,
     own_style,
 )

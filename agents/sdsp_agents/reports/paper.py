@@ -11,6 +11,8 @@ from sdsp_baselines.grading import EPSILON, N
 
 PAPER_FILES = ("threshold.png", "success.png", "convergence.png", "report.html")
 
+Found = dict[str, Any]  # what `recompute` gives, or a row of one of its tables
+
 
 class Section(NamedTuple):
     heading: str
@@ -18,11 +20,11 @@ class Section(NamedTuple):
     table: Table
 
 
-def paper_text(found: dict[str, Any]) -> str:
+def paper_text(found: Found) -> str:
     return "\n\n".join(f"{part.heading}\n{wrapped(part.text)}\n\n{part.table}" for part in _sections(found))
 
 
-def paper_files(found: dict[str, Any]) -> dict[str, bytes]:
+def paper_files(found: Found) -> dict[str, bytes]:
     threshold = _against_rate(found, "threshold", "optimal threshold")
     success = _against_rate(found, "success", "success probability")
     convergence = _convergence(found["convergence"]["rows"])
@@ -35,7 +37,7 @@ def paper_files(found: dict[str, Any]) -> dict[str, bytes]:
     return dict(zip(PAPER_FILES, (threshold, success, convergence, report), strict=True))
 
 
-def _sections(found: dict[str, Any]) -> list[Section]:
+def _sections(found: Found) -> list[Section]:
     large = found["convergence"]
     examples = [(str(row["example"]), row["claim"], row["printed"], row["ours"]) for row in found["examples"]]
     return [
@@ -65,18 +67,18 @@ def _sections(found: dict[str, Any]) -> list[Section]:
     ]
 
 
-def _rate_row(row: dict[str, Any]) -> tuple[str, ...]:
+def _rate_row(row: Found) -> tuple[str, ...]:
     threshold = "any" if row["threshold"] is None else f"{row['threshold']:.5f}"
     return row["rate"], row["printed_threshold"], threshold, row["printed_success"], f"{row['success']:.5f}"
 
 
-def _size_row(row: dict[str, Any]) -> tuple[str, ...]:
+def _size_row(row: Found) -> tuple[str, ...]:
     size = f"{'n =' if row['kind'] == 'n' else 'Poisson mean'} {row['size']}"
     return size, f"{row['optimum']:.5f}", f"{row['value']:.5f}", small(row["regret"]), small(row["error"])
 
 
 @own_style()
-def _against_rate(found: dict[str, Any], key: str, label: str) -> bytes:
+def _against_rate(found: Found, key: str, label: str) -> bytes:
     figure, (axes,) = new_figure(5, 3.4)
     axes.plot(found["figures"]["rate"], found["figures"][key], color=BLUE, label="ours")
     rows = found["table"][1:-1]
@@ -88,7 +90,7 @@ def _against_rate(found: dict[str, Any], key: str, label: str) -> bytes:
 
 
 @own_style()
-def _convergence(rows: list[dict[str, Any]]) -> bytes:
+def _convergence(rows: list[Found]) -> bytes:
     figure, (axes,) = new_figure(5, 3.4)
     for kind, label, colour in (("n", "known n", BLUE), ("poisson", "Poisson arrivals", GREEN)):
         sizes, regrets = zip(*((row["size"], row["regret"]) for row in rows if row["kind"] == kind), strict=True)

@@ -1,7 +1,7 @@
 """One run: its procedure, its result, and how that is stored, opened and shown."""
 
 from sdsp_agents.runs.folders import load_run, open_model, result_of
-from sdsp_agents.runs.formats import as_json, damaged, plain, read_stored, reading, stored_as
+from sdsp_agents.runs.formats import Stored, as_json, damaged, plain, read_stored, reading, stored_as
 from sdsp_agents.runs.grading import assess, grade
 from sdsp_agents.runs.locks import claim, locked
 from sdsp_agents.runs.procedure import Rules, Trained, carry_out, overspent

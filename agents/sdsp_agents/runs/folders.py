@@ -43,7 +43,7 @@ class Run:
 
     @property
     def sdsp_ignored(self) -> Sequence[int]:
-        return getattr(self._network, "sdsp_ignored", ())
+        return self._network.sdsp_ignored
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True

@@ -14,7 +14,7 @@ from sdsp_agents.reports import About
 from sdsp_agents.runs.folders import Run, result_of
 from sdsp_agents.runs.formats import as_json, plain
 from sdsp_agents.runs.locks import claim
-from sdsp_agents.runs.report import grade_html, grade_text, policy_picture, report_files
+from sdsp_agents.runs.report import grade_html, grade_text, report_files
 from sdsp_agents.runs.result import Result
 from sdsp_agents.runs.result_file import result_to_dict
 from sdsp_agents.runs.storage import FILES, PICTURE, REPORT, RESULT, write_files
@@ -64,17 +64,17 @@ def grade(
         episodes, seed: for a grade that must be simulated.
         env: the wrapped environment that the policy acts in, if it holds none. It must have this problem inside.
     """
-    files: dict[str, bytes] = {}
+    # Drawing takes longer than most grades, and what it is drawn from is too large to keep for later.
+    for_display = (PICTURE,) if "ipykernel" in sys.modules else ()
     with nullcontext() if out is None else claim(Path(out), FILES) as folder:
         result, seen = assess(problem, policy, observation=observation, episodes=episodes, seed=seed, env=env)
+        if folder and isinstance(policy, Run) and policy.problem == problem:  # then its report keeps the learning curve
+            result = replace(result, training=result_of(policy).training)
+        files = report_files(result, seen, (PICTURE, REPORT) if folder else for_display)
+        stored = result_to_dict(result, "grade")
         if folder:
-            if isinstance(policy, Run) and policy.problem == problem:  # then its report keeps the learning curve
-                result = replace(result, training=result_of(policy).training)
-            files = report_files(result, seen, (PICTURE, REPORT))
-            write_files(folder, files | {RESULT: as_json(result_to_dict(result, "grade"))})
-    # Drawing takes longer than most grades, and what it is drawn from is too large to keep for later.
-    picture = (files.get(PICTURE) or policy_picture(seen, result)) if "ipykernel" in sys.modules else None
-    return Grade(result.structure, result_to_dict(result, "grade"), result, picture)
+            write_files(folder, files | {RESULT: as_json(stored)})
+    return Grade(result.structure, stored, result, files.get(PICTURE))
 
 
 def assess(

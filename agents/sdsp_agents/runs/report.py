@@ -92,18 +92,14 @@ def _column(result: Result) -> dict[str, str]:
     }
 
 
-def policy_picture(seen: Survey, result: Result) -> bytes:
-    verdict = recovery(result.structure)
-    heading = f"What the {agent_name(result)} does: regret {regret_words(result.structure)}, structure {verdict}"
-    detail = f"{result.title}; shown a typical history" if seen.sees_history else result.title
-    return plane_picture(seen, heading, detail, "agent")
-
-
 def report_files(result: Result, seen: Survey, names: Collection[str]) -> dict[str, bytes]:
     """Those of `PICTURE` and `REPORT` that are among the `names`."""
     files = {}
     if PICTURE in names:
-        files[PICTURE] = policy_picture(seen, result)
+        verdict = recovery(result.structure)
+        heading = f"What the {agent_name(result)} does: regret {regret_words(result.structure)}, structure {verdict}"
+        detail = f"{result.title}; shown a typical history" if seen.sees_history else result.title
+        files[PICTURE] = plane_picture(seen, heading, detail, "agent")
     if REPORT in names:
         files[REPORT] = _run_page(result, files.get(PICTURE))
     return files

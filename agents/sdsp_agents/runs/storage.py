@@ -6,7 +6,6 @@ import os
 import uuid
 from collections.abc import Iterable
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
 from sdsp_gym.problem import InputError
@@ -73,5 +72,9 @@ def check_vacant(folder: Path, names: Iterable[str]) -> None:
 
 def unused(folder: Path) -> Path:
     """`folder`, or the first of folder-2, folder-3 and so on that does not exist."""
-    options = (folder if i == 1 else folder.with_name(f"{folder.name}-{i}") for i in count(1))
-    return next(option for option in options if not os.path.lexists(option))
+    option = folder
+    number = 1
+    while os.path.lexists(option):
+        number += 1
+        option = folder.with_name(f"{folder.name}-{number}")
+    return option

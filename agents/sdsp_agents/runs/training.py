@@ -56,10 +56,9 @@ def train(
     require("train", "Training")
     if tensorboard:
         require("tensorboard", "Logging to TensorBoard")
-    folder = (
-        unused(Path("runs", f"{env_id(problem) or 'custom'}-{job.algo}-seed{job.seed}")) if out is None else Path(out)
-    )
-    with claim(folder, (*FILES, PLAN)):
+    if out is None:
+        out = unused(Path("runs", f"{env_id(problem) or 'custom'}-{job.algo}-seed{job.seed}"))
+    with claim(Path(out), (*FILES, PLAN)) as folder:
         log = str(folder / "tensorboard") if tensorboard else None
         run_job(job, partial(write_files, folder), log=log, progress=progress, interruptible=True)
     return load_run(folder)
@@ -85,6 +84,7 @@ def run_job(
             cut_short = False
 
             def watch(steps: int) -> bool:
+                """Whether training is to go on."""
                 nonlocal cut_short
                 with grading() if steps >= curve.due else nullcontext():
                     is_new_point = curve.note(steps)

@@ -11,22 +11,23 @@ from typing import Any
 
 from sdsp_agents.reports import page
 from sdsp_agents.runs import FILES, PLAN, REPORT, check_vacant, stored_as, write_each
-from sdsp_agents.scoring.notes import PATHS, notes
-from sdsp_agents.scoring.page import page_values
 from sdsp_agents.scoring.planning import entrant_name
 from sdsp_agents.scoring.rivals import shipped_runs
 from sdsp_agents.scoring.score import score_columns
+from sdsp_agents.scoring.showing.notes import PATHS, notes
+from sdsp_agents.scoring.showing.page import page_values
+from sdsp_agents.scoring.showing.text import tables
 from sdsp_agents.scoring.standings import Field
 from sdsp_agents.scoring.suite import Suite
 from sdsp_agents.scoring.suites import suite_in
-from sdsp_agents.scoring.text import tables
 from sdsp_agents.sweeps import (
     SUMMARY_FILES,
     Outcomes,
     Plan,
     Row,
     failures_text,
-    group_rows,
+    group_row,
+    groups_of,
     read_outcomes,
     run_rows,
     stored_plan,
@@ -93,13 +94,8 @@ def write_report(suite: Suite, stored: Folders, out: Path, opening: str, trouble
     runs, groups, outcomes = summarised(suite, stored)
     part = suite.part_in(runs)
     field = Field(suite, runs, shipped_runs(part))
-    fields = {
-        "suite": part.to_dict(),
-        "scores": [one.to_dict(with_covers=part.has_gaps) for one in field.own],
-        "rivals": [one.to_dict(with_covers=part.has_gaps) for one in field.shipped],
-        "cells": groups,
-        "runs": runs,
-    }
+    scores, rivals = ([one.to_dict(part.has_gaps) for one in side] for side in (field.own, field.shipped))
+    fields = {"suite": part.to_dict(), "scores": scores, "rivals": rivals, "cells": groups, "runs": runs}
     summary = stored_as("summary", fields, least=2)
 
     remarks = list(notes(field))
@@ -134,5 +130,5 @@ def summarised(suite: Suite, stored: Folders) -> tuple[list[Row], list[Row], Out
             renamed[prefix + name] = replace(job, algo=f"{algo} in {folder}" if homes[algo] > 1 else algo)
         own = run_rows(renamed, outcomes, partial(score_columns, suite.zero))
         runs += own
-        groups += group_rows(renamed, own)
+        groups += map(group_row, groups_of(renamed, own))
     return runs, groups, outcomes

@@ -27,7 +27,7 @@ class Zero:
     baselines: Collection[str]
     name: str
     meaning: str
-    column: str | None = None
+    column: str = ""
 
     def regret_in(self, result: Result) -> float | None:
         regrets = (one.regret for one in result.baselines if one.key in self.baselines and one.regret is not None)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from operator import itemgetter
 
@@ -32,7 +32,7 @@ class Entrant:
     def seeds(self, group: Group) -> frozenset[int]:
         return frozenset(run["seed"] for run in self.runs[group])
 
-    def rows(self, groups: Iterable[Group]) -> list[Row]:
+    def rows(self, groups: Groups) -> list[Row]:
         return [run for group in sorted(groups) for run in self.runs[group]]
 
     def table(self, groups: Groups, seeds: frozenset[int] | None = None) -> Array:
@@ -73,12 +73,12 @@ class Standing:
     def on(self, topic: str) -> Standing:
         return Standing(self.entrant, frozenset(group for group in self.groups if group.topic == topic))
 
-    def median(self, column: str | None) -> float | None:
+    def median(self, column: str) -> float | None:
         """Over the runs that have a value there."""
-        values = [run[column] for run in self.rows if column and run[column] is not None]
+        values = [run[column] for run in self.rows if run.get(column) is not None]
         return float(np.median(values)) if values else None
 
-    def to_dict(self, *, with_covers: bool) -> Row:
+    def to_dict(self, with_covers: bool) -> Row:
         row: Row = {"algo": self.entrant.name, "tasks": len(self.groups), "runs": self.runs}
         if with_covers:
             row["covers"] = self.covers.to_dict()

@@ -71,8 +71,8 @@ class Ledger:
     def showing(self, title: str, to_do: int, progress: bool) -> Iterator[None]:
         """Runs are added inside this block."""
         total = len(self.plan)
-        self._bar = tqdm(desc=title, total=total, initial=total - to_do, unit="run", smoothing=0, disable=not progress)
-        with self._bar:
+        with tqdm(desc=title, total=total, initial=total - to_do, unit="run", smoothing=0, disable=not progress) as bar:
+            self._bar = bar
             yield
         # There may be room by now.
         errors = [error for name, files in self._unwritten.items() if (error := self._store(name, files))]

@@ -10,7 +10,6 @@ import shutil
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import msgspec
 
@@ -23,6 +22,7 @@ from sdsp_agents.runs import (
     RESULT,
     Effort,
     Result,
+    Stored,
     damaged,
     load_run,
     read_stored,
@@ -93,12 +93,12 @@ def read_outcomes(folder: Path, plan: Plan) -> Outcomes:
     return outcomes
 
 
-def _is_of(job: Job, data: dict[str, Any], path: Path) -> bool:
+def _is_of(job: Job, data: Stored, path: Path) -> bool:
     with reading(path):
         return Job.from_dict(data) == job and not data.get("cut_short")
 
 
-def outcome_of(data: dict[str, Any], path: Path) -> Outcome:
+def outcome_of(data: Stored, path: Path) -> Outcome:
     """From the contents of `path`."""
     if data["kind"] == "run":
         result, training = run_from_dict(data, path)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -53,12 +53,6 @@ class Running:
                 raise InputError("A cluster has its own workers. Give either workers or scheduler.")
         if self.timeout is not None:
             number("timeout, in seconds,", self.timeout, 0.001, MAX_TIMEOUT)
-
-    def start(self) -> AbstractContextManager[Workers]:
-        if self.scheduler is None:
-            return local_workers(int(self.workers or usable_cores()))
-        require("cluster", "--scheduler")
-        return cluster_workers(self.scheduler)
 
 
 @contextmanager
@@ -125,7 +119,10 @@ def _on_demand(how: Running, stack: ExitStack) -> Workers:
     @cache
     def started() -> Workers:
         stack.enter_context(sharing_logs())
-        return stack.enter_context(how.start())
+        if how.scheduler is None:
+            return stack.enter_context(local_workers(int(how.workers or usable_cores())))
+        require("cluster", "--scheduler")
+        return stack.enter_context(cluster_workers(how.scheduler))
 
     def workers(calls: dict[str, Call], dropped: Collection[str] = ()) -> Iterator[tuple[str, Ending]]:
         return started()({name: replace(call, timeout=plain(how.timeout)) for name, call in calls.items()}, dropped)

@@ -61,11 +61,7 @@ def groups_of(plan: Plan, runs: list[Row]) -> list[list[Row]]:
     return [group for own in topics for group in grouped(own, lambda run: group_of(plan[run["run"]])).values()]
 
 
-def group_rows(plan: Plan, runs: list[Row]) -> list[Row]:
-    return list(map(_group_row, groups_of(plan, runs)))
-
-
-def _group_row(runs: list[Row]) -> Row:
+def group_row(runs: list[Row]) -> Row:
     row = {key: runs[0][key] for key in LABELS if key in runs[0]}
     if "family" in row:
         row["problem"] = None  # each seed has its own

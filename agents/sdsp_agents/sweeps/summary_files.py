@@ -11,14 +11,13 @@ from typing import Any
 from urllib.parse import quote
 
 from sdsp_agents.reports import grouped, page
-from sdsp_agents.runs import as_json
+from sdsp_agents.runs import Stored, as_json
 from sdsp_agents.sweeps.outcomes import SUMMARY_FILES, Outcomes, results_of
 from sdsp_agents.sweeps.summary import NOT_RUN, Row
+from sdsp_agents.workers import Files
 
 
-def summary_files(
-    folder: Path, summary: dict[str, Any], outcomes: Outcomes, template: str, **values: Any
-) -> dict[str, bytes]:
+def summary_files(folder: Path, summary: Stored, outcomes: Outcomes, template: str, **values: Any) -> Files:
     """For `folder`. Besides the `values`, the page is given the summary, the failures and the versions."""
     versions = {f"{name} {x}" for result in results_of(outcomes).values() for name, x in result.versions.items()}
     failures = grouped(_unfinished(summary), itemgetter("algo", "failure"))
@@ -28,7 +27,7 @@ def summary_files(
     return dict(zip(SUMMARY_FILES, contents, strict=True))
 
 
-def failures_text(summary: dict[str, Any]) -> str:
+def failures_text(summary: Stored) -> str:
     """Empty if all runs finished."""
     total = len(summary["runs"])
     reasons = [run["failure"] for run in _unfinished(summary)]
@@ -43,7 +42,7 @@ def failures_text(summary: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _unfinished(summary: dict[str, Any]) -> list[Row]:
+def _unfinished(summary: Stored) -> list[Row]:
     return [run for run in summary["runs"] if run["failure"] is not None]
 
 

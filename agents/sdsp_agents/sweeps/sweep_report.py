@@ -11,7 +11,6 @@ from sdsp_agents.reports import (
     as_png,
     draw_curves,
     draw_seeds,
-    grouped,
     margin_of,
     new_figure,
     own_style,
@@ -19,9 +18,8 @@ from sdsp_agents.reports import (
     regret_cells,
 )
 from sdsp_agents.runs import Result
-from sdsp_agents.sweeps.outcomes import Outcomes, results_of
 from sdsp_agents.sweeps.plans import Plan
-from sdsp_agents.sweeps.summary import Row, groups_of
+from sdsp_agents.sweeps.summary import Row, group_row
 from sdsp_baselines.grading import PROPERTIES
 from sdsp_gym.problem import Problem
 
@@ -35,22 +33,19 @@ IN_TERMINAL = itemgetter(0, 1, 2, 3, 4, 6, 10)  # the columns that fit
 class Shown(NamedTuple):
     """One group: its row of the summary, the same in words, the rows of its runs, and their picture."""
 
+    problem: Problem
     summary: Row
     words: tuple[str, ...]
     runs: list[Row]
     picture: bytes | None
 
 
-def shown_groups(plan: Plan, outcomes: Outcomes, runs: list[Row], groups: list[Row]) -> dict[Problem, list[Shown]]:
-    """By their problem."""
-    results = results_of(outcomes)
-    shown = []
-    for group, own in zip(groups, groups_of(plan, runs), strict=True):
-        finished = [results[run["run"]] for run in own if run["run"] in results]
-        drawn = [result for result in finished if result.structure.times.size]  # an agent that was played has none
-        picture = _picture(plan[own[0]["run"]].problem, drawn) if drawn else None
-        shown.append(Shown(group, group_words(group, own), own, picture))
-    return grouped(shown, lambda one: plan[one.runs[0]["run"]].problem)
+def shown_group(plan: Plan, results: dict[str, Result], runs: list[Row]) -> Shown:
+    problem = plan[runs[0]["run"]].problem
+    summary = group_row(runs)
+    finished = [results[run["run"]] for run in runs if run["failure"] is None]
+    drawn = [result for result in finished if result.structure.times.size]  # an agent that was played has none
+    return Shown(problem, summary, group_words(summary, runs), runs, _picture(problem, drawn) if drawn else None)
 
 
 def group_words(group: Row, runs: list[Row]) -> tuple[str, ...]:

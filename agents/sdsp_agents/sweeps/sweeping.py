@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from operator import attrgetter
 from pathlib import Path
 
+from sdsp_agents.reports import grouped
 from sdsp_agents.runs import REPORT, Rules, stored_as, write_each
 from sdsp_agents.sweeps.naming import Algorithm
+from sdsp_agents.sweeps.outcomes import results_of
 from sdsp_agents.sweeps.plans import Plan, has_trainers
 from sdsp_agents.sweeps.runner import Running, completed
-from sdsp_agents.sweeps.summary import Columns, group_rows, run_rows
+from sdsp_agents.sweeps.summary import Columns, groups_of, run_rows
 from sdsp_agents.sweeps.summary_files import failures_text, summary_files
-from sdsp_agents.sweeps.sweep_report import HEADINGS, problem_text, shown_groups
+from sdsp_agents.sweeps.sweep_report import HEADINGS, problem_text, shown_group
 
 
 def sweep(
@@ -26,9 +29,11 @@ def sweep(
     with completed(folder, asked, algos, how, Rules()) as done:
         is_scored = has_trainers(done.plan)
         runs = run_rows(done.plan, done.outcomes, scores if is_scored else None)
-        groups = group_rows(done.plan, runs)
-        summary = stored_as("summary", {"cells": groups, "runs": runs}, least=2 if is_scored else 1)
-        problems = shown_groups(done.plan, done.outcomes, runs, groups)
+        results = results_of(done.outcomes)
+        groups = [shown_group(done.plan, results, own) for own in groups_of(done.plan, runs)]
+        tables = {"cells": [group.summary for group in groups], "runs": runs}
+        summary = stored_as("summary", tables, least=2 if is_scored else 1)
+        problems = grouped(groups, attrgetter("problem"))
         files = summary_files(folder, summary, done.outcomes, "sweep.html", problems=problems, headings=HEADINGS)
         troubles = done.troubles + write_each(folder, files)
     if failures := failures_text(summary):

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-import sdsp_agents.scoring.text as text
+import sdsp_agents.scoring.showing.text as text
 from sdsp_agents.reports import GRID, as_png, new_figure, own_style
 from sdsp_agents.runs import PICTURE
 from sdsp_agents.scoring.measures import profile
-from sdsp_agents.scoring.profile import examples, radar_picture
-from sdsp_agents.scoring.standings import Entrant, Field, Standing, chance_of_beating
+from sdsp_agents.scoring.showing.profile import Styles, examples, radar_picture
+from sdsp_agents.scoring.standings import Field, Standing, chance_of_beating
 from sdsp_agents.sweeps import Estimate, Outcomes, iqm
 
 # The strongest come first, for the user's own.
@@ -54,7 +54,7 @@ def _prominence(one: Standing) -> tuple[float, ...]:
 
 
 @own_style()
-def _picture(field: Field, styles: dict[Entrant, dict[str, Any]]) -> bytes:
+def _picture(field: Field, styles: Styles) -> bytes:
     """One budget has no curve to draw, and its scores stand in the table."""
     steps = sorted({group.steps for group in field.groups})
     figure, panels = new_figure(10, 3.7, 2) if len(steps) > 1 else new_figure(5.5, 3.7)
@@ -76,7 +76,7 @@ def _picture(field: Field, styles: dict[Entrant, dict[str, Any]]) -> bytes:
     return as_png(figure)
 
 
-def _draw_budgets(axes: Any, field: Field, steps: list[int], styles: dict[Entrant, dict[str, Any]]) -> None:
+def _draw_budgets(axes: Any, field: Field, steps: list[int], styles: Styles) -> None:
     by_budget = [frozenset(group for group in field.groups if group.steps == budget) for budget in steps]
     shifts = np.linspace(-0.06, 0.06, len(field.entrants) + 2)[1:-1]  # so that intervals do not hide each other
     for entrant, shift in zip(field.entrants, shifts, strict=True):

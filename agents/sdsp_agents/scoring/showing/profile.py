@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +15,8 @@ from sdsp_agents.sweeps import Outcomes, Row, link
 
 HOLE = 0.12  # the radius at which a score of 0 stands, so that zeros do not merge in one point
 
+Styles = dict[Entrant, dict[str, Any]]  # how each one's lines are drawn
+
 
 class Example(NamedTuple):
     standing: Standing
@@ -24,17 +25,16 @@ class Example(NamedTuple):
     link: str
 
 
-def examples(own: Sequence[Standing], topic: str, outcomes: Outcomes, folder: Path) -> list[Example]:
+def examples(own: list[Standing], topic: str, outcomes: Outcomes, folder: Path) -> list[Example]:
     """For each algorithm, its middle run at its largest budget: a typical one, and not its best."""
     found = []
     for standing in own:
-        runs = standing.entrant.rows(group for group in standing.groups if group.topic == topic)
-        runs = [run for run in runs if run["failure"] is None]
+        suite = standing.entrant.suite
+        runs = [run for run in standing.rows if run[suite.naming.column] == topic and run["failure"] is None]
         if not runs:
             continue
-        zero = standing.entrant.suite.zero.column or ""
         runs = [run for run in runs if run["steps"] == runs[-1]["steps"]]
-        runs.sort(key=lambda run: (run["score"], run.get(zero, 0) - run["regret"]))  # many scores may be 0
+        runs.sort(key=lambda run: (run["score"], run.get(suite.zero.column, 0) - run["regret"]))  # many scores may be 0
         middle = runs[(len(runs) - 1) // 2]
         file = outcomes[middle["run"]].folder / PICTURE
         with suppress(OSError):  # the scores stand without it
@@ -43,7 +43,7 @@ def examples(own: Sequence[Standing], topic: str, outcomes: Outcomes, folder: Pa
 
 
 @own_style()
-def radar_picture(by_topic: dict[str, list[Standing]], styles: dict[Entrant, dict[str, Any]]) -> bytes:
+def radar_picture(by_topic: dict[str, list[Standing]], styles: Styles) -> bytes:
     figure, _ = new_figure(4.8, 4.3, 0)
     axes: Any = figure.add_subplot(projection="polar", theta_offset=np.pi / 2, theta_direction=-1)
     angles = np.linspace(0, 2 * np.pi, len(by_topic) + 1)
