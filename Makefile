@@ -16,7 +16,7 @@ quick: .venv/.dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m "not slow" $(ARGS)
 
 libraries: .venv/libraries/.installed
-	.venv/libraries/bin/python -m pytest tests/libraries $(ARGS)
+	.venv/libraries/bin/python -m pytest tests/libraries tests/problem/reading/test_labelled.py $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check

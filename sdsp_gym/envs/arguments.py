@@ -37,14 +37,17 @@ class ProblemFields:
 
 def _field(name: str) -> property:
     def read(env: Any) -> Any:
-        return getattr(env.problem, name)
+        return getattr(env.problem, name) if hasattr(env, "_problem") else getattr(env, f"_given_{name}")
 
     def assign(env: Any, value: Any) -> None:
-        if value is None:
+        if not hasattr(env, "_problem"):  # a subclass notes its argument, which it then passes to the constructor
+            setattr(env, f"_given_{name}", value)
+        elif value is not None:
+            env.problem = with_parts(env.problem, **{name: value})
+        elif read(env) is not None:
             raise InputError(
                 f"{name} cannot be set to None. Assigning n, poisson or candidates replaces the other two."
             )
-        env.problem = with_parts(env.problem, **{name: value})
 
     return property(read, assign)
 
@@ -110,6 +113,8 @@ class Configured(ProblemFields):
 
     @problem.setter
     def problem(self, problem: Problem) -> None:
+        if not hasattr(self, "_problem"):  # a subclass may note one before its call of the constructor
+            self._problem = problem
         if check_problem(problem) == self._problem:
             return
         if self._why_fixed:
@@ -147,9 +152,6 @@ class Configured(ProblemFields):
         if key == "autoreset_mode":
             return getattr(value, "value", value)
         return value.item() if isinstance(value, np.generic) else value
-
-    def __getstate__(self) -> dict[str, Any]:  # Python has its own only from 3.11
-        return vars(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(upgraded(state))

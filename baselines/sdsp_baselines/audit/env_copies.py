@@ -98,8 +98,7 @@ def _copy_layer(layer: Any, memo: dict[int, Any], duplicate: Duplicate) -> None:
     """Into `memo`, which is deepcopy's and holds the layers under it."""
     twin = object.__new__(type(layer))  # VecNormalize's own copies lose their env
     memo[id(layer)] = twin
-    is_base = isinstance(layer, SDSPEnv)  # it leaves out its episodes, which it can draw again
-    for name, part in (layer.__getstate__() if is_base else vars(layer)).items():
+    for name, part in vars(layer).items():
         known = len(memo)
         try:
             vars(twin)[name] = part if isinstance(part, ModuleType) else duplicate(part, memo)

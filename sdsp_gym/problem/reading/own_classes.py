@@ -93,6 +93,8 @@ def _check_mass(law: Continuous) -> None:
             return
     else:
         mass = np.nanmax(law.cdf(law.low + 2.0 ** np.arange(-10, 200)))
+        if mass < 1 and defines(law.frozen, "ppf") and law.ppf(np.array((1 + mass) / 2)) == np.inf:
+            return  # the rest never leave, and its ppf says so too
     if abs(mass - 1) <= MASS_ERROR:
         return
     if not defines(law.frozen, "cdf"):  # SciPy's integral from the lower end can miss a long tail or a tall spike
@@ -117,8 +119,9 @@ def _check_rising(law: Continuous, grid: Array) -> None:
 
 def _check_quantiles(law: Any, times: Array) -> None:
     """Each level lies between the cdf just before its time and the cdf just after, which differ at a point mass."""
-    margin = SAME_TIME * np.maximum(times, 1)
-    nearest = np.clip(LEVELS, law.cdf(times - margin), law.cdf(times + margin))
+    finite = np.minimum(times, 2.0**200)
+    margin = SAME_TIME * np.maximum(finite, 1)
+    nearest = np.clip(LEVELS, law.cdf(finite - margin), law.cdf(times + margin))
     _compare("ppf", times, LEVELS, nearest, CHANCE_ERROR)
 
 
