@@ -1,6 +1,7 @@
 """Problems that several test modules share."""
 
 import json
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
@@ -75,3 +76,11 @@ variants = st.builds(lambda problem, parts: Problem(**vars(problem) | parts), pr
 def rows(folder):
     """Of a sweep or a benchmark."""
     return json.loads(Path(folder, "summary.json").read_text())["runs"]
+
+
+def is_stated(text, value):
+    """Whether a number in the docs, such as 0.54, 2.9e-4 or <1e-7, is true of this value to its last digit."""
+    if text.startswith("<"):
+        return value < float(text[1:])
+    last_digit = 10.0 ** Decimal(text).as_tuple().exponent
+    return abs(value - float(text)) <= 0.6 * last_digit  # a little over a half, since the value has an error too

@@ -56,6 +56,7 @@ def test_a_maskable_model_is_played_with_its_masks(make):
 
 @pytest.mark.slow(2)
 @pytest.mark.usefixtures("blank_pictures")
+@pytest.mark.filterwarnings("default:The agent takes action_masks")
 def test_a_maskable_model_that_has_lost_its_masks(sdsp):
     eager(masked()).save("m")
     model = MaskablePPO.load("m")

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sdsp_baselines import RegretInfo, evaluate
-from sdsp_gym import InputError, Problem
+from sdsp_gym import InputError, Problem, SDSPEnv
 from sdsp_gym.envs import start_log
 
 PATIENT = Problem(n=20, wait="exponential(rate=0.5)")
@@ -145,3 +145,13 @@ def test_a_graders_copy_keeps_its_problem(make):
     env.n = 20
     with pytest.raises(InputError, match="a grade is of one problem"):
         env.n = 21
+
+
+def test_a_subclass_that_notes_its_arguments():
+    class Own(SDSPEnv):
+        def __init__(self, n, poisson=None):
+            self.n = n
+            super().__init__(n=self.n, poisson=poisson)
+            self.poisson = poisson
+
+    assert (Own(7).problem, Own(7).n) == (Problem(n=7), 7)

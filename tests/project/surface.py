@@ -30,15 +30,27 @@ def members(kind):
     return {name: x for name, x in found.items() if not name.startswith("_")}
 
 
+def exported():
+    packages = (sdsp_gym, sdsp_baselines, sdsp_agents)
+    found = {f"{package.__name__}.{name}": getattr(package, name) for package in packages for name in package.__all__}
+    return found | {"sdsp_agents.SDSPVecEnv": sdsp_agents.SDSPVecEnv}
+
+
+def homes():
+    """Where each is defined. Pickles name that module, and so does the digest by which a stored trainer is known."""
+    return {path: thing.__module__ for path, thing in exported().items()}
+
+
 def names(run_folder, scores):
-    """The signature of every exported name, and the members of every kind of object that they return."""
+    """The signature of every exported name, and the members of every kind of object that they return.
+
+    `scores` are those of a benchmark of each suite.
+    """
     found = {}
-    for package in (sdsp_gym, sdsp_baselines, sdsp_agents):
-        for name in [*package.__all__, *["SDSPVecEnv"] * (package is sdsp_agents)]:
-            thing, path = getattr(package, name), f"{package.__name__}.{name}"
-            is_class = inspect.isclass(thing)
-            found[path] = None if is_class and issubclass(thing, Exception) else parameters(thing)
-            found |= {f"{path}.{member}": x for member, x in members(thing).items()} if is_class else {}
+    for path, thing in exported().items():
+        is_class = inspect.isclass(thing)
+        found[path] = None if is_class and issubclass(thing, Exception) else parameters(thing)
+        found |= {f"{path}.{member}": x for member, x in members(thing).items()} if is_class else {}
     problem = sdsp_gym.Problem(n=3)
     solution = sdsp_baselines.solve(problem)
     graded = sdsp_agents.grade(problem, solution.policy)
@@ -53,14 +65,16 @@ def names(run_folder, scores):
         "check_structure().bivariate": graded.structure.bivariate,
         "sample_paths()": sdsp_gym.sample_paths(problem, 1),
         "from_observations()": sdsp_baselines.from_observations(lambda x: x),
-        "benchmark()": scores,
+        "benchmark()": scores[0],
         "load_run()": sdsp_agents.load_run(run_folder),
     }
     for path, thing in returned.items():
         found |= {f"{path}.{member}": x for member, x in members(type(thing)).items()}
     keys = {"grade().result": graded.result, "grade().result.structure": graded.result["structure"]}
-    keys |= {"benchmark().summary": scores.summary, "Task()": [x for x in vars(sdsp_agents.Task()) if x[0] != "_"]}
-    keys |= {f"benchmark().summary.{part}": scores.summary[part][0] for part in ("scores", "runs", "cells")}
+    keys["Task()"] = [x for x in vars(sdsp_agents.Task()) if x[0] != "_"]
+    for call, summary in zip(("benchmark()", "benchmark(suite=2)"), (x.summary for x in scores), strict=True):
+        keys[f"{call}.summary"] = summary
+        keys |= {f"{call}.summary.{part}": summary[part][0] for part in ("scores", "runs", "cells")}
     for algo in settings.TUNED:
         keys |= {f"TUNED.{algo}": settings.TUNED[algo], f"SB3_DEFAULTS.{algo}": settings.SB3_DEFAULTS.get(algo, ())}
     keys["OWN"] = sorted(settings.OWN)

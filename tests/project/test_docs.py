@@ -8,7 +8,7 @@ import statistics
 
 import pytest
 
-from cases import ROOT
+from cases import ROOT, is_stated
 from sdsp_agents.cli.command import NAMES, _parse
 from sdsp_agents.sweeps import SEEDS, study
 from sdsp_gym import Problem
@@ -16,6 +16,7 @@ from sdsp_gym.problem import PRESETS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"  # `make docs` runs it, as a notebook
+DECIMAL = r"\d+\.\d+(?:e-\d+)?|\d+e-\d+"
 
 
 def blocks(page, language):
@@ -32,12 +33,19 @@ def is_quoted(block, file):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python") and page != TUTORIAL], ids=lambda page: page.name
 )
-def test_python_blocks_run(page, tmp_path, monkeypatch, capsys):
+def test_python_blocks_print_what_their_comments_say(page, tmp_path, monkeypatch, capsys):
+    """A decimal in a comment on a `print` must be among the numbers printed. So must a comment in brackets."""
     monkeypatch.chdir(tmp_path)
     names = {}
     for block in blocks(page, "python"):
         exec(block, names)
-        assert capsys.readouterr().out
+        printed = capsys.readouterr().out
+        assert printed
+        numbers = list(map(float, re.findall(DECIMAL, printed)))
+        for comment in re.findall(r"^ *print\(.*  # (.*)", block, re.MULTILINE):
+            assert comment in printed or not comment.startswith("(")
+            for text in re.findall(DECIMAL, comment):
+                assert any(is_stated(text, number) for number in numbers), (comment, printed)
 
 
 def test_the_notebook_is_the_tutorial():

@@ -20,10 +20,29 @@ from sdsp_gym.problem import FIELDS
 RELEASED = json.loads((DATA / "released.json").read_text())
 
 
-@pytest.mark.slow(1)
-def test_every_name_and_signature_stands(tmp_path):
-    scores = benchmark(out=shutil.copytree(DATA / "format-2" / "benchmark", tmp_path / "scores"))
-    now = surface.names(DATA / "format-1" / "run", scores)
+@pytest.fixture(scope="module")
+def names(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scores")
+    first = benchmark(out=shutil.copytree(DATA / "format-2" / "benchmark", folder / "1"))
+    second = benchmark(out=shutil.copytree(DATA / "format-3" / "suite-2", folder / "2"), suite=2)
+    return surface.names(DATA / "format-1" / "run", [first, second])
+
+
+@pytest.mark.slow(2)
+def test_all_that_is_public_is_listed(names):
+    """What is not listed is not guarded, so a new name, parameter, flag or id must be added to released.json."""
+    assert {name: now for name, now in names.items() if RELEASED["names"].get(name, "missing") != now} == {}
+    assert surface.flags(_parsers()[1]).keys() == RELEASED["flags"].keys()
+    assert {name for name in gym.registry if name.startswith("SDSP")} == {*RELEASED["specs"]} == {*RELEASED["episodes"]}
+
+
+def test_no_public_name_moves():
+    assert surface.homes() == RELEASED["homes"]
+
+
+@pytest.mark.slow(2)
+def test_every_name_and_signature_stands(names):
+    now = dict(names)
     assert not RELEASED["names"].keys() - now.keys()
     for name, old in RELEASED["names"].items():
         if old is None:

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from sdsp_baselines import solve
+from sdsp_baselines import simulate, solve
 from sdsp_gym import InputError, Problem
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -52,6 +52,20 @@ def square(x):
 def test_what_is_not_one_distribution_is_refused(wait, told):
     with pytest.raises(InputError, match=told):
         Problem(n=20, wait=wait)
+
+
+def test_waits_that_never_end():
+    def ppf(u):
+        return np.where(u < 0.7, -np.log1p(-np.minimum(u / 0.7, 1 - 1e-16)) / 5, np.inf)
+
+    def cdf(x):
+        return -0.7 * np.expm1(-5 * x)
+
+    problem = Problem(n=20, wait=own(b=np.inf, cdf=cdf, ppf=ppf))
+    run = simulate(problem, lambda k: k >= 10, 20_000)
+    assert solve(problem).value == pytest.approx(run.value + run.regret, abs=4 * run.stderr)
+    with pytest.raises(InputError, match=r"is 0\.7, not 1"):
+        Problem(n=20, wait=own(b=np.inf, cdf=cdf, ppf=lambda u: ppf(0.7 * u)))
 
 
 @pytest.mark.parametrize("field", ["wait", "candidates"])
