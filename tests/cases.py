@@ -78,6 +78,12 @@ def rows(folder):
     return json.loads(Path(folder, "summary.json").read_text())["runs"]
 
 
+def with_tracks(summary):
+    """A benchmark's summary from before there were tracks, with the one that each of its rows is in."""
+    tracked = {key: [row | {"knows_model": row["used_paths"]} for row in summary[key]] for key in ("runs", "scores")}
+    return summary | tracked
+
+
 def is_stated(text, value):
     """Whether a number in the docs, such as 0.54, 2.9e-4 or <1e-7, is true of this value to its last digit."""
     if text.startswith("<"):

@@ -57,7 +57,7 @@ def test_a_score_is_the_clipped_share_of_the_way_on_a_log_scale(regret, coin):
 
 
 def runs(algo, budgets, seeds, score):
-    rest = {"problem": "SDSP-v0"}
+    rest = {"problem": "SDSP-v0", "knows_model": False}
     rest |= {"observation": "state", "failure": None, "recovered": False, "used_paths": False, "method": "exact"}
     return [
         {"algo": algo, "seed": seed, "steps": steps, "decisions": steps, "score": score(steps), **rest}

@@ -8,7 +8,7 @@ from unittest.mock import ANY
 
 import pytest
 
-from cases import DATA, rows
+from cases import DATA, rows, with_tracks
 from sdsp_agents import tasks
 
 STORED = DATA / "format-3" / "resumable"
@@ -28,7 +28,7 @@ def test_it_opens_untouched(sdsp):
     assert sdsp("benchmark")[0] == 0
     assert kept("scores") == kept(STORED / "scores")
     old, new = (json.loads(Path(folder, "scores/summary.json").read_text()) for folder in (STORED, "."))
-    assert new == old | {"rivals": ANY}
+    assert new == with_tracks(old) | {"rivals": ANY}
 
 
 @pytest.mark.slow(5)
@@ -45,4 +45,5 @@ def test_it_resumes_by_its_own_command_and_its_own_loop(sdsp):
 
     assert (status, "5 stored from before and 1 made now" in output) == (0, True)
     assert before.items() < kept("scores").items()
-    assert rows("scores") == [pytest.approx(run | {"seconds": ANY}, abs=1e-9) for run in rows(STORED / "scores")]
+    old = with_tracks(json.loads((STORED / "scores/summary.json").read_text()))
+    assert rows("scores") == [pytest.approx(run | {"seconds": ANY}, abs=1e-9) for run in old["runs"]]

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from cases import DATA, ROOT, rows
+from cases import DATA, ROOT, rows, with_tracks
 from sdsp_agents import benchmark, tasks
 from sdsp_agents.scoring.measures import mean
 from sdsp_agents.scoring.planning import plan_of
@@ -110,7 +110,8 @@ def test_a_stored_benchmark_opens_whole():
     stored = DATA / "format-3" / "suite-2"
     shutil.copytree(stored, "scores", ignore=shutil.ignore_patterns("summary.json"))
     old, new = json.loads((stored / "summary.json").read_text()), benchmark(out="scores").summary
-    assert [new[key] for key in ("runs", "cells", "scores")] == [old[key] for key in ("runs", "cells", "scores")]
+    for key in ("runs", "cells", "scores"):
+        assert new[key] == with_tracks(old)[key]
     assert "Where this policy accepts" in Path("scores/report.html").read_text("utf-8")
 
 
@@ -162,6 +163,7 @@ def test_bad_flags(sdsp, flags, message):
 def made(algo, scores):
     """From each seed's score, which is the same at three budgets."""
     rest = {"observation": "state", "failure": None, "recovered": False, "used_paths": False, "method": "exact"}
+    rest["knows_model"] = False
     return [
         {"algo": algo, "family": "plain", "steps": steps, "decisions": steps, "seed": seed, "score": score, **rest}
         for steps in (100, 200, 300)

@@ -16,7 +16,7 @@ import psutil
 import pytest
 import zoo
 
-from cases import DATA, ROOT, rows
+from cases import DATA, ROOT, rows, with_tracks
 from processes import is_gone, wait_for
 from sdsp_agents import benchmark
 from sdsp_agents.cli import main
@@ -154,14 +154,15 @@ def test_a_format_2_benchmark_opens_without_its_trainer(sdsp):
     shutil.copytree(stored, "scores", ignore=shutil.ignore_patterns("summary.json"))
     assert sdsp("benchmark")[0] == 1
     old, new = (json.loads(Path(folder, "summary.json").read_text()) for folder in (stored, "scores"))
-    assert [new[key] for key in ("runs", "cells", "scores")] == [old[key] for key in ("runs", "cells", "scores")]
+    for key in ("runs", "cells", "scores"):
+        assert new[key] == with_tracks(old)[key]
     min(Path("scores").glob("runs/*/result.json")).write_text('{"format": 2, "kind": "trial"}')
     assert "damaged" in sdsp("benchmark")[2]
 
 
 def test_a_benchmark_of_the_release_resumes_and_extends(sdsp, warm, project):
     shutil.copytree(DATA / "format-2" / "resumable", ".", dirs_exist_ok=True)
-    old = rows("scores")
+    old = with_tracks(json.loads(Path("scores/summary.json").read_text()))["runs"]
     max(Path("scores/runs").glob("*mine*/result.json")).unlink()
     status, output, _ = sdsp("benchmark", "--algo", "mine:train", "fitted", *SMALL, 1)
     assert (status, "3 stored from before and 1 made now" in output) == (0, True)
@@ -179,7 +180,8 @@ def test_a_format_3_benchmark_opens_whole(sdsp):
     shutil.copytree(stored, "scores", ignore=shutil.ignore_patterns("summary.json"))
     assert sdsp("report", "scores")[0] == 0
     old, new = (json.loads(Path(folder, "summary.json").read_text()) for folder in (stored, "scores"))
-    assert [new[key] for key in ("runs", "cells", "scores")] == [old[key] for key in ("runs", "cells", "scores")]
+    for key in ("runs", "cells", "scores"):
+        assert new[key] == with_tracks(old)[key]
     assert {one["algo"] for one in new["scores"]} == {"fitted", "fitted(passes=2)", "mine:train(cut=4)", "looped"}
 
 

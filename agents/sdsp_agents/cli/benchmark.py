@@ -37,6 +37,12 @@ def add_flags(parser: ArgumentParser) -> None:
         "Settings go in brackets: 'mine:train(lr=0.01)'. Scores of ours come with the package",
     )
     parser.add_argument("--set", **SEVERAL, metavar="NAME=VALUE", help="a setting for every algorithm")
+    parser.add_argument(
+        "--knows-model",
+        action="store_true",
+        help="your trainers use what they know of this problem, such as what a column means. They are ranked in a "
+        "track of their own, as is any that uses task.paths",
+    )
     suite = parser.add_argument_group("suite", "Each suite has three budgets and five seeds.")
     suite.add_argument(
         "--suite",
@@ -68,6 +74,7 @@ def run(flags: Namespace) -> int:
         seeds=flags.seeds and seeds_from(flags.seeds),
         observation=flags.observation and listed(flags.observation),
         quick=flags.quick,
+        knows_model=flags.knows_model,
         settings=parse_assignments(flags.set or []),
         out=flags.out,
         **running(flags),

@@ -32,6 +32,7 @@ class Job:
         settings: all of them, with the overrides applied. A user's trainer has only `steps`.
         family: if its problem is drawn by its seed, what it is drawn from.
         who: who trains. In files it is the setting "source": a digest, "own loop", or missing for a learner of ours.
+        knows_model: the user has declared that their trainer does. Files have it only where it is true.
     """
 
     problem: Problem
@@ -43,9 +44,11 @@ class Job:
     settings: dict[str, Any]
     family: str | None = None
     who: Who = "our learner"
+    knows_model: bool = False
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {name: value for name, value in vars(self).items() if value is not None and name != "who"}
+        left_out = ("who",) if self.knows_model else ("who", "knows_model")
+        fields = {name: value for name, value in vars(self).items() if value is not None and name not in left_out}
         if not self.is_ours:
             source = self.who.digest if isinstance(self.who, SentCode) else self.who
             fields["settings"] = self.settings | {"source": source}

@@ -14,7 +14,7 @@ import numpy as np
 
 from sdsp_gym.problem import InputError, brief
 
-FORMAT = 3  # the newest that is read
+FORMAT = 4  # the newest that is read
 FIRST_FORMAT = {"warning": 2, "review": 2, "hires": 2, "candidates": 3}  # that can hold each later field of a problem
 
 Stored = dict[str, Any]
@@ -38,7 +38,7 @@ def as_json(data: Any) -> bytes:
 def stored_as(kind: str, fields: Any, *, least: int = 1) -> Stored:
     """A dataclass or a dict, with its format version, exactly as it would be read back from a file.
 
-    That is the oldest that can hold it: `least`, or what the problems that it describes need.
+    That is the oldest that can hold it: `least`, or what the problems and the jobs that it describes need.
     """
     data = json.loads(as_json(msgspec.to_builtins(fields)))
     head = {"format": max(least, _format_needed(data)), "kind": kind}
@@ -51,6 +51,8 @@ def _format_needed(data: Any) -> int:
     needs = [1, *map(_format_needed, data.values())]
     if isinstance(data.get("problem"), dict):
         needs += [FIRST_FORMAT.get(name, 1) for name in data["problem"]]
+    if data.get("knows_model"):  # an earlier release would rank the run with those that know nothing
+        needs.append(4)
     return max(needs)
 
 

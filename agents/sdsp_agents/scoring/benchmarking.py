@@ -26,6 +26,7 @@ def benchmark(
     seeds: Any = None,
     observation: Any = None,
     quick: bool = False,
+    knows_model: bool = False,
     settings: Mapping[str, Any] | None = None,
     out: str | os.PathLike[str] = "scores",
     workers: int | None = None,
@@ -45,6 +46,8 @@ def benchmark(
         family, env, steps, seeds, observation: one value or several, in place of the suite's. Only suite 2 has
             `family`, and only suite 1 has `env` and `observation`.
         quick: one budget, and fewer seeds.
+        knows_model: your trainers use what they know of this problem, such as what a column means or how candidates
+            come and go. They are then ranked in a track of their own, as is any that uses `task.paths`.
         settings: for every algorithm: keyword arguments of a trainer, or settings of a learner of ours.
         workers, scheduler: the number of local processes, or the address of a Dask scheduler.
         timeout: a run that trains for more seconds than this fails.
@@ -56,7 +59,7 @@ def benchmark(
     if suite is None:
         suite = suite_in(folder).version if algo is None else DEFAULT
     part = chosen_part(folder, suite, quick, **axes)
-    asks_for_runs = quick or settings or any(value is not None for value in axes.values())
+    asks_for_runs = quick or knows_model or settings or any(value is not None for value in axes.values())
     if algo is None and (asks_for_runs or not (folder / PLAN).exists()):
         raise InputError(
             "Name what to score with --algo: your own trainer as module:function, such as mine:train for train(task) "
@@ -66,7 +69,7 @@ def benchmark(
         raise InputError(f"settings is a dict by name, such as {{'lr': 0.01}}; got {brief(settings)}.")
 
     algos = [] if algo is None else algorithms(algo, NAMES, settings)
-    asked = plan_of(part, algos) if algos else None
+    asked = plan_of(part, algos, knows_model) if algos else None
     chosen = part.suite
     with completed(folder, asked, algos, how, chosen.rules, chosen.version, partial(check_even, chosen)) as done:
         scores = write_report(chosen, {folder: (done.plan, done.outcomes)}, folder, done.text(), done.troubles)

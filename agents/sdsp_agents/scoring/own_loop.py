@@ -55,6 +55,7 @@ def tasks(
     seeds: Any = None,
     observation: Any = None,
     quick: bool = False,
+    knows_model: bool = False,
     extend: bool = False,
     progress: bool = True,
 ) -> Iterator[Task]:
@@ -66,12 +67,12 @@ def tasks(
     Args:
         name: what reports call your algorithm. Give each variant of it its own; one folder can hold many.
         extend: add these runs to those that `out` holds under this name.
-        out, suite, family, env, steps, seeds, observation, quick, progress: as for `benchmark`.
+        out, suite, family, env, steps, seeds, observation, quick, knows_model, progress: as for `benchmark`.
     """
     folder = Path(out).absolute()  # the loop's body may change the working folder
     part = chosen_part(folder, suite, quick, family=family, env=env, steps=steps, seeds=seeds, observation=observation)
     name = check_name(name, NAMES)
-    plan = _join_plan(folder, part.suite, name, plan_of(part, [Looped(name)]), extend)
+    plan = _join_plan(folder, part.suite, name, plan_of(part, [Looped(name)], knows_model), extend)
     return _Loop(folder, part.suite, name, plan, progress).run()
 
 

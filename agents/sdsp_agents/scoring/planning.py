@@ -5,17 +5,24 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import product
 
+import numpy as np
+
 from sdsp_agents.learners import ALGORITHMS, SB3_DEFAULTS, Job
 from sdsp_agents.reports import grouped, joined
 from sdsp_agents.scoring.suite import BY_FAMILY, Part, Suite
 from sdsp_agents.sweeps import Algorithm, Ours, Plan, check_runs, grid, group_of, name_with
-from sdsp_gym.problem import InputError
+from sdsp_gym.problem import InputError, brief
 
 STOCK = "sb3-"  # before the name of an algorithm with SB3's own settings
 NAMES = (*ALGORITHMS, *(STOCK + name for name in SB3_DEFAULTS))
 
 
-def plan_of(part: Part, algos: Sequence[Algorithm]) -> Plan:
+def plan_of(part: Part, algos: Sequence[Algorithm], knows_model: bool = False) -> Plan:
+    """`knows_model` is declared of the user's algorithms among them."""
+    if not isinstance(knows_model, bool | np.bool_):
+        raise InputError(f"knows_model is True or False; got {brief(knows_model)}.")
+    if knows_model and all(isinstance(algo, Ours) for algo in algos):
+        raise InputError("--knows-model is for a trainer of your own. Our learners keep their tracks, so leave it out.")
     check_runs(len(algos) * part.size)
     plan: Plan = {}
     for algo in algos:
@@ -35,6 +42,7 @@ def plan_of(part: Part, algos: Sequence[Algorithm]) -> Plan:
                 sb3_defaults=is_stock,
                 overrides={"steps": steps},
                 family=name if part.suite.naming == BY_FAMILY else None,
+                knows_model=bool(knows_model),
             )
     return plan
 
@@ -43,6 +51,11 @@ def entrant_name(job: Job) -> str:
     """As the user wrote it, with any settings."""
     name = STOCK + job.algo if job.sb3_defaults else job.algo
     return name_with(name, {key: value for key, value in job.overrides.items() if key != "steps"})
+
+
+def is_declared(job: Job) -> bool:
+    """Whether it is said to know the model, before it runs: by the user, or of a learner of ours by us."""
+    return job.knows_model or (job.is_ours and job.algo in ALGORITHMS and ALGORITHMS[job.algo].uses_paths)
 
 
 def check_even(suite: Suite, stored: Plan, plan: Plan) -> None:

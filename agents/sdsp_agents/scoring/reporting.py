@@ -11,7 +11,7 @@ from typing import Any
 
 from sdsp_agents.reports import page
 from sdsp_agents.runs import FILES, PLAN, REPORT, check_vacant, stored_as, write_each
-from sdsp_agents.scoring.planning import entrant_name
+from sdsp_agents.scoring.planning import entrant_name, is_declared
 from sdsp_agents.scoring.rivals import shipped_runs
 from sdsp_agents.scoring.score import score_columns
 from sdsp_agents.scoring.showing.notes import PATHS, notes
@@ -129,6 +129,8 @@ def summarised(suite: Suite, stored: Folders) -> tuple[list[Row], list[Row], Out
             algo = entrant_name(job)
             renamed[prefix + name] = replace(job, algo=f"{algo} in {folder}" if homes[algo] > 1 else algo)
         own = run_rows(renamed, outcomes, partial(score_columns, suite.zero))
+        for run, job in zip(own, plan.values(), strict=True):
+            run["knows_model"] = is_declared(job) or run["used_paths"]
         runs += own
         groups += map(group_row, groups_of(renamed, own))
     return runs, groups, outcomes

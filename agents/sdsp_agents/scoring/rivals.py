@@ -20,7 +20,9 @@ def stored_runs(suite: Suite) -> list[Row]:
     if not file_of(suite).exists():
         return []
     stored = read_stored(file_of(suite), "rivals")
-    return [dict(zip(stored["columns"], row, strict=True)) for row in stored["runs"]]
+    runs = [dict(zip(stored["columns"], row, strict=True)) for row in stored["runs"]]
+    # The guess reads t and k by name, and was searched for on the suite's true problems.
+    return [{"knows_model": run["used_paths"] or run["algo"] == GUESS} | run for run in runs]
 
 
 def shipped_runs(part: Part) -> list[Row]:

@@ -17,13 +17,17 @@ from sdsp_gym.problem import Array
 
 @dataclass(frozen=True, eq=False)
 class Entrant:
-    """One algorithm's runs, equally many in each group. Those of a group that has not wholly ended are left out."""
+    """One algorithm's runs, equally many in each group. Those of a group that has not wholly ended are left out.
+
+    It `knows_model` if any of its runs does, so that one algorithm is in one track.
+    """
 
     suite: Suite
     name: str
     is_shipped: bool
     runs: dict[Group, list[Row]]
     is_finished: bool
+    knows_model: bool
 
     @property
     def groups(self) -> Groups:
@@ -51,7 +55,9 @@ def entrants(suite: Suite, runs: list[Row], *, is_shipped: bool) -> list[Entrant
         groups = grouped(sorted(own, key=itemgetter("seed")), suite.group_of)
         ended = {group: rows for group, rows in groups.items() if all(run["score"] is not None for run in rows)}
         if ended:
-            found.append(Entrant(suite, name, is_shipped, ended, is_finished=len(ended) == len(groups)))
+            is_finished = len(ended) == len(groups)
+            knows_model = any(run["knows_model"] for run in own)
+            found.append(Entrant(suite, name, is_shipped, ended, is_finished, knows_model))
     return found
 
 
@@ -86,7 +92,7 @@ class Standing:
         if not self.entrant.is_finished:  # so that no program takes a part for the whole
             scores = dict.fromkeys(scores) | {"unfinished": scores}
         counts = {"failed": self.failed, "recovered": self.recovered / self.runs, "used_paths": self.used_paths}
-        return row | scores | counts
+        return row | scores | counts | {"knows_model": self.entrant.knows_model}
 
 
 class Field:

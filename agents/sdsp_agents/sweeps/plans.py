@@ -31,8 +31,9 @@ def grid(
     sb3_defaults: bool = False,
     overrides: dict[str, Any] | None = None,
     family: str | None = None,
+    knows_model: bool = False,
 ) -> Plan:
-    """Every combination. Of the `overrides`, a user's algorithm takes only the budget."""
+    """Every combination. Of the `overrides`, a user's algorithm takes only the budget. Ours ignore `knows_model`."""
     check_runs(len(problems) * len(algos) * len(observations) * len(seeds))
     overrides = overrides or {}
     plan = {}
@@ -44,7 +45,7 @@ def grid(
             one_of("observation", mode, FEATURES)
             budget = {"steps": whole("steps", overrides.get("steps", TRAINERS_STEPS), 1, MAX_STEPS)}
             who: Who = "own loop" if isinstance(algo, Looped) else SentCode(algo.digest)
-            job = Job(problem, algo.name, mode, check_seed(seed), False, budget, budget, family, who)
+            job = Job(problem, algo.name, mode, check_seed(seed), False, budget, budget, family, who, knows_model)
         plan[run_name(job)] = job
     return plan
 

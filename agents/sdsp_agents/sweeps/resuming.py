@@ -62,6 +62,7 @@ def settle_plan(folder: Path, stored: Plan, asked: Plan, *, extend: bool, comman
     A group keeps the settings that it began with, for new seeds as well, whatever this release would choose.
     """
     stored = with_trainers(stored, _mended_trainers(folder, stored, asked))
+    stored = _redeclared(folder, stored, asked)
     if stored and (difference := _difference(stored, asked, extend)):
         again = "its own command" if has_trainers(stored) else f"`sdsp {command} --out {folder}`"
         raise InputError(
@@ -93,6 +94,20 @@ def _mended_trainers(folder: Path, stored: Plan, asked: Plan) -> dict[str, Who]:
             "that it refers to. Old and new scores must not mix. Choose another --out, or restore the source."
         )
     return now
+
+
+def _redeclared(folder: Path, stored: Plan, asked: Plan) -> Plan:
+    """The stored runs, with what is now declared of each algorithm. That too may change only until a run finishes."""
+    now = {job.algo: job.knows_model for job in asked.values()}
+    plan = {name: replace(job, knows_model=now.get(job.algo, job.knows_model)) for name, job in stored.items()}
+    for name, job in stored.items():
+        if plan[name] != job and (folder / RUNS / name / RESULT).exists():
+            raise InputError(
+                f"{folder} has runs of {job.algo!r} that were made {'with' if job.knows_model else 'without'} "
+                "--knows-model (in Python, knows_model=True), and one name is in one track. "
+                "Go on as it began, or choose another name or folder."
+            )
+    return plan
 
 
 def _difference(stored: Plan, asked: Plan, extend: bool) -> str | None:

@@ -1,0 +1,2 @@
+def train(task):
+    return lambda t, k: k >= 5
