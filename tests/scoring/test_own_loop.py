@@ -115,13 +115,15 @@ def test_two_processes_do_each_run_once_and_one_that_is_killed_loses_only_its_ow
         parser = argparse.ArgumentParser()
         parser.add_argument("who")
         who = parser.parse_args().who
+        start = Path.cwd()
         for done, task in enumerate(tasks("mine", **{SMALL | {"seeds": list(range(6))}})):
-            Path(task.folder.parents[3], f"{{who}}-{{task.seed}}").touch()
+            Path(start, f"{{who}}-{{task.seed}}").touch()
+            (task.folder / who).touch()
             if who == "doomed" and done == 1:
                 if hasattr(os, "fork") and not os.fork():  # a helper that outlives it
                     time.sleep(1000)
                 time.sleep(1000)
-            while who == "survivor" and not Path(task.folder.parents[3], "killed").exists():
+            while who == "survivor" and not Path(start, "killed").exists():
                 time.sleep(0.05)
             task.submit(lambda t, k: k >= 5)
             os.chdir("/")
@@ -137,10 +139,14 @@ def test_two_processes_do_each_run_once_and_one_that_is_killed_loses_only_its_ow
             file.parent.name[-1] for file in Path().glob("scores/runs/*/result.json")
         }
         doomed.kill(), doomed.wait()
+        if os.name == "posix":  # elsewhere there may be no links
+            assert next(Path().glob(f"scores/runs/*seed{held}")).joinpath("files", "doomed").exists()
         Path("killed").touch()
         assert survivor.wait(100) == 0, (tmp_path / "other.log").read_text()
     assert sorted(file.name[-1] for file in Path().glob("*-?")) == sorted([*"012345", held])
     assert [run["failure"] for run in rows("scores")] == [None] * 6
+    assert [file.name for file in Path().glob(f"scores/runs/*seed{held}/files/*")] == ["survivor"]
+    assert os.name != "posix" or not list(Path().glob("scores/files-*"))
 
 
 def test_one_name_in_two_folders_gives_two_rows(sdsp):

@@ -35,7 +35,7 @@ from sdsp_agents.sweeps import (
     stored_plan,
     write_plan,
 )
-from sdsp_agents.task import KEPT, Task
+from sdsp_agents.task import Task, lent_folder
 from sdsp_agents.workers import Reads, Surroundings, loaded_files
 from sdsp_gym.problem import InputError, warn
 
@@ -168,7 +168,10 @@ class _Loop:
         clear(home)
         self._users_code()  # as it is before training, which may take hours
         save = partial(write_files, home)
-        with carry_out(self.plan[run], self.suite.rules, save, _folder=home / KEPT, _submit=submit) as (task, finish):
+        with (
+            lent_folder(self.folder, home) as lent,
+            carry_out(self.plan[run], self.suite.rules, save, _folder=lent, _submit=submit) as (task, finish),
+        ):
             try:
                 yield task
                 if takes_submit:

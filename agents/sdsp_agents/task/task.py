@@ -16,6 +16,7 @@ import gymnasium as gym
 import numpy as np
 
 from sdsp_agents.extras import require
+from sdsp_agents.task.folder import KEPT, Folder
 from sdsp_agents.task.meter import Meter
 from sdsp_agents.task.metered_envs import MeteredEnv, MeteredVectorEnv
 from sdsp_agents.task.seeding import Seeds, seed_globals
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
     from sdsp_agents.task.sb3_env import SDSPVecEnv
 
 MAX_STEPS = 10**10
-KEPT = "files"  # the name of `Task.folder`
 PILOT = 200  # episodes from which their length is estimated
 
 
@@ -53,7 +53,7 @@ class Task:
         seed: int = 0,
         observation: str = "state",
         _meter: Meter | None = None,
-        _folder: Path | None = None,
+        _folder: Folder | None = None,
         _submit: Callable[[Any, Any], None] | None = None,
         _hides_problem: bool = False,
     ) -> None:
@@ -74,9 +74,9 @@ class Task:
     def folder(self) -> Path:
         """An empty folder for logs and checkpoints, whose files are kept with the run. Workers keep up to 50 MB.
 
-        That of a task which you made yourself is removed when Python exits.
+        Its path tells nothing of the problem. That of a task which you made yourself is removed when Python exits.
         """
-        folder = self._folder or self._meter.path(KEPT)
+        folder = self._folder.path if self._folder else self._meter.path(KEPT)
         folder.mkdir(exist_ok=True)
         return folder
 
