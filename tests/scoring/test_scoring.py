@@ -19,6 +19,7 @@ from sdsp_agents.scoring.showing.text import tables
 from sdsp_agents.scoring.standings import Field, chance_of_beating, entrants
 from sdsp_agents.scoring.suites import SUITES
 from sdsp_agents.sweeps import Ours, estimate, iqm
+from sdsp_agents.sweeps.statistics import bootstrap
 from sdsp_baselines import evaluate
 from sdsp_gym.problem import preset_problem
 
@@ -37,9 +38,11 @@ TABLES = arrays(float, st.tuples(st.integers(1, 5), st.just(3)), elements=st.sam
     ],
 )
 def test_the_measures_are_rliables(name, measure, sides, noise):
-    found = estimate(measure, *(np.array(RLIABLE[table]) for table in sides))
-    np.testing.assert_allclose(found.value, RLIABLE[name][0], rtol=1e-12)
-    np.testing.assert_allclose(found[1:], RLIABLE[name][1:], atol=noise, rtol=0)
+    """And so is the bootstrap, though our intervals are not its percentiles."""
+    tables = [np.array(RLIABLE[table]) for table in sides]
+    np.testing.assert_allclose(estimate(measure, *tables).value, RLIABLE[name][0], rtol=1e-12)
+    percentiles = np.quantile(bootstrap(measure, tables, None)[0], [0.025, 0.975], axis=0)
+    np.testing.assert_allclose(percentiles, RLIABLE[name][1:], atol=noise, rtol=0)
 
 
 @settings(max_examples=12)
@@ -47,7 +50,7 @@ def test_the_measures_are_rliables(name, measure, sides, noise):
 def test_improvement_counts_pairs_and_intervals_ignore_order(ours, theirs):
     assert improvement(ours, theirs) == pytest.approx(np.mean(np.sign(ours[:, None] - theirs) / 2 + 0.5))
     assert estimate(iqm, ours) == pytest.approx(estimate(iqm, ours[::-1]))
-    assert (estimate(iqm, ours).low is None) == (len(ours) == 1)
+    assert (estimate(iqm, ours).low is None) == (len(ours) < 3)
 
 
 @given(st.floats(-1e-6, 1), st.floats(1e-4, 1))

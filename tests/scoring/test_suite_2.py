@@ -177,8 +177,11 @@ def test_budgets_share_the_luck_of_their_problem():
     field = Field(SUITES[2], made("ahead", ahead) + made("behind", scores), [])
     first, second = field.entrants
     found = second.estimate(mean, second.groups)
-    assert found.high - found.low == pytest.approx(2 * 1.96 * np.std([*scores.values()]) / math.sqrt(40), rel=0.07)
-    assert (chance_of_beating(first, second), list(notes(field))) == (((1, 1, 1), 3), [])
+    assert found.high - found.low == pytest.approx(
+        2 * 2.023 * np.std([*scores.values()], ddof=1) / math.sqrt(40), rel=0.07
+    )
+    assert chance_of_beating(first, second) == (pytest.approx((1, 0.025 ** (1 / 40), 1)), 3)  # 40 wins in 40
+    assert not list(notes(field))
 
     field = Field(SUITES[2], made("mine", {100: 0.5, 101: 0.6}) + made("other", scores), [])
     assert chance_of_beating(*field.entrants) is None

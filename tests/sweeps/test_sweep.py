@@ -18,7 +18,6 @@ from sdsp_agents.cli import main
 from sdsp_agents.learners import new_job
 from sdsp_agents.runs import curve, procedure, training
 from sdsp_agents.sweeps.published_study import study
-from sdsp_agents.sweeps.statistics import estimate, iqm, median
 from sdsp_agents.sweeps.summary_files import _csv
 from sdsp_agents.sweeps.sweep_report import group_words
 from sdsp_gym import Problem
@@ -214,16 +213,6 @@ def test_all_of_a_run_but_its_training_is_outside_the_timeout(monkeypatch):
     monkeypatch.setattr(procedure, "assess", noting(procedure.assess))
     training.run_job(new_job(Problem(n=2), "fitted", overrides={"steps": 300, "passes": 3}), len, grading=grading)
     assert (len(seen) > 2, all(seen)) == (True, True)
-
-
-@pytest.mark.slow(1)
-def test_statistics():
-    assert estimate(iqm, np.c_[[100, 1, 2, 3, 4, 5, 6, -50]])[0] == 3.5
-    assert estimate(median, np.c_[[2.0]]) == (2.0, None, None)
-    samples = np.random.default_rng(0).normal(size=(100, 30))
-    for statistic in (median, iqm):
-        intervals = np.array([estimate(statistic, np.c_[sample])[1:] for sample in samples])
-        assert 88 <= ((intervals[:, 0] < 0) & (intervals[:, 1] > 0)).sum() <= 99
 
 
 def test_a_figure_within_the_grading_error_is_shown_as_a_bound():

@@ -1,7 +1,7 @@
 """Measures of Agarwal et al. (2021), "Deep reinforcement learning at the edge of the statistical precipice".
 
 Scores have the shape (runs, groups), after any leading axes. `sweeps/statistics.py` has the interquartile mean and the
-bootstrap.
+intervals.
 """
 
 from __future__ import annotations

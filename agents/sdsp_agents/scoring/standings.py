@@ -11,7 +11,7 @@ import numpy as np
 from sdsp_agents.reports import grouped
 from sdsp_agents.scoring.measures import improvement, mean
 from sdsp_agents.scoring.suite import Group, Groups, Suite
-from sdsp_agents.sweeps import Estimate, Row, estimate, iqm
+from sdsp_agents.sweeps import Estimate, Row, estimate, estimate_share, iqm
 from sdsp_gym.problem import Array
 
 
@@ -45,7 +45,10 @@ class Entrant:
         return np.reshape(scores, (len(groups), -1)).T
 
     def estimate(self, statistic: Callable[[Array], Array], groups: Groups) -> Estimate:
-        return estimate(statistic, self.table(groups), strata=self.suite.strata(groups))
+        return estimate(statistic, self.table(groups), strata=self.suite.strata(groups)).within(0, 1)
+
+    def estimate_share(self, statistic: Callable[[Array], Array], groups: Groups) -> Estimate:
+        return estimate_share(statistic, self.table(groups), strata=self.suite.strata(groups))
 
 
 def entrants(suite: Suite, runs: list[Row], *, is_shipped: bool) -> list[Entrant]:
@@ -141,9 +144,9 @@ def chance_of_beating(ours: Entrant, theirs: Entrant) -> tuple[Estimate, int] | 
     if ours is theirs or not shared:
         return None
     if not ours.suite.is_drawn:
-        return estimate(improvement, ours.table(shared), theirs.table(shared)), len(shared)
+        return estimate_share(improvement, ours.table(shared), theirs.table(shared)), len(shared)
     seeds = frozenset.intersection(*(ours.seeds(group) & theirs.seeds(group) for group in shared))
     if not seeds:
         return None
     wins = np.sign(ours.table(shared, seeds) - theirs.table(shared, seeds)) / 2 + 0.5  # a tie counts half
-    return estimate(mean, wins, strata=ours.suite.strata(shared)), len(shared)
+    return estimate_share(mean, wins, strata=ours.suite.strata(shared)), len(shared)

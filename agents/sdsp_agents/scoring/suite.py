@@ -12,7 +12,7 @@ import numpy as np
 
 from sdsp_agents.runs import Rules, plain
 from sdsp_agents.scoring.score import Zero
-from sdsp_agents.sweeps import MAX_RUNS, Row, several
+from sdsp_agents.sweeps import MAX_RUNS, Row, seeds_needed, several
 from sdsp_agents.task import MAX_STEPS
 from sdsp_baselines.evaluation import THRESHOLDS
 from sdsp_gym.episodes import FEATURES
@@ -110,6 +110,10 @@ class Suite:
         if not self.is_drawn:
             return None
         return np.unique([group.topic for group in sorted(groups)], return_inverse=True)[1]
+
+    def seeds_needed(self, groups: Groups) -> int:
+        """For an interval of a score on these."""
+        return seeds_needed(len({group.topic for group in groups}) if self.is_drawn else len(groups))
 
     def part_in(self, runs: list[Row]) -> Part:
         """The least part that has all these runs of a summary."""

@@ -6,7 +6,7 @@ from sdsp_agents.sweeps.plans import MAX_RUNS, Plan, by_problem, check_runs, gri
 from sdsp_agents.sweeps.published_study import SEEDS, holds_earlier_study, study
 from sdsp_agents.sweeps.resuming import settle_plan, stored_plan, write_plan
 from sdsp_agents.sweeps.runner import Running, completed
-from sdsp_agents.sweeps.statistics import Estimate, estimate, iqm
+from sdsp_agents.sweeps.statistics import Estimate, estimate, estimate_share, iqm, seeds_needed
 from sdsp_agents.sweeps.summary import NOT_RUN, Row, group_row, groups_of, run_rows
 from sdsp_agents.sweeps.summary_files import failures_text, link, summary_files
 from sdsp_agents.sweeps.sweeping import sweep

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -11,12 +12,11 @@ from sdsp_agents.learners import Job
 from sdsp_agents.reports import grouped
 from sdsp_agents.sweeps.outcomes import Outcome, Outcomes
 from sdsp_agents.sweeps.plans import Plan, group_of
-from sdsp_agents.sweeps.statistics import estimate, iqm, median
+from sdsp_agents.sweeps.statistics import Estimate, estimate, estimate_median, iqm
 from sdsp_baselines.grading import PROPERTIES
 from sdsp_gym.problem import env_id
 
 NOT_RUN = "Not run yet."
-RESAMPLES = 10_000
 LABELS = ("family", "problem", "algo", "observation", "settings")
 
 Row = dict[str, Any]
@@ -69,8 +69,8 @@ def group_row(runs: list[Row]) -> Row:
     row |= {"seeds": len(runs), "failed": len(runs) - len(finished)}
 
     regrets = [run["regret"] for run in runs if run["regret"] is not None]
-    for statistic in (median, iqm):
-        row |= estimate(statistic, np.c_[regrets], resamples=RESAMPLES).columns(statistic.__name__)
+    row |= estimate_median(regrets).columns("median")
+    row |= iqm_of_regrets(regrets, [run["error"] for run in runs if run["regret"] is not None]).columns("iqm")
     row["worst"] = max(regrets, default=None)
 
     # Shares are of all seeds: a run that failed recovered nothing.
@@ -79,3 +79,15 @@ def group_row(runs: list[Row]) -> Row:
         row[key] = None if set(verdicts) == {"not applicable"} else verdicts.count("holds") / len(runs)
     row["recovered"] = sum(run["recovered"] for run in finished) / len(runs)
     return row
+
+
+def iqm_of_regrets(regrets: list[float], errors: list[float]) -> Estimate:
+    """Regrets vary by factors, so the interval is found on a log scale. Their grading error keeps that finite at 0."""
+    if not regrets:
+        return Estimate()
+    table = np.c_[regrets]
+    shift = max(float(np.median(errors)), 1e-12)
+    _, low, high = estimate(lambda redrawn: np.log(iqm(redrawn).clip(0) + shift), table)
+    if low is None:
+        return Estimate(iqm(table).item())
+    return Estimate(iqm(table).item(), math.exp(low) - shift, math.exp(high) - shift).within(0, 1)

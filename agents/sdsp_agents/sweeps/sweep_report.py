@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -19,6 +20,7 @@ from sdsp_agents.reports import (
 )
 from sdsp_agents.runs import Result
 from sdsp_agents.sweeps.plans import Plan
+from sdsp_agents.sweeps.statistics import seeds_needed
 from sdsp_agents.sweeps.summary import Row, group_row
 from sdsp_baselines.grading import PROPERTIES
 from sdsp_gym.problem import Problem
@@ -69,6 +71,16 @@ def group_words(group: Row, runs: list[Row]) -> tuple[str, ...]:
 def problem_text(groups: list[Shown]) -> str:
     table = Table(IN_TERMINAL(HEADINGS), [IN_TERMINAL(group.words) for group in groups], left=3)
     return f"{groups[0].summary['problem']}\n{table}"
+
+
+def on_intervals(groups: list[Shown]) -> Iterator[str]:
+    """What the terminal's brackets are, or why there are none."""
+    fewest = seeds_needed(1)
+    finished = {group.summary["seeds"] - group.summary["failed"] for group in groups} - {0}
+    if any(seeds >= fewest for seeds in finished):
+        yield f"Brackets are 95% intervals by the sign test. With {fewest} seeds they are the range, which covers 94%."
+    if any(seeds < fewest for seeds in finished):
+        yield f"An interval needs {fewest} seeds, as in --seeds 0-{fewest - 1}."
 
 
 @own_style()

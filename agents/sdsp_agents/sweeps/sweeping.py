@@ -14,7 +14,7 @@ from sdsp_agents.sweeps.plans import Plan, has_trainers
 from sdsp_agents.sweeps.runner import Running, completed
 from sdsp_agents.sweeps.summary import Columns, groups_of, run_rows
 from sdsp_agents.sweeps.summary_files import failures_text, summary_files
-from sdsp_agents.sweeps.sweep_report import HEADINGS, problem_text, shown_group
+from sdsp_agents.sweeps.sweep_report import HEADINGS, on_intervals, problem_text, shown_group
 
 
 def sweep(
@@ -38,5 +38,5 @@ def sweep(
         troubles = done.troubles + write_each(folder, files)
     if failures := failures_text(summary):
         troubles.append(failures)
-    ending = "\n".join([done.text(), f"Report: {folder / REPORT}", *troubles])
+    ending = "\n".join([*on_intervals(groups), done.text(), f"Report: {folder / REPORT}", *troubles])
     return "\n\n".join([*map(problem_text, problems.values()), ending]), not troubles

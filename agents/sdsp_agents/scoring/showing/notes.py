@@ -22,8 +22,9 @@ def notes(field: Field) -> Iterator[str]:
         yield "No shipped learner covers these runs. For a rival, add one of ours to --algo, with --extend."
     if field.suite.is_drawn:
         yield from _on_seeds(field)
-    if any(one.score.low is None for one in field.own):
-        yield "One seed gives no interval. Give more, as in --seeds 0-4."
+    needed = max((field.suite.seeds_needed(one.groups) for one in field.own if one.score.low is None), default=0)
+    if needed:
+        yield f"There are too few seeds for an interval. These runs need {needed}, as in --seeds 0-{needed - 1}."
     for one in field.own:
         yield from _on_grades(one)
 

@@ -62,7 +62,7 @@ def _picture(field: Field, styles: Styles) -> bytes:
         _draw_budgets(panels[0], field, steps, styles)
     profiles = panels[-1]
     for standing in field.rankings[0]:
-        share = standing.entrant.estimate(partial(profile, levels=LEVELS), standing.groups)
+        share = standing.entrant.estimate_share(partial(profile, levels=LEVELS), standing.groups)
         style = styles[standing.entrant]
         profiles.plot(LEVELS, share.value, **style)
         if share.low is not None:
