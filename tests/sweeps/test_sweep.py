@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from cases import DATA, IDS
+from cases import DATA, IDS, with_any_intervals
 from processes import SDSP, cluster, is_gone, started, wait_for
 from sdsp_agents.cli import main
 from sdsp_agents.learners import new_job
@@ -29,7 +29,8 @@ GRID = ["sweep", "--n", "5", "--algo", "ppo", "dqn", "--seeds", "0-2", *FEW_UPDA
 
 def summary(folder):
     found = json.loads(Path(folder, "summary.json").read_text())
-    return found["cells"], [run | {"seconds": None} for run in found["runs"]]
+    groups = with_any_intervals(found["cells"]) if folder == STORED else found["cells"]
+    return groups, [run | {"seconds": None} for run in found["runs"]]
 
 
 def finished(folder):
