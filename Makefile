@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick libraries lint docs benchmarks study rivals families
+.PHONY: run test quick libraries lint docs benchmarks study rivals intervals families
 
 # The tests start many Pythons, and each would compile the packages again.
 test quick libraries: export PYTHONDONTWRITEBYTECODE =
@@ -38,6 +38,9 @@ study: .venv/.train
 
 rivals: .venv/.train
 	$(BIN)/python benchmarks/rivals.py $(ARGS)
+
+intervals: .venv/.train
+	$(BIN)/python benchmarks/intervals.py
 
 families: .venv/.train
 	$(BIN)/python benchmarks/families.py

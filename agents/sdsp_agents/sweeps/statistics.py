@@ -99,7 +99,7 @@ def estimate_median(values: Sequence[float]) -> Estimate:
     if len(ordered) < seeds_needed(1):
         return Estimate(median)
     at_most_so_many_below = bdtr(np.arange(len(ordered)), len(ordered), 0.5)
-    left_out = max(np.count_nonzero(at_most_so_many_below <= TAIL) - 1, 0)  # at each end
+    left_out = max(int((at_most_so_many_below <= TAIL).sum()) - 1, 0)  # at each end
     return Estimate(median, ordered[left_out], ordered[-1 - left_out])
 
 
@@ -138,8 +138,8 @@ def _spread(statistic: Statistic, tables: Sequence[Array], strata: Array | None)
 
 def _tally(rows: Array) -> Array:
     """(resamples, runs, strata): how often each run was drawn."""
-    resample, _, stratum = np.indices(rows.shape, sparse=True)
-    places = np.ravel_multi_index((resample, rows, stratum), rows.shape)
+    resamples, _, strata = rows.shape
+    places = np.ravel_multi_index((np.arange(resamples)[:, None, None], rows, np.arange(strata)), rows.shape)
     return np.bincount(places.ravel(), minlength=rows.size).reshape(rows.shape)
 
 
