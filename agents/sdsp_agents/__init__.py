@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sdsp_agents.runs import grade, load_run, train
     from sdsp_agents.scoring import benchmark, tasks
+    from sdsp_agents.scoring import score_policy as score
     from sdsp_agents.task import Task
     from sdsp_agents.task.sb3_env import SDSPVecEnv as SDSPVecEnv
 
 # SDSPVecEnv is public too, but left out here so that `import *` works without torch.
-__all__ = ["Task", "benchmark", "grade", "load_run", "tasks", "train"]
+__all__ = ["Task", "benchmark", "grade", "load_run", "score", "tasks", "train"]
 
 _HOMES = {
     "grade": "runs",
@@ -20,6 +21,7 @@ _HOMES = {
     "train": "runs",
     "benchmark": "scoring",
     "tasks": "scoring",
+    "score": "scoring.one_policy",
     "Task": "task",
     "SDSPVecEnv": "task.sb3_env",
 }
