@@ -68,3 +68,10 @@ def test_minari_records_whole_episodes_with_their_infos(capsys, tmp_path, monkey
         assert infos["is_success"][-1] == episode.rewards.sum()
         assert infos["episode_regret"][-1] == pytest.approx(infos["regret"].sum())
         np.testing.assert_array_equal(infos["optimal_action"], best(infos["time"], infos["count"]))
+
+
+def test_optuna_finds_a_setting_that_scores_again():
+    names = runpy.run_path(str(ROOT / "examples" / "libraries" / "optuna_tuning.py"))
+    study = names["study"]
+    assert 0 <= min(trial.value for trial in study.trials) < study.best_value < 1
+    assert names["objective"](study.best_trial) == study.best_value

@@ -18,7 +18,7 @@ Put a trainer in mine.py, and run `sdsp benchmark --algo mine:train --suite 2 --
     def train(task):
         envs = task.make_vec(256)  # or task.make(), task.make_sb3(n), task.paths(episodes)
         ...                        # learn for at most task.steps decisions, seeded by task.seed
-        return policy              # a function of (t, k), or an object with SB3's predict()
+        return policy              # an object with SB3's predict(), or with --knows-model a function of (t, k)
 
 To keep your own process, with its settings and devices, loop instead:
 
