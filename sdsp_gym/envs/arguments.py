@@ -37,10 +37,10 @@ class ProblemFields:
 
 def _field(name: str) -> property:
     def read(env: Any) -> Any:
-        return getattr(env.problem, name) if hasattr(env, "_problem") else getattr(env, f"_given_{name}")
+        return getattr(env.problem, name) if _is_made(env) else getattr(env, f"_given_{name}")
 
     def assign(env: Any, value: Any) -> None:
-        if not hasattr(env, "_problem"):  # a subclass notes its argument, which it then passes to the constructor
+        if not _is_made(env):  # a subclass notes its argument, which it then passes to the constructor
             setattr(env, f"_given_{name}", value)
         elif value is not None:
             env.problem = with_parts(env.problem, **{name: value})
@@ -50,6 +50,11 @@ def _field(name: str) -> property:
             )
 
     return property(read, assign)
+
+
+def _is_made(env: Any) -> bool:
+    """Whether the constructor has given it a problem, or the environment that it adapts."""
+    return hasattr(env, "_problem") or hasattr(env, "_env")
 
 
 for _name in FIELDS:

@@ -1,5 +1,6 @@
 """Agents that accept whenever they may, in environments whose masks allow that from k = 10."""
 
+import warnings
 from functools import partial
 from types import SimpleNamespace
 
@@ -56,12 +57,12 @@ def test_a_maskable_model_is_played_with_its_masks(make):
 
 @pytest.mark.slow(2)
 @pytest.mark.usefixtures("blank_pictures")
-@pytest.mark.filterwarnings("default:The agent takes action_masks")
 def test_a_maskable_model_that_has_lost_its_masks(sdsp):
     eager(masked()).save("m")
     model = MaskablePPO.load("m")
     with pytest.warns(UserWarning, match="has no environment that gives any"):
         assert evaluate(PROBLEM, model).value == pytest.approx(FIRST, abs=1e-3)
+    warnings.simplefilter("default")  # the command prints them
     assert "takes action_masks" in " ".join(sdsp("grade", "m.zip")[1].split())
     assert_from_ten(simulate_in(masked(), model, 400))
 

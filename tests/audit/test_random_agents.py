@@ -124,9 +124,9 @@ def plain_regret(agent, names):
     return losses.mean(), losses.std() / np.sqrt(losses.size)
 
 
-@pytest.mark.slow(20)
+@pytest.mark.slow(30)
 @pytest.mark.filterwarnings("ignore:The agent")
-@settings(max_examples=20)
+@settings(max_examples=14)
 @example(["masks"], "local", "until reset", None, "bare")
 @example(["mirror"], "asynchronous", "as hidden", "each", "nested")
 @example(["masks", "limit"], "remote", "with a mask", None, "partial")

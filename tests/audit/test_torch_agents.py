@@ -87,7 +87,8 @@ def test_an_agent_that_learns_as_it_acts_gets_its_weights_back():
             return logits.argmax(dim=1)
 
     before = copy.deepcopy(net.state_dict())
-    assert "earlier calls" in simulate(PROBLEM, Learning(), 20).played
+    with pytest.warns(UserWarning, match="passes from one episode to the next"):
+        assert "earlier calls" in simulate(PROBLEM, Learning(), 20).played
     torch.testing.assert_close(net.state_dict(), before, rtol=0, atol=0)
 
 

@@ -21,6 +21,7 @@ pytest.importorskip("stable_baselines3")
 def test_it_holds_from_each_copys_next_episode(assign):
     envs = sdsp_agents.SDSPVecEnv(num_envs=4, n=3, wait=1)
     made = sdsp_agents.SDSPVecEnv(num_envs=4, candidates=[7, 9], wait=1)
+    envs.seed(0)
     envs.reset()
     assign(envs, "candidates", [7, 9])
     assert [info["count"] for info in envs.step(np.ones(4, dtype=int))[3]] == [3] * 4

@@ -10,6 +10,7 @@ from sdsp_baselines.audit.parameters import bind_parameters
 from sdsp_baselines.audit.rehearsal import Rehearsal, are_alike
 from sdsp_baselines.policies import Asker, Player, Predictor, Snapshot, is_torch, reachable, reset_of
 
+LAST_CHECK = 2000  # decisions. A memory that seldom matters may pass the shorter trials of its contract
 CLEARED = "it has a memory, which its reset() clears before each episode"
 NEEDS_RESET = "it acts only after its reset(), which is called before each episode"
 CARRIES = (
@@ -47,6 +48,7 @@ class Memory:
         player, ask = self.player, self.player.ask
         if was_seen and self._is_reset_harmless:
             self._honour_reset()
+        self.rehearsal.most = LAST_CHECK
         carries = self.rehearsal.carries()
         # Memory that cannot be put back, as in an iterator, may have settled before the rehearsal began.
         is_out_of_sight = was_seen and (carries is None or not self.rehearsal.has_stored)

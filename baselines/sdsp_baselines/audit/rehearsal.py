@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import copy
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -17,7 +17,6 @@ from sdsp_baselines.audit.examples import differ, examples
 from sdsp_baselines.policies import Asker, Coins, Contract, Player, Predictor, Snapshot
 
 DECISIONS = 200
-WITH_MEMORY = 2000  # decisions, for an agent that is seen to store data or to return a state
 FEWEST_ROUNDS = 4
 SECONDS = 1.0  # for a slow agent
 
@@ -36,9 +35,13 @@ class Round(NamedTuple):
 
 
 class Rehearsal:
-    """Asks `ask`, the player's own or a copy of it, where the player would play. Its agent is left as it was."""
+    """Asks `ask`, the player's own or a copy of it, where the player would play. Its agent is left as it was.
 
-    def __init__(self, player: Player, ask: Asker, snapshot: Snapshot) -> None:
+    One that is seen to store data or to return a state is played for up to `most` decisions.
+    """
+
+    def __init__(self, player: Player, ask: Asker, snapshot: Snapshot, most: int = DECISIONS) -> None:
+        self.most = most
         self.player = player
         self.ask = ask
         self.snapshot = snapshot
@@ -57,7 +60,7 @@ class Rehearsal:
             rounds.append(Round(self.snapshot.coins(), []))
             if len(rounds) <= FEWEST_ROUNDS:
                 return False
-            if time.process_time() > deadline or decisions >= WITH_MEMORY:
+            if time.process_time() > deadline or decisions >= self.most:
                 return True
             return decisions >= DECISIONS and not self.shows_memory()
 
@@ -65,21 +68,24 @@ class Rehearsal:
             self._play(note, is_enough)
         return rounds[:-1]
 
-    def replay(self, rounds: list[Round], *, apart: bool = False) -> Iterator[bool]:
+    def replay(self, rounds: list[Round], *, apart: bool = False) -> Generator[bool]:
         """For each call, whether the answer is the same.
 
         With `apart` the rounds come last first, and each finds the agent's memory as it was before any of them.
         """
         with self._undone():
+            tosses = rounds[0].coins != rounds[-1].coins
             for coins, calls in reversed(rounds) if apart else rounds:
                 if apart:
                     self._forget()
-                self.snapshot.restore_coins(coins)
+                if tosses:
+                    self.snapshot.restore_coins(coins)
                 for method, arguments, answer in calls:
                     yield not differ(answer, self._call(method, arguments)).any()
 
     def repeats(self, rounds: list[Round], *, apart: bool = False) -> bool:
-        return all(list(self.replay(rounds, apart=apart)))
+        with closing(self.replay(rounds, apart=apart)) as are_same:
+            return all(are_same)
 
     def carries(self, **changes: Any) -> bool | None:
         """Whether earlier episodes change its answers, under these changes to its contract.
