@@ -75,6 +75,7 @@ def names(run_folder, scores):
     for call, summary in zip(("benchmark()", "benchmark(suite=2)"), (x.summary for x in scores), strict=True):
         keys[f"{call}.summary"] = summary
         keys |= {f"{call}.summary.{part}": summary[part][0] for part in ("scores", "runs", "cells")}
+    keys["benchmark().summary.differences"] = scores[0].summary["differences"][0]
     for algo in settings.TUNED:
         keys |= {f"TUNED.{algo}": settings.TUNED[algo], f"SB3_DEFAULTS.{algo}": settings.SB3_DEFAULTS.get(algo, ())}
     keys["OWN"] = sorted(settings.OWN)

@@ -51,7 +51,7 @@ def test_every_function_that_starts_or_saves_a_figure_has_our_style():
         for file in Path(sdsp_agents.__file__).parent.rglob("*.py")
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
         if isinstance(node, ast.FunctionDef)
-        and {"new_figure", "as_png"} & {name.id for name in ast.walk(node) if isinstance(name, ast.Name)}
+        and {"new_figure", "as_png", "as_vectors"} & {name.id for name in ast.walk(node) if isinstance(name, ast.Name)}
     ]
     assert len(drawing) >= 5
     assert [node.name for node in drawing if "own_style()" not in ast.unparse(node)] == []

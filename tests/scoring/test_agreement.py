@@ -1,6 +1,7 @@
 """Varied trainers get the same scores directly, in the own loop, in local workers and on a cluster."""
 
 import importlib
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -77,5 +78,5 @@ def test_every_way_of_running_a_trainer_agrees(project, tmp_path, request):
     assert [run["value"] for run in one] == pytest.approx(direct, abs=1e-12)
     assert len({run["score"] for run in one}) == 4
     assert [run["used_paths"] for run in one] == [True, False, True, False]
-    assert "lazy *" in str(scores)
+    assert re.search(r"Track: knows the model\n(.+\n)*lazy ", str(scores))
     assert sorted(file.read_text() for file in Path().glob("cluster/runs/*preset*/files/note.txt")) == ["1"]

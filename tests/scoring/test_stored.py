@@ -28,7 +28,7 @@ def test_it_opens_untouched(sdsp):
     assert sdsp("benchmark")[0] == 0
     assert kept("scores") == kept(STORED / "scores")
     old, new = (json.loads(Path(folder, "scores/summary.json").read_text()) for folder in (STORED, "."))
-    assert new == with_tracks(old) | {"rivals": ANY}
+    assert new == with_tracks(old) | {"rivals": ANY, "differences": ANY}
 
 
 @pytest.mark.slow(5)

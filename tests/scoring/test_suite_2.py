@@ -57,7 +57,7 @@ def test_the_optimum_scores_one_and_the_better_threshold_nothing_in_every_family
 
     page, output = Path("scores/report.html").read_text("utf-8"), capsys.readouterr().out
     assert page.index("radar chart") < page.index("0: a threshold") < page.index("A policy from each family")
-    assert (page.count("data:image/png"), "<b>single" in page) == (8, False)
+    assert (page.count("data:image/png"), page.count("data:image/svg"), "<b>single" in page) == (6, 2, False)
     assert all(Path("scores", link).is_file() for link in re.findall(r'href="(runs/[^"]*)"', page))
     for (family, asks), run in zip(FAMILIES.items(), runs[6:], strict=True):
         assert asks in page

@@ -1,10 +1,12 @@
-"""The two tracks: declaring that an algorithm knows the model, and where that is kept."""
+"""The two tracks: declaring that an algorithm knows the model, where that is kept, and how it is shown."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
 import pytest
+from made_up import about, read, reported
 
 from cases import DATA
 from sdsp_agents import benchmark, tasks
@@ -77,3 +79,18 @@ def test_a_declaration_that_would_mean_nothing_is_refused(algo, declared, messag
     with pytest.raises(InputError, match=message):
         benchmark(algo, knows_model=declared)
     assert not Path("scores").exists()
+
+
+@pytest.mark.slow(1)
+def test_each_track_is_ranked_in_a_table_of_its_own():
+    scores = reported({"blind": about(0.3), "planned": about(0.9)}, knowing=["planned"])
+    expected = {"blind": False, "planned": True} | tracks(scores.summary["rivals"])
+    pages = (
+        re.findall(r"Track: (.*?)</table>", page, re.DOTALL)[:2] for page in (read("report.html"), scores._repr_html_())
+    )
+    for tables in (re.findall(r"Track: (.*?)\n\n", str(scores), re.DOTALL), *pages):
+        assert len(tables) == 2
+        for table in tables:
+            names = {name for name in expected if re.search(rf"[>\n]{name}[ <]", table)}
+            assert names == {name for name, knows in expected.items() if knows == table.startswith("knows the model")}
+    assert "*" not in str(scores)

@@ -5,6 +5,7 @@ import html
 import importlib
 import json
 import math
+import re
 import runpy
 import shutil
 from contextlib import nullcontext, redirect_stdout
@@ -68,7 +69,8 @@ def test_scores_follow_the_formula(scored):
     assert runs["fixed"]["score"] == pytest.approx(expected, abs=1e-4)
     assert 0.05 < expected < 0.95
     assert 0 < runs["fixed"]["score_error"] < 1e-4
-    table = [line for line in output.splitlines() if not line.startswith("best guess")][-len(runs) :]
+    table = [line for line in output.splitlines() if re.match(r"zoo:\w+  ", line)]
+    assert len(table) == len(runs)
     assert {line.split()[0]: line.split()[1] for line in table} == {
         run["algo"]: f"{run['score']:.3f}" for run in runs.values()
     }

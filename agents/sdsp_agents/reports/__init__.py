@@ -14,11 +14,13 @@ from sdsp_agents.reports.drawing import (
     own_style,
 )
 from sdsp_agents.reports.inputs import inputs_table
+from sdsp_agents.reports.latex import latex_tables
 from sdsp_agents.reports.pages import page
 from sdsp_agents.reports.paper import PAPER_FILES, paper_files, paper_text
 from sdsp_agents.reports.policy_figure import plane_picture
 from sdsp_agents.reports.regrets import margin_of, regret_cells, regret_words, value_table
 from sdsp_agents.reports.seeds_figure import draw_seeds
 from sdsp_agents.reports.solution import MARK, Solved, solution_picture, solution_text
-from sdsp_agents.reports.text import Table, counted, grouped, joined, printable, say, small, wrapped
+from sdsp_agents.reports.text import STAMP, Table, as_csv, counted, grouped, joined, printable, say, small, wrapped
+from sdsp_agents.reports.vectors import Vectors, add_legends, as_vectors
 from sdsp_agents.reports.verdicts import recovery, verdicts

@@ -26,7 +26,7 @@ def own_style() -> Iterator[None]:
     """Matplotlib's defaults, whatever style the caller has set.
 
     Artists read the style as they are made and again as they are saved, so this must span all from `new_figure` to
-    `as_png`: put `@own_style()` on the function that calls both.
+    `as_png` or `as_vectors`: put `@own_style()` on the function that calls both.
     """
     from matplotlib import style
 

@@ -18,6 +18,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters["png"] = lambda content: f"data:image/png;base64,{base64.b64encode(content).decode()}"
+_TEMPLATES.filters["svg"] = lambda content: f"data:image/svg+xml;base64,{base64.b64encode(content).decode()}"
 _TEMPLATES.filters["algorithm"] = algorithm_label
 _TEMPLATES.filters["small"] = small
 

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import csv
+import io
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from tqdm import tqdm
 
 WIDTH = 110
+NAME_WIDTH = 30  # in a legend or a paper's table
+STAMP = "Written by sdsp-gym"  # in a file that a later report may replace
 
 Item = TypeVar("Item")
 Key = TypeVar("Key")
@@ -34,6 +38,15 @@ class Table(NamedTuple):
         return "\n".join(lines)
 
 
+def as_csv(rows: Sequence[dict[str, Any]]) -> bytes:
+    def as_text(value: Any) -> Any:  # a spreadsheet would run these as formulas
+        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+    buffer = io.StringIO()
+    csv.writer(buffer, lineterminator="\n").writerows([rows[0], *(map(as_text, row.values()) for row in rows)])
+    return buffer.getvalue().encode(errors="replace")
+
+
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
     """Groups, and the items in each, keep the order in which they came."""
     groups: dict[Key, list[Item]] = {}
@@ -44,6 +57,10 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
 
 def wrapped(text: str, indent: str = "") -> str:
     return textwrap.fill(text, WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+
+
+def name_lines(name: str) -> list[str]:
+    return textwrap.wrap(name, NAME_WIDTH)
 
 
 def small(x: float | None) -> str:

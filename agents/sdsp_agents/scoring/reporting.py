@@ -9,14 +9,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sdsp_agents.reports import page
-from sdsp_agents.runs import FILES, PLAN, REPORT, check_vacant, stored_as, write_each
+from sdsp_agents.reports import page, wrapped
+from sdsp_agents.runs import FILES, PLAN, REPORT, Stored, check_vacant, stored_as, write_each
+from sdsp_agents.scoring.differences import Difference, differences
 from sdsp_agents.scoring.planning import entrant_name, is_declared
 from sdsp_agents.scoring.rivals import shipped_runs
 from sdsp_agents.scoring.score import score_columns
-from sdsp_agents.scoring.showing.notes import PATHS, notes
+from sdsp_agents.scoring.showing.exports import export_files, users_files, write_exports
+from sdsp_agents.scoring.showing.figures import figures
+from sdsp_agents.scoring.showing.notes import TRACKS_NOTE, notes, remarks
 from sdsp_agents.scoring.showing.page import page_values
+from sdsp_agents.scoring.showing.styles import styles_of
 from sdsp_agents.scoring.showing.text import tables
+from sdsp_agents.scoring.showing.verdicts import all_verdicts, verdict_lines
 from sdsp_agents.scoring.standings import Field
 from sdsp_agents.scoring.suite import Suite
 from sdsp_agents.scoring.suites import suite_in
@@ -92,24 +97,49 @@ def report(folders: Sequence[Path], out: Path) -> Scores:
 def write_report(suite: Suite, stored: Folders, out: Path, opening: str, troubles: Sequence[str] = ()) -> Scores:
     """`opening` begins what is printed. `troubles` are the files that could not be written so far."""
     runs, groups, outcomes = summarised(suite, stored)
-    part = suite.part_in(runs)
-    field = Field(suite, runs, shipped_runs(part))
-    scores, rivals = ([one.to_dict(part.has_gaps) for one in side] for side in (field.own, field.shipped))
-    fields = {"suite": part.to_dict(), "scores": scores, "rivals": rivals, "cells": groups, "runs": runs}
-    summary = stored_as("summary", fields, least=2)
+    field = Field(suite, runs, shipped_runs(suite.part_in(runs)))
+    compared = differences(field)
+    summary = _summary(field, compared, groups, runs)
 
-    remarks = list(notes(field))
-    values = page_values(field, outcomes, out)
-    files = summary_files(out, summary, outcomes, "scores.html", notes=remarks, paths_note=PATHS, **values)
-    troubles = [*troubles, *write_each(out, files)]
+    cautions = list(notes(field))
+    assumed = list(remarks(field, outcomes))
+    verdicts = all_verdicts(field, compared)
+    styles = styles_of(field.entrants)
+    drawn = figures(field, styles) if field.rankings else {}
 
-    if any(one.used_paths for one in field.own + field.shipped):
-        remarks.append(PATHS)
-    status = "\n".join(filter(None, [opening, f"Report: {out / REPORT}", failures_text(summary), *troubles]))
+    exports = export_files(field, compared, drawn, cautions + assumed)
+    users = users_files(out)
+    in_the_way = [f"{out / name} is not a report's, so it was left as it is." for name in users if name in exports]
+    exports = {name: content for name, content in exports.items() if name not in users}
+
+    values = page_values(field, outcomes, out) | {"notes": cautions + assumed, "tracks_note": TRACKS_NOTE}
+    values |= {"verdicts": verdicts, "styles": styles, "figures": drawn, "exports": list(exports)}
+    files = summary_files(out, summary, outcomes, "scores.html", **values)
+    troubles = [*troubles, *write_each(out, files), *write_exports(out, exports, users)]
+
+    status = [opening, f"Report: {out / REPORT}", *in_the_way, failures_text(summary), *troubles]
+    status = "\n".join(filter(None, status)).splitlines()
+    if field.rankings:
+        cautions.append(wrapped(TRACKS_NOTE))
     titled = tables(field)
-    paragraphs = [status, "\n".join(remarks), *(f"{title}\n{table}" for title, table in titled)]
-    for_notebook = {"tables": titled, "radar": values["radar"], "lines": remarks + status.splitlines()}
-    return Scores(out, summary, "\n\n".join(filter(None, paragraphs)), troubles, for_notebook)
+    lines = verdict_lines(field, verdicts)
+    paragraphs = [status, cautions, *([title, str(table)] for title, table in titled)]
+    paragraphs += [[wrapped(remark, "  ") for remark in assumed], lines]
+    text = "\n\n".join(filter(None, map("\n".join, paragraphs)))
+    for_notebook = {"tables": titled, "radar": drawn.get("radar"), "paragraphs": [assumed, lines, cautions + status]}
+    return Scores(out, summary, text, troubles, for_notebook)
+
+
+def _summary(field: Field, compared: list[Difference], groups: list[Row], runs: list[Row]) -> Stored:
+    fields = {
+        "suite": field.part.to_dict(),
+        "scores": [one.to_dict(field.part.has_gaps) for one in field.own],
+        "rivals": [one.to_dict(field.part.has_gaps) for one in field.shipped],
+        "differences": [one.to_dict() for one in compared],
+        "cells": groups,
+        "runs": runs,
+    }
+    return stored_as("summary", fields, least=2)
 
 
 def summarised(suite: Suite, stored: Folders) -> tuple[list[Row], list[Row], Outcomes]:

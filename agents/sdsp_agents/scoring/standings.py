@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from operator import itemgetter
 
 import numpy as np
 
 from sdsp_agents.reports import grouped
 from sdsp_agents.scoring.measures import improvement, mean
+from sdsp_agents.scoring.planning import NAMES
 from sdsp_agents.scoring.suite import Group, Groups, Suite
 from sdsp_agents.sweeps import Estimate, Row, estimate, estimate_share, iqm
 from sdsp_gym.problem import Array
@@ -104,13 +106,14 @@ class Field:
     Attributes:
         part: what the user's algorithms cover between them, and `planned` its groups, whether ended or not.
         own, shipped: each algorithm on all the groups that it has.
+        everyone: both of those, the user's first, and among each the most prominent first.
         rankings: one for each set of groups that an entrant has and some algorithm of the user's has too, the widest
-            first. Each holds all who have that set, the best first.
+            first. Each holds all who have that set, of both tracks, the best first.
         unfinished: for each algorithm with runs to come, how many have ended and how many there are.
     """
 
     def __init__(self, suite: Suite, runs: list[Row], shipped: list[Row]) -> None:
-        """An algorithm that was run here takes the place of its shipped scores."""
+        """A learner of ours that was run here takes the place of its shipped scores. A user's namesake does not."""
         self.suite = suite
         self.part = suite.part_in(runs)
         self.planned = frozenset(map(suite.group_of, runs))
@@ -123,7 +126,8 @@ class Field:
 
         own = entrants(suite, runs, is_shipped=False)
         self.groups = frozenset(group for one in own for group in one.groups)
-        rivals = [run for run in shipped if suite.group_of(run) in self.groups and run["algo"] not in by_algo]
+        rerun = by_algo.keys() & NAMES
+        rivals = [run for run in shipped if suite.group_of(run) in self.groups and run["algo"] not in rerun]
         self.entrants = own + entrants(suite, rivals, is_shipped=True)
 
         self.rankings = []
@@ -136,17 +140,46 @@ class Field:
                 self.rankings.append(ranking)
         self.own = [one for one in in_full if not one.entrant.is_shipped]
         self.shipped = [one for one in in_full if one.entrant.is_shipped]
+        self.everyone = sorted(self.own, key=_prominence) + sorted(self.shipped, key=_prominence)
+
+    @cached_property
+    def by_topic(self) -> dict[str, list[Standing]]:
+        """The widest ranking's entrants on each of its topics."""
+        main = self.rankings[0]
+        return {topic: [one.on(topic) for one in main] for topic in main[0].covers.topics}
+
+
+def _prominence(one: Standing) -> tuple[float, ...]:
+    return not one.entrant.is_finished, -len(one.groups), -one.score.value
+
+
+def by_track(standings: list[Standing]) -> dict[bool, list[Standing]]:
+    """By whether they know the model. A track in which the user has no algorithm comes last."""
+    tracks = grouped(standings, lambda one: one.entrant.knows_model)
+    order = sorted(tracks, key=lambda knows: (all(one.entrant.is_shipped for one in tracks[knows]), knows))
+    return {knows: tracks[knows] for knows in order}
+
+
+def shared_tables(ours: Entrant, theirs: Entrant) -> tuple[Groups, Array, Array] | None:
+    """The groups that both have, and the scores of each there. Where the seed draws the problem, their rows pair up."""
+    groups = ours.groups & theirs.groups
+    if not groups:
+        return None
+    seeds = None
+    if ours.suite.is_drawn:
+        seeds = frozenset.intersection(*(ours.seeds(group) & theirs.seeds(group) for group in groups))
+        if not seeds:
+            return None
+    return groups, ours.table(groups, seeds), theirs.table(groups, seeds)
 
 
 def chance_of_beating(ours: Entrant, theirs: Entrant) -> tuple[Estimate, int] | None:
     """With the number of groups that they share. Where the seed draws the problem, a run meets only its own seed's."""
-    shared = ours.groups & theirs.groups
-    if ours is theirs or not shared:
+    shared = shared_tables(ours, theirs)
+    if ours is theirs or shared is None:
         return None
+    groups, our_scores, their_scores = shared
     if not ours.suite.is_drawn:
-        return estimate_share(improvement, ours.table(shared), theirs.table(shared)), len(shared)
-    seeds = frozenset.intersection(*(ours.seeds(group) & theirs.seeds(group) for group in shared))
-    if not seeds:
-        return None
-    wins = np.sign(ours.table(shared, seeds) - theirs.table(shared, seeds)) / 2 + 0.5  # a tie counts half
-    return estimate_share(mean, wins, strata=ours.suite.strata(shared)), len(shared)
+        return estimate_share(improvement, our_scores, their_scores), len(groups)
+    wins = np.sign(our_scores - their_scores) / 2 + 0.5  # a tie counts half
+    return estimate_share(mean, wins, strata=ours.suite.strata(groups)), len(groups)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from sdsp_agents.reports import grouped, page
+from sdsp_agents.reports import as_csv, grouped, page
 from sdsp_agents.runs import Stored, as_json
 from sdsp_agents.sweeps.outcomes import SUMMARY_FILES, Outcomes, results_of
 from sdsp_agents.sweeps.summary import NOT_RUN, Row
@@ -23,7 +21,7 @@ def summary_files(folder: Path, summary: Stored, outcomes: Outcomes, template: s
     failures = grouped(_unfinished(summary), itemgetter("algo", "failure"))
     traced = {name: link(one.traceback, folder) for name, one in outcomes.items() if one.traceback}
     report = page(template, summary=summary, failures=failures, traced=traced, versions=sorted(versions), **values)
-    contents = _csv(summary["runs"]), _csv(summary["cells"]), as_json(summary), report
+    contents = as_csv(summary["runs"]), as_csv(summary["cells"]), as_json(summary), report
     return dict(zip(SUMMARY_FILES, contents, strict=True))
 
 
@@ -51,12 +49,3 @@ def link(file: Path, folder: Path) -> str:
         return quote(Path(os.path.relpath(file, folder)).as_posix())
     except ValueError:  # on another drive
         return file.absolute().as_uri()
-
-
-def _csv(rows: list[Row]) -> bytes:
-    def as_text(value: Any) -> Any:  # a spreadsheet would run these as formulas
-        return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
-
-    buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([rows[0], *(map(as_text, row.values()) for row in rows)])
-    return buffer.getvalue().encode(errors="replace")

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
-from sdsp_agents.reports import counted, printable
+from sdsp_agents.reports import counted, grouped, printable
 from sdsp_agents.scoring.planning import seeds_text
 from sdsp_agents.scoring.rivals import GUESS
+from sdsp_agents.scoring.showing.names import own_name
 from sdsp_agents.scoring.standings import Field, Standing
+from sdsp_agents.sweeps import Outcomes, results_of
 
-PATHS = "* saw whole paths, and so the payoff of actions that it did not take."
+TRACKS_NOTE = (
+    "An algorithm knows the model if it uses task.paths, or declares that it uses what a column means or how "
+    "candidates come and go. The best guess does: it reads t and k, and was searched for on true problems."
+)
+FIGURES = re.compile(r"\[.*\]|\d[\d,.]*")  # in which one remark may differ from run to run
 
 
 def notes(field: Field) -> Iterator[str]:
     for name, (ended, total) in field.unfinished.items():
         yield (
-            f"{printable(name)} is unfinished: {ended} of its {total} runs have ended. Any score of it is only of "
+            f"{own_name(name)} is unfinished: {ended} of its {total} runs have ended. Any score of it is only of "
             "the problems and budgets whose seeds have all ended."
         )
     if len(field.own) == 1 and all(one.entrant.name == GUESS for one in field.shipped):
@@ -27,6 +34,19 @@ def notes(field: Field) -> Iterator[str]:
         yield f"There are too few seeds for an interval. These runs need {needed}, as in --seeds 0-{needed - 1}."
     for one in field.own:
         yield from _on_grades(one)
+
+
+def remarks(field: Field, outcomes: Outcomes) -> Iterator[str]:
+    """What the grades assumed or left out, once for each algorithm and remark."""
+    results = results_of(outcomes)
+    for one in field.own:
+        graded = [results[run["run"]] for run in one.rows if run["run"] in results]
+        made = [remark for result in graded for remark in dict.fromkeys(result.remarks)]
+        for alike in grouped(made, lambda remark: FIGURES.sub("", remark)).values():
+            where = f"in {len(alike)} of {counted(one.runs, 'run')}"
+            if len(set(alike)) > 1:
+                where += ", with the figures of the first"
+            yield f"{own_name(one.entrant.name)}, {where}: {printable(alike[0])}"
 
 
 def _on_seeds(field: Field) -> Iterator[str]:
@@ -46,7 +66,7 @@ def _on_seeds(field: Field) -> Iterator[str]:
 
 
 def _on_grades(standing: Standing) -> Iterator[str]:
-    name = printable(standing.entrant.name)
+    name = own_name(standing.entrant.name)
     suite = standing.entrant.suite
     played = simulated = idle = 0
     for run in standing.rows:
@@ -61,9 +81,6 @@ def _on_grades(standing: Standing) -> Iterator[str]:
     if simulated:
         yield f"{name} was graded by simulation, with some noise, in {counted(simulated, 'run')}."
     if played:
-        yield (
-            f"{name} was graded by play in {counted(played, 'run')}, with some noise and no test of its "
-            "structure. The remarks in each result.json say why."
-        )
+        yield f"{name} was graded by play in {counted(played, 'run')}, with some noise and no test of its structure."
     if idle:
         yield f"{name} used no decision in {counted(idle, 'run')}. Only what the task hands out counts."

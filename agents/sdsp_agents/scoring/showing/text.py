@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from sdsp_agents.reports import Table, counted, joined, printable, small
+from sdsp_agents.reports import Table, counted, joined, small
 from sdsp_agents.scoring.planning import seeds_text
-from sdsp_agents.scoring.rivals import GUESS
-from sdsp_agents.scoring.standings import Field, Standing
+from sdsp_agents.scoring.showing.names import TRACKS, name_of
+from sdsp_agents.scoring.standings import Field, Standing, by_track
 from sdsp_agents.scoring.suite import Part
 from sdsp_agents.sweeps import Estimate
 
@@ -19,36 +19,30 @@ def with_interval(found: Estimate, digits: int = 3) -> str:
     return f"{found.value:.{digits}f}{interval}"
 
 
-def name_of(standing: Standing) -> str:
-    entrant = standing.entrant
-    name = printable(entrant.name)
-    if standing.used_paths:
-        name += " *"
-    if entrant.is_shipped:
-        name += " (learns nothing)" if entrant.name == GUESS else " (shipped)"
-    if not entrant.is_finished:
-        name += " (unfinished)"
-    return name
+def entries_of(one: Standing) -> list[str]:
+    """One for each of the `HEADINGS`."""
+    return [with_interval(one.score), f"{one.mean.value:.3f}", f"{one.recovered}/{one.runs}", str(one.failed)]
 
 
 def tables(field: Field) -> list[tuple[str, Table]]:
-    """With their titles. They end with the widest ranking."""
-    found = [(ranking_title(field, one), _ranking_table(field, one)) for one in reversed(field.rankings)]
+    """With their titles. They end with the widest ranking, and that with the user's track."""
+    found = []
     if field.suite.has_profile and field.own:
-        found.insert(0, (f"By {field.suite.naming.one}", _topic_table(field)))
+        found.append((f"By {field.suite.naming.one}", _topic_table(field)))
+    for ranking in reversed(field.rankings):
+        title = ranking_title(field, ranking)
+        if not field.part.has_gaps:  # a rival that has more groups than these stands in a wider table
+            ranking = [one for one in ranking if not one.entrant.is_shipped or one in field.shipped]
+        for knows_model, track in reversed(by_track(ranking).items()):
+            found.append((f"{title}. Track: {TRACKS[knows_model]}", _ranking_table(field, track)))
     return found
 
 
-def _ranking_table(field: Field, ranking: list[Standing]) -> Table:
-    labels: dict[str, Callable[[Standing], str]] = {"algorithm": name_of}
+def _ranking_table(field: Field, track: list[Standing]) -> Table:
+    labels: dict[str, Callable[[Standing], str]] = {"algorithm": lambda one: name_of(one.entrant)}
     if field.part.has_gaps:
         labels["covers"] = covers_text
-    else:  # a rival that has more groups than these stands in a wider table
-        ranking = [one for one in ranking if not one.entrant.is_shipped or one in field.shipped]
-    rows = []
-    for one in ranking:
-        figures = [with_interval(one.score), f"{one.mean.value:.3f}", f"{one.recovered}/{one.runs}", str(one.failed)]
-        rows.append([label(one) for label in labels.values()] + figures)
+    rows = [[label(one) for label in labels.values()] + entries_of(one) for one in track]
     return Table([*labels, *HEADINGS], rows, left=len(labels))
 
 
@@ -58,7 +52,7 @@ def _topic_table(field: Field) -> Table:
         for topic in one.covers.topics:
             there = one.on(topic)
             regrets = [small(there.median(column)) for column in ("regret", field.suite.zero.column)]
-            rows.append([name_of(one), topic, f"{there.score.value:.3f}", *regrets])
+            rows.append([name_of(one.entrant), topic, f"{there.score.value:.3f}", *regrets])
     return Table(("algorithm", field.suite.naming.one, "score", "median regret", "regret that scores 0"), rows, left=2)
 
 
