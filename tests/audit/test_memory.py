@@ -1,6 +1,7 @@
 """Agents with memory get the number of their own contract. Without one, memory that passes on is warned of."""
 
 import itertools
+import threading
 from dataclasses import dataclass
 from functools import partial
 
@@ -337,3 +338,48 @@ def test_three_outputs_are_refused():
 
     with pytest.raises(InputError, match="return them as one tuple"):
         evaluate(PROBLEM, Three())
+
+
+class Full:
+    def __init__(self, count):
+        self.count = count
+        self.lock = threading.Lock()
+
+    def act(self, t, k):
+        self.count += 1
+        return self.count >= 2 or k >= 10
+
+
+class Refillable(Full):
+    def reset_count(self):
+        self.count = 0
+
+
+@pytest.mark.parametrize(
+    ("agent", "told"),
+    [(Full(0), "passes from one episode"), (Refillable(5000), r"Refillable.reset_count\(\) would clear")],
+)
+def test_a_memory_that_fills_up_and_then_changes_nothing(agent, told):
+    attributes = vars(agent)
+    with pytest.warns(UserWarning, match=told):
+        simulate(PROBLEM, lambda t, k: agent.act(t, k), 100)
+    assert vars(agent) is attributes
+
+
+def test_statistics_that_can_be_reset_are_no_memory():
+    class Counted(Refillable):
+        def __call__(self, t, k):
+            self.count += 1
+            return k >= 10
+
+    agent = Counted(7)
+    assert (evaluate(PROBLEM, agent, tolerance=1e-3).value, agent.count >= 7) == (pytest.approx(VALUE, abs=1e-5), True)
+
+
+def test_a_state_whose_default_is_zeros():
+    class Zeros:
+        def predict(self, observations, z=np.zeros(1)):  # noqa: B008
+            return counted(observations, z + np.ones(len(observations)))
+
+    with pytest.warns(UserWarning, match="was passed back as `z`"):
+        assert simulate(PROBLEM, Zeros(), 500).regret == pytest.approx(with_history(by_second, 500).regret)

@@ -41,7 +41,7 @@ class Answers:
         self.snapshot = snapshot
         self.episodes, self.anywhere = examples(player.problem)
         self._steady: tuple[Any, Array] | None = None  # a batch and its answers
-        self._stores = False  # whether the data that it holds was ever seen to change
+        self.stores = False  # whether the data that it holds was ever seen to change
 
     @property
     def is_steady(self) -> bool:
@@ -54,14 +54,14 @@ class Answers:
             for decisions in (DECISIONS, WITH_COIN):
                 visits = self._play(decisions)
                 self._steady = None
-                self._stores = self._stores or snapshot.changed()
+                self.stores = self.stores or snapshot.changed()
                 player.played = self._compare(visits)
                 if not (self.is_steady and snapshot.tossed()):
                     break
         except BatchError:
             raise
         except Exception as error:
-            if not (self._stores or self.ask.returns_state or (player.env is not None and snapshot.changed())):
+            if not (self.stores or self.ask.returns_state or (player.env is not None and snapshot.changed())):
                 self._refuse_if_one_row(error)
                 raise
             player.played = "it keeps data between calls, and fails on batches of other sizes"
@@ -134,7 +134,7 @@ class Answers:
 
     def _look(self) -> None:
         """A memory that a coin drives may be back at its start when a pass ends, so it is also watched on the way."""
-        self._stores = self._stores or (self.snapshot.tossed() and self.snapshot.changed())
+        self.stores = self.stores or (self.snapshot.tossed() and self.snapshot.changed())
 
     def _compare(self, visits: Visits) -> str:
         """Why it must be played, if it must."""
@@ -149,7 +149,7 @@ class Answers:
         order = np.random.default_rng(0).permutation(played.size)
 
         changed = 0
-        if self._stores or differ(played[order], ask(pick(shown, order))).any():
+        if self.stores or differ(played[order], ask(pick(shown, order))).any():
             changed = int(differ(played[order], self._each_alone(shown, order)).sum())
         if not (changed or ask.returns_state):
             answers = self._batch(mixed, played[:STATES])
@@ -165,7 +165,7 @@ class Answers:
             ask.one_by_one |= self._shares_a_coin(mixed)
             # With a coin and no memory, two gaps between play and a shuffled batch have a product of mean 0.
             one, other = (x[order] - ask(pick(shown, order)) for x in (played, again))
-            if not (self._stores or self.snapshot.changed()):
+            if not (self.stores or self.snapshot.changed()):
                 player.has_memory = ask.returns_state
                 player.is_random = bool(one @ other <= 3 * np.linalg.norm(one * other))
         elif isinstance(ask, Predictor):

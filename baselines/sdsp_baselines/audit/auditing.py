@@ -13,6 +13,7 @@ from sdsp_baselines.audit.examples import examples
 from sdsp_baselines.audit.memory import Memory
 from sdsp_baselines.audit.models import check_fit, env_of, mode_of
 from sdsp_baselines.audit.scales import check_scales
+from sdsp_baselines.audit.settled import check_settled
 from sdsp_baselines.audit.wrappers import Wrapping, watch_wrappers
 from sdsp_baselines.policies import ObservationPolicy, Player, Predictor, Snapshot, as_policy, evaluating, reachable
 from sdsp_baselines.solver import Rule
@@ -88,6 +89,8 @@ def _audit(player: Player, shown: Any, snapshot: Snapshot) -> Answers:
         answers.audit()
     if player.played or player.has_memory:
         memory.check(was_seen=bool(player.played) and not was_played)
+    elif answers.stores:
+        check_settled(player, snapshot)
 
     coins = snapshot.coins()
 

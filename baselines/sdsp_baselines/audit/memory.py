@@ -112,9 +112,13 @@ class Memory:
 
 def _copy_of(ask: Asker, held: list[Any]) -> Asker:
     """With a copy of its policy, if that can be made."""
-    memo = {id(x): x for x in held if hasattr(type(x), "__del__")}  # a copy's end could close the original's pipes
-    memo |= {id(x): x.detach().clone() for x in held if is_torch(x, "Tensor") and not x.is_leaf}
     try:
-        return copy.deepcopy(ask, memo)
+        return copy.deepcopy(ask, shared_parts(held))
     except Exception:
         return copy.copy(ask)
+
+
+def shared_parts(held: list[Any]) -> dict[int, Any]:
+    """A memo for `deepcopy`, with what it cannot copy or must not. A copy's end could close the original's pipes."""
+    memo = {id(x): x for x in held if hasattr(type(x), "__del__") or hasattr(type(x), "acquire")}
+    return memo | {id(x): x.detach().clone() for x in held if is_torch(x, "Tensor") and not x.is_leaf}

@@ -37,10 +37,13 @@ class Predictor(Asker):
         )
 
     def unused(self, *defaults: object) -> list[str]:
-        """The parameters that it is given nothing for, of those that are required or have one of these defaults."""
+        """The parameters that it is given nothing for, of those that are required or have one of these defaults.
+
+        An array of zeros counts as the integer 0.
+        """
         used = (self.contract.state, self.contract.start, self.contract.masks, "deterministic")
         spare = [x for x in list(self.parameters.values())[1:] if x.name not in used and not is_variadic(x)]
-        return [x.name for x in spare if any(x.default is default for default in (x.empty, *defaults))]
+        return [x.name for x in spare if any(_plain(x.default) is default for default in (x.empty, *defaults))]
 
     @property
     def begins_as_one(self) -> bool:
@@ -124,6 +127,11 @@ class Predictor(Asker):
                 "several parts, return them as one tuple, and take that back as `state`."
             )
         return answer
+
+
+def _plain(default: Any) -> Any:
+    is_zeros = getattr(default, "ndim", 0) and not default.any()
+    return 0 if is_zeros else default
 
 
 def as_policy(policy: Any) -> Any:

@@ -14,7 +14,7 @@ from sdsp_baselines.policies.torch_modules import is_torch
 
 Parameters = Mapping[str, inspect.Parameter]
 STATE = re.compile(
-    r"((prev|last|rnn|lstm|gru|recurrent|hidden|initial)_)*(states?|hiddens?|hid|h|hc|hxs?|h0|mem|memory|carry)"
+    r"((prev|last|rnn|lstm|gru|recurrent|hidden|initial)_)*(states?|hiddens?|hid|h|hc|hxs?|h0|mem|memory|carry|prev|previous)"
 )
 
 

@@ -114,7 +114,7 @@ def _parts(thing: Any) -> list[Any]:
         return [thing.__closure__, thing.__defaults__, thing.__kwdefaults__, vars(thing), *_items(thing)]
     if isinstance(thing, (*CONTAINERS, type)):
         return _items(thing)
-    parts = [getattr(thing, "__dict__", None), *filter(_is_users, type(thing).__mro__)]
+    parts = [getattr(thing, "__dict__", None), *filter(is_users, type(thing).__mro__)]
     parts += [getattr(thing, name) for name in ("__self__", "bit_generator") if hasattr(type(thing), name)]
     if isinstance(thing, tuple | MethodType | partial) or hasattr(type(thing), "__slots__"):
         parts += gc.get_referents(thing)
@@ -129,11 +129,11 @@ def _is_holder(thing: Any) -> bool:
 
 @lru_cache(maxsize=256)
 def _slots(kind: type) -> list[str]:
-    bases = [base for base in kind.__mro__ if "__slots__" in vars(base) and _is_users(base)]
+    bases = [base for base in kind.__mro__ if "__slots__" in vars(base) and is_users(base)]
     return [name for base in bases for name, x in vars(base).items() if isinstance(x, MemberDescriptorType)]
 
 
-def _is_users(kind: type) -> bool:
+def is_users(kind: type) -> bool:
     """Whether it is no class of Python's or of an installed library."""
     file = getattr(sys.modules.get(kind.__module__), "__file__", None) or ""
     return kind.__module__ not in sys.builtin_module_names and not file.startswith(LIBRARIES)
@@ -142,7 +142,7 @@ def _is_users(kind: type) -> bool:
 def _attributes(thing: Any) -> dict[str, Any]:
     """Those that are in no `__dict__` which we could write to: the data of a user's class, or an object's slots."""
     if isinstance(thing, type):
-        pairs = vars(thing).items() if _is_users(thing) else ()
+        pairs = vars(thing).items() if is_users(thing) else ()
         return {name: x for name, x in pairs if not name.startswith("__") and not hasattr(x, "__get__")}
     return {name: getattr(thing, name) for name in _slots(thing.__class__) if hasattr(thing, name)}
 
