@@ -10,7 +10,7 @@ from sdsp_agents.workers.pools import Workers, cluster_workers, local_workers, u
 from sdsp_agents.workers.sending.fingerprint import Fingerprint
 from sdsp_agents.workers.sending.logs import sharing_logs
 from sdsp_agents.workers.sending.pickling import importable_name
-from sdsp_agents.workers.sending.reads import Reads, Surroundings, Watch, loaded_files
+from sdsp_agents.workers.sending.reads import Reads, Surroundings, loaded_files
 from sdsp_agents.workers.sending.sources import OWN_LOOP
 from sdsp_agents.workers.sending.trainer import Trainer, from_callable, from_text
 from sdsp_agents.workers.server import OUTPUT, renew_streams

@@ -9,7 +9,6 @@ from sdsp_baselines.grading.simulation import simulate, simulate_in
 from sdsp_baselines.grading.state_plane import Survey, earlier_candidates, plane, survey
 from sdsp_baselines.grading.structure import (
     PROPERTIES,
-    VARIANT_PROPERTIES,
     Structure,
     check_structure,
     judge,

@@ -17,7 +17,7 @@ from sdsp_baselines.solver.best_known import advantage, reference, warn_if_beate
 from sdsp_baselines.solver.closed_forms import no_waiting_success, threshold_success
 from sdsp_baselines.solver.counts import Counts, counts_for
 from sdsp_baselines.solver.large_n import Limit, after, has_limit, limit, limit_of
-from sdsp_baselines.solver.recursion import NONE, Grid, Grids, Recursion, Waits, grids_for, stay_chances
+from sdsp_baselines.solver.recursion import NONE, Grid, Recursion, Waits, grids_for, stay_chances
 from sdsp_baselines.solver.refinement import ToleranceWarning, check_tolerance, progress_bar, refine, showing_progress
 from sdsp_baselines.solver.rule import Rule, keywords_of
 from sdsp_baselines.solver.size_limits import TooLargeError, check_size, why_too_large
