@@ -87,5 +87,11 @@ def test_a_colour_follows_the_name_and_no_two_rows_look_alike(names):
     assert len({(style["color"], style["marker"], style["linestyle"]) for style in styles.values()}) == len(everyone)
 
 
+def test_only_a_learner_of_ours_has_the_colour_of_its_shipped_row():
+    for name, is_same in (("ppo", True), ("planner", False)):
+        run_here, shipped = styles_of([entrant(name), entrant(name, is_shipped=True)]).values()
+        assert (run_here["color"] == shipped["color"]) == is_same
+
+
 def test_a_colour_is_the_same_in_every_process():
     assert [style["color"] for style in styles_of([entrant("mine")]).values()] == ["#b0209c"]

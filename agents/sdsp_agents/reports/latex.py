@@ -38,7 +38,7 @@ def latex_tables(tables: Iterable[tuple[str, Table]], comments: Iterable[str]) -
     lines = [OPENING, *(f"% {printable(comment)}" for comment in comments)]
     for caption, table in tables:
         columns = "l" * table.left + "r" * (len(table.headings) - table.left)
-        lines += ["", r"\begin{table}[htbp]", RULES, r"\centering\small", rf"\caption{{{escaped(caption)}}}"]
+        lines += ["", r"\begin{table}[htbp]", RULES, r"\centering\small", rf"\caption{{{escaped(caption)}}}\smallskip"]
         lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", _row(table.headings), r"\midrule"]
         lines += [*map(_row, table.rows), r"\bottomrule", r"\end{tabular}", r"\end{table}"]
     return "\n".join([*lines, r"\sdspend", ""]).encode("ascii", "backslashreplace")

@@ -6,7 +6,7 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from sdsp_agents.reports import STAMP, Table, Vectors, as_csv, latex_tables
+from sdsp_agents.reports import STAMP, Table, Vectors, as_csv, grouped, joined, latex_tables
 from sdsp_agents.runs import not_written, write_each
 from sdsp_agents.scoring.differences import Difference
 from sdsp_agents.scoring.planning import seeds_text
@@ -64,11 +64,10 @@ def _difference_row(one: Difference) -> Row:
 
 def _captioned(title: str, track: list[Standing]) -> tuple[str, Table]:
     """A paper shows none of the report's notes, so the caption says who ran which seeds."""
-    names_by_seeds: dict[str, list[str]] = {}
-    for one in track:
-        names_by_seeds.setdefault(seeds_text(one.covers.seeds), []).append(name_of(one.entrant))
-    usual, *others = sorted(names_by_seeds, key=lambda seeds: -len(names_by_seeds[seeds]))
-    seeds = "; ".join([usual, *(f"for {', '.join(names_by_seeds[seeds])}, {seeds}" for seeds in others)])
+    by_seeds = grouped(track, lambda one: seeds_text(one.covers.seeds))
+    seeds, *unusual = sorted(by_seeds, key=lambda words: -len(by_seeds[words]))
+    for words in unusual:
+        seeds += f"; for {joined(name_of(one.entrant) for one in by_seeds[words])}, {words}"
     caption = (
         f"{title}. Track: {TRACKS[track[0].entrant.knows_model]}. "
         f"The score is the interquartile mean of the runs, on {seeds}."

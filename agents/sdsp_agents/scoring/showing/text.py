@@ -34,7 +34,8 @@ def tables(field: Field) -> list[tuple[str, Table]]:
         if not field.part.has_gaps:  # a rival that has more groups than these stands in a wider table
             ranking = [one for one in ranking if not one.entrant.is_shipped or one in field.shipped]
         for knows_model, track in reversed(by_track(ranking).items()):
-            found.append((f"{title}. Track: {TRACKS[knows_model]}", _ranking_table(field, track)))
+            if field.part.has_gaps or any(one in field.everyone for one in track):  # or else all are in a wider one
+                found.append((f"{title}. Track: {TRACKS[knows_model]}", _ranking_table(field, track)))
     return found
 
 
