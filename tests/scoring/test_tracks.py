@@ -86,7 +86,8 @@ def test_each_track_is_ranked_in_a_table_of_its_own():
     scores = reported({"blind": about(0.3), "planned": about(0.9)}, knowing=["planned"])
     expected = {"blind": False, "planned": True} | tracks(scores.summary["rivals"])
     pages = (
-        re.findall(r"Track: (.*?)</table>", page, re.DOTALL)[:2] for page in (read("report.html"), scores._repr_html_())
+        re.findall(r"Track: ([a-z ]+</.*?)</table>", page, re.DOTALL)[:2]
+        for page in (read("report.html"), scores._repr_html_())
     )
     for tables in (re.findall(r"Track: (.*?)\n\n", str(scores), re.DOTALL), *pages):
         assert len(tables) == 2

@@ -32,8 +32,10 @@ class Difference(NamedTuple):
 def differences(field: Field) -> list[Difference]:
     """Of each of the user's algorithms from each other row with which it has runs in common, in the field's order."""
     order = [one.entrant for one in field.everyone]
-    found = [one for pair in combinations(order, 2) if not pair[0].is_shipped for one in _both_ways(*pair)]
-    found = [one for one in found if not one.ours.is_shipped]
+    found: list[Difference] = []
+    for first, second in combinations(order, 2):
+        if not first.is_shipped:  # the user's come first, so otherwise both are shipped
+            found += (one for one in _both_ways(first, second) if not one.ours.is_shipped)
     return sorted(found, key=lambda one: (order.index(one.ours), order.index(one.theirs)))
 
 

@@ -21,7 +21,7 @@ from sdsp_agents.scoring.showing.notes import TRACKS_NOTE, notes, remarks
 from sdsp_agents.scoring.showing.page import page_values
 from sdsp_agents.scoring.showing.styles import styles_of
 from sdsp_agents.scoring.showing.text import tables
-from sdsp_agents.scoring.showing.verdicts import all_verdicts, verdict_lines
+from sdsp_agents.scoring.showing.verdicts import all_verdicts, verdicts_text
 from sdsp_agents.scoring.standings import Field
 from sdsp_agents.scoring.suite import Suite
 from sdsp_agents.scoring.suites import suite_in
@@ -117,16 +117,14 @@ def write_report(suite: Suite, stored: Folders, out: Path, opening: str, trouble
     files = summary_files(out, summary, outcomes, "scores.html", **values)
     troubles = [*troubles, *write_each(out, files), *write_exports(out, exports, users)]
 
-    status = [opening, f"Report: {out / REPORT}", *in_the_way, failures_text(summary), *troubles]
-    status = "\n".join(filter(None, status)).splitlines()
-    if field.rankings:
-        cautions.append(wrapped(TRACKS_NOTE))
+    status = "\n".join(
+        filter(None, [opening, f"Report: {out / REPORT}", *in_the_way, failures_text(summary), *troubles])
+    )
     titled = tables(field)
-    lines = verdict_lines(field, verdicts)
-    paragraphs = [status, cautions, *([title, str(table)] for title, table in titled)]
-    paragraphs += [[wrapped(remark, "  ") for remark in assumed], lines]
-    text = "\n\n".join(filter(None, map("\n".join, paragraphs)))
-    for_notebook = {"tables": titled, "radar": drawn.get("radar"), "paragraphs": [assumed, lines, cautions + status]}
+    above = [status, "\n".join(cautions), wrapped(TRACKS_NOTE) if titled else ""]
+    below = ["\n".join(wrapped(remark, "  ") for remark in assumed), verdicts_text(field, verdicts)]
+    text = "\n\n".join(filter(None, [*above, *(f"{title}\n{table}" for title, table in titled), *below]))
+    for_notebook = {"tables": titled, "radar": drawn.get("radar"), "paragraphs": below + above[::-1]}
     return Scores(out, summary, text, troubles, for_notebook)
 
 

@@ -93,11 +93,14 @@ def _draw_budgets(axes: Any, by_budget: dict[int, Groups], entrants: list[Entran
 
 def _draw_profiles(axes: Any, ranking: list[Standing], styles: Styles) -> None:
     for place, standing in enumerate(ranking):
-        share = standing.entrant.estimate_share(partial(profile, levels=LEVELS), standing.groups)
-        style = styles[standing.entrant]
-        axes.plot(LEVELS, share.value, markevery=(2 + 3 * place % 20, 20), **style)  # each has its markers elsewhere
-        if share.low is not None and not standing.entrant.is_shipped:  # more bands would hide each other
-            axes.fill_between(LEVELS, share.low, share.high, color=style["color"], alpha=0.1, lw=0)
+        entrant = standing.entrant
+        shares = profile(entrant.table(standing.groups), LEVELS)
+        axes.plot(LEVELS, shares, markevery=(2 + 3 * place % 20, 20), **styles[entrant])  # staggered markers
+        if entrant.is_shipped:  # more bands would hide each other
+            continue
+        band = entrant.estimate_share(partial(profile, levels=LEVELS), standing.groups)
+        if band.low is not None:
+            axes.fill_between(LEVELS, band.low, band.high, color=styles[entrant]["color"], alpha=0.1, lw=0)
     axes.set(xlim=(0, 1), xlabel="score", ylabel="share of runs above it")
     _finish(axes, "Performance profiles")
 

@@ -71,14 +71,15 @@ def all_verdicts(field: Field, found: list[Difference]) -> dict[Entrant, list[Ve
     return verdicts
 
 
-def verdict_lines(field: Field, verdicts: dict[Entrant, list[Verdict]]) -> list[str]:
+def verdicts_text(field: Field, verdicts: dict[Entrant, list[Verdict]]) -> str:
     """For a terminal or a notebook, which have room for only the first few algorithms."""
     if not verdicts:
-        return []
+        return ""
     kind = "Paired" if field.suite.is_drawn else "Unpaired"
     lines = [f"{kind} differences of the mean, with 95% intervals. They are not of the score, an interquartile mean."]
     for shown, (ours, own) in enumerate(verdicts.items()):
         if shown and len(lines) + len(own) > MOST_LINES:
-            return [*lines, f"The report has those of {counted(len(verdicts) - shown, 'more algorithm')}."]
+            lines.append(f"The report has those of {counted(len(verdicts) - shown, 'more algorithm')}.")
+            break
         lines += [f"{name_of(ours)}:", *(f"  {one.words}" for one in own)]
-    return lines
+    return "\n".join(lines)
