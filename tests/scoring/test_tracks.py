@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from made_up import about, read, reported
@@ -95,3 +96,18 @@ def test_each_track_is_ranked_in_a_table_of_its_own():
             names = {name for name in expected if re.search(rf"[>\n]{name}[ <]", table)}
             assert names == {name for name, knows in expected.items() if knows == table.startswith("knows the model")}
     assert "*" not in str(scores)
+
+
+@pytest.mark.slow(2)
+@pytest.mark.parametrize(
+    ("policy", "declared", "is_named"),
+    [
+        (lambda t, k: k >= 5, False, True),
+        (lambda t, k: k >= 5, True, False),
+        (SimpleNamespace(predict=lambda x: x[:, 1] > 0.5, sdsp_ignored=[2, 3, 4, 5]), False, False),
+    ],
+)
+def test_an_undeclared_way_around_the_distractors_is_named(policy, declared, is_named, capsys):
+    for task in tasks("mine", suite=2, family="distractors", steps=100, seeds=0, knows_model=declared):
+        task.submit(policy)
+    assert ("returned a function of t and k" in " ".join(capsys.readouterr().out.split())) == is_named

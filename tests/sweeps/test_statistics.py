@@ -74,16 +74,19 @@ def test_an_interval_holds_its_estimate(table):
 
 @pytest.mark.slow(1)
 @pytest.mark.usefixtures("fewer_resamples")
-@pytest.mark.parametrize(("groups", "lead"), [(1, 0), (1, 2), (6, 0), (6, 2.5)])
-def test_the_chance_of_improvement(groups, lead):
+@pytest.mark.parametrize(
+    ("seeds", "groups", "lead"), [(5, 1, 0), (5, 1, 2), (5, 6, 0), (5, 6, 2.5), (2, 6, 0), (2, 6, 1.5)]
+)
+def test_the_chance_of_improvement(seeds, groups, lead):
     assert estimate_share(mean, np.ones((5, 1))) == pytest.approx((1, stats.binomtest(5, 5).proportion_ci().low, 1))
     truth = stats.norm.cdf(lead / np.sqrt(2))
-    samples = np.random.default_rng(0).normal(size=(300, 2, 5, groups))
+    samples = np.random.default_rng(0).normal(size=(300, 2, seeds, groups))
     for found in (
         [estimate_share(improvement, ours + lead, theirs) for ours, theirs in samples],
         [estimate_share(mean, 1.0 * (ours + lead > theirs)) for ours, theirs in samples],
     ):
         assert np.mean([low <= truth <= high for _, low, high in found]) >= 0.94
+        assert max(high - low for _, low, high in found) < 0.99
 
 
 @pytest.mark.parametrize(("seeds", "left_out"), [(5, 0), (8, 0), (9, 1), (12, 2), (30, 9), (100, 39)])

@@ -77,8 +77,9 @@ def estimate_share(statistic: Statistic, *tables: Array, strata: Array | None = 
     if not _has_interval(tables, strata):
         return _alone(statistic, tables)
     share = statistic(*tables)
-    variance, freedom = _spread(statistic, tables, strata)
+    variance, _ = _spread(statistic, tables, strata)
     independent = min(len(table) * _count(table, strata) for table in tables)
+    freedom = min((len(table) - 1) * _count(table, strata) for table in tables)
     with np.errstate(divide="ignore", invalid="ignore"):
         tosses = share * (1 - share) / variance * (stdtrit(independent - 1, TAIL) / stdtrit(freedom, TAIL)) ** 2
     most = sum(table.size for table in tables)

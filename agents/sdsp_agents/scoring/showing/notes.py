@@ -68,16 +68,23 @@ def _on_seeds(field: Field) -> Iterator[str]:
 def _on_grades(standing: Standing) -> Iterator[str]:
     name = own_name(standing.entrant.name)
     suite = standing.entrant.suite
-    played = simulated = idle = 0
+    played = simulated = idle = spared = 0
     for run in standing.rows:
         if run["failure"] is not None:
             continue
+        has_history = suite.group_of(run).topic in suite.with_history
         if run["method"] == "played":
             played += 1
         elif run["method"] != "exact":
-            is_usual = run["method"] == "simulated" and suite.group_of(run).topic in suite.with_history
-            simulated += not is_usual
+            simulated += not (run["method"] == "simulated" and has_history)
+        elif has_history:  # only a function of the state is shown none of it, and so has no such verdict
+            spared += run.get("bivariate") == "not applicable"
         idle += run["decisions"] == 0
+    if spared and not standing.entrant.knows_model:
+        yield (
+            f"{name} returned a function of t and k in {counted(spared, 'run')} with distractors, which counts as "
+            "knowing the model. Run it again under another name with --knows-model (in Python, knows_model=True)."
+        )
     if simulated:
         yield f"{name} was graded by simulation, with some noise, in {counted(simulated, 'run')}."
     if played:
