@@ -23,7 +23,9 @@ def packed(suite: Suite, folder: Path) -> str:
     for (algo, steps), runs in grouped(fresh, itemgetter("algo", "steps")).items():
         if all(run["failure"] != NOT_RUN for run in runs):
             budgets[algo, steps] = runs
-            settings.setdefault(algo, {})[str(steps)] = plan[runs[-1]["run"]].to_dict()["settings"]
+            job = plan[runs[-1]["run"]]
+            entry = settings.setdefault(algo, {"knows_model": True} if job.knows_model else {})
+            entry[str(steps)] = job.to_dict()["settings"]
 
     columns = list(filter(None, ("algo", suite.naming.column, suite.zero.column, *OF_A_RUN, "seconds", "failure")))
     order = sorted(budgets, key=lambda key: (list(settings).index(key[0]), key[1]))

@@ -18,8 +18,9 @@ from sdsp_agents.scoring.suites import SUITES
 
 PAGE = ROOT / "docs" / "suites.md"
 LEARNERS = ("fqi", "fitted", "ppo", "dqn", "a2c")
-# These two have only the smallest budget. The guess learns nothing, and SB3's own settings would need hours for more.
-ALGOS = (*LEARNERS, "sb3-ppo", "guess")
+PLANNER = {"planner": f"{ROOT / 'examples' / 'planner.py'}:train"}  # only for suite 2, whose model it knows
+# The last two have only the smallest budget. The guess learns nothing, and SB3's own settings need hours for more.
+ALGOS = (*LEARNERS, *PLANNER, "sb3-ppo", "guess")
 
 
 def scores(suite: Suite, axis: str) -> str:
@@ -48,6 +49,8 @@ def run(suite: Suite, algos: list[str], steps: list[int], out: Path, workers: in
         once["sb3-ppo"] = "sb3-ppo"
     if learners := [algo for algo in algos if algo in LEARNERS]:
         benchmark(learners, suite=suite.version, steps=steps, out=out, workers=workers, extend=True)
+    if "planner" in algos and suite.version == 2:
+        benchmark(PLANNER, suite=2, steps=steps, knows_model=True, out=out, workers=workers, extend=True)
     if suite.steps[0] in steps:
         for algo in once.keys() & algos:
             benchmark(once[algo], suite=suite.version, steps=suite.steps[0], out=out, workers=workers, extend=True)
@@ -71,4 +74,7 @@ if __name__ == "__main__":
         folder = flags.out / f"suite-{version}"
         if not flags.pack_only:
             run(SUITES[version], flags.algo, flags.steps, folder, flags.workers)
-        pack(SUITES[version], folder)
+        if folder.exists():
+            pack(SUITES[version], folder)
+        else:
+            print(f"There is no {folder}, so the scores of suite {version} stay as they are.")

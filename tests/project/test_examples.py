@@ -10,6 +10,10 @@ from PIL import Image
 
 import sdsp_agents
 from cases import ROOT
+from sdsp_agents.scoring.rivals import stored_runs
+from sdsp_agents.scoring.suites import SUITES
+from sdsp_baselines import evaluate
+from sdsp_gym import Problem, draw_problem
 
 
 def example(name, capsys):
@@ -51,3 +55,35 @@ def test_the_ppo_example_scores_in_its_own_loop(tmp_path, monkeypatch, capsys):
     (run,) = csv.DictReader((tmp_path / "scores" / "runs.csv").read_text().splitlines())
     assert float(run["regret"]) < 0.02  # a coin's is 0.2
     assert 3600 <= int(run["decisions"]) <= 4000
+
+
+def planned(problem, steps, seed):
+    """The planner's policy, from a task that hides its problem."""
+    task = sdsp_agents.Task(problem, steps=steps, seed=seed, _hides_problem=True)
+    policy = runpy.run_path(str(ROOT / "examples" / "planner.py"))["train"](task)
+    assert 0.99 * steps < task.used <= steps
+    return policy
+
+
+@pytest.mark.slow(2)
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"hires": 2, "wait": "exponential(mean=0.05)"},
+        {"warning": False, "review": 0.125, "wait": "exponential(mean=0.4)"},
+        {"warning": False, "review": 0.125, "wait": "uniform(low=0.3, high=0.7)"},
+    ],
+)
+def test_the_planner_nearly_solves_problems_that_no_family_draws(rules):
+    problem = Problem(candidates=[2, 9], arrival="piecewise(edges=[0, 0.333, 1], weights=[3, 1])", **rules)
+    assert evaluate(problem, planned(problem, 50_000, seed=100)).regret < 1e-4
+
+
+@pytest.mark.slow(2)
+def test_the_planner_makes_its_shipped_score_again():
+    runs = [run for run in stored_runs(SUITES[2]) if run["algo"] == "planner"]
+    assert (len(runs), {run["knows_model"] for run in runs}) == (90, {True})
+    run = min((run for run in runs if run["family"] == "plain"), key=lambda run: run["score"])
+    problem = draw_problem("plain", run["seed"])
+    found = sdsp_agents.score(problem, planned(problem, run["steps"], run["seed"]))
+    assert found == pytest.approx(run["score"], abs=0.02), 'Score it again with `make rivals ARGS="--algo planner"`.'

@@ -100,7 +100,7 @@ def test_the_shipped_scores_are_whole_groups_made_with_todays_settings(suite):
             assert tuple(run["seed"] for run in rows) == suite.seeds
             assert all(run["decisions"] <= 1.1 * group.steps and not run["failure"] for run in rows)
             assert {run["used_paths"] for run in rows} == {name == "fitted"}
-            if name != rivals.GUESS:
+            if name not in (rivals.GUESS, "planner"):  # which have no settings
                 job, *_ = plan_of(suite.whole.changed(steps=group.steps, seeds=0), [Ours(name, {})]).values()
                 assert job.settings == settings[name][str(group.steps)], "Score it again with `make rivals`."
 

@@ -15,7 +15,7 @@ from cases import DATA, ROOT, rows, with_tracks
 from sdsp_agents import benchmark, tasks
 from sdsp_agents.scoring.measures import mean
 from sdsp_agents.scoring.planning import plan_of
-from sdsp_agents.scoring.rivals import GUESS, shipped_runs
+from sdsp_agents.scoring.rivals import GUESS, file_of, shipped_runs
 from sdsp_agents.scoring.showing.notes import notes
 from sdsp_agents.scoring.standings import Field, chance_of_beating
 from sdsp_agents.scoring.suites import SUITES
@@ -103,6 +103,16 @@ def test_only_a_finished_budget_is_packed_for_shipping():
     assert [row[0] for row in json.loads(packed(SUITES[2], Path("scores")))["runs"]].count("looped") == 3
     shutil.rmtree(min(Path("scores/runs").iterdir()))
     assert "looped" not in packed(SUITES[2], Path("scores"))
+
+
+@pytest.mark.slow(1)
+@pytest.mark.usefixtures("blank_pictures")
+def test_packing_keeps_a_rivals_track_and_the_others_rows():
+    loop("declared", late, knows_model=True)
+    new = json.loads(runpy.run_path(str(ROOT / "benchmarks" / "packing.py"))["packed"](SUITES[2], Path("scores")))
+    old = json.loads(file_of(SUITES[2]).read_text())
+    assert new["settings"].pop("declared")["knows_model"] is True
+    assert (new["runs"].pop()[0], new) == ("declared", old)
 
 
 @pytest.mark.slow(1)

@@ -22,7 +22,8 @@ def stored_runs(suite: Suite) -> list[Row]:
     stored = read_stored(file_of(suite), "rivals")
     runs = [dict(zip(stored["columns"], row, strict=True)) for row in stored["runs"]]
     # The guess reads t and k by name, and was searched for on the suite's true problems.
-    return [{"knows_model": run["used_paths"] or run["algo"] == GUESS} | run for run in runs]
+    declared = {GUESS, *(algo for algo, entry in stored["settings"].items() if entry.get("knows_model"))}
+    return [{"knows_model": run["used_paths"] or run["algo"] in declared} | run for run in runs]
 
 
 def shipped_runs(part: Part) -> list[Row]:
