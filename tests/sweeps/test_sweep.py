@@ -16,9 +16,9 @@ from cases import DATA, IDS, with_any_intervals
 from processes import SDSP, cluster, is_gone, started, wait_for
 from sdsp_agents.cli import main
 from sdsp_agents.learners import new_job
+from sdsp_agents.reports import as_csv
 from sdsp_agents.runs import curve, procedure, training
 from sdsp_agents.sweeps.published_study import study
-from sdsp_agents.sweeps.summary_files import _csv
 from sdsp_agents.sweeps.sweep_report import group_words
 from sdsp_gym import Problem
 
@@ -226,7 +226,7 @@ def test_a_figure_within_the_grading_error_is_shown_as_a_bound():
 
 
 def test_csv_cells_are_never_formulas():
-    assert _csv([{"failure": "=1+1", "regret": -1.0}]) == b"failure,regret\n'=1+1,-1.0\n"
+    assert as_csv([{"failure": "=1+1", "regret": -1.0}]) == b"failure,regret\n'=1+1,-1.0\n"
 
 
 @pytest.mark.parametrize("release", ["format-1", "format-2"])
