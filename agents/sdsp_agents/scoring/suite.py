@@ -113,7 +113,8 @@ class Suite:
 
     def seeds_needed(self, groups: Groups) -> int:
         """For an interval of a score on these."""
-        return seeds_needed(len({group.topic for group in groups}) if self.is_drawn else len(groups))
+        strata = self.strata(groups)
+        return seeds_needed(len(groups) if strata is None else len(set(strata)))
 
     def part_in(self, runs: list[Row]) -> Part:
         """The least part that has all these runs of a summary."""

@@ -118,7 +118,7 @@ def _in_its_env(
 
     setting = setting_of(env)
     if given is not None or changes:
-        env_mode = _mode_in(env, problem, policy, is_changed=bool(changes))
+        env_mode = _mode_in(env, setting, problem, policy, is_changed=bool(changes))
         if changes or getattr(policy, "sdsp_observation", None) in (None, env_mode):
             if mode not in (None, env_mode):
                 raise InputError(f"Its environment has observation={env_mode!r}. Leave `observation` out.")
@@ -134,9 +134,8 @@ def _in_its_env(
     return player, wrapping.shown
 
 
-def _mode_in(env: Any, problem: Problem, policy: Any, *, is_changed: bool) -> str:
+def _mode_in(env: Any, setting: tuple[Problem, str] | None, problem: Problem, policy: Any, *, is_changed: bool) -> str:
     """The environment's observation mode, once it is known that the policy can be played there."""
-    setting = setting_of(env)
     if not setting or setting[0] != problem:
         raise InputError(
             f"The agent must be played in an open environment with {problem}, and its own has "

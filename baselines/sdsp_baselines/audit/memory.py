@@ -81,7 +81,7 @@ class Memory:
             rehearsal = Rehearsal(player, twin, Snapshot(reachable(twin.policy)))
             bind_parameters(rehearsal)
             after_reset = rehearsal.record()
-            carries = rehearsal.carries()
+            carries = rehearsal.carries_in(after_reset)
             clears = carries or (carries is None and rehearsal.carries(resets=True) is False)
         except Warning:
             raise

@@ -40,11 +40,11 @@ class Rehearsal:
     One that is seen to store data or to return a state is played for up to `most` decisions.
     """
 
-    def __init__(self, player: Player, ask: Asker, snapshot: Snapshot, most: int = DECISIONS) -> None:
-        self.most = most
+    def __init__(self, player: Player, ask: Asker, snapshot: Snapshot) -> None:
         self.player = player
         self.ask = ask
         self.snapshot = snapshot
+        self.most = DECISIONS
         self.has_stored = False
 
     def record(self) -> list[Round]:
@@ -93,7 +93,12 @@ class Rehearsal:
         None if that cannot be told, since it fails or never plays twice alike.
         """
         with suppress(Exception), self.under(replace(self.ask.contract, **changes)):
-            rounds = self.record()
+            return self.carries_in(self.record())
+        return None
+
+    def carries_in(self, rounds: list[Round]) -> bool | None:
+        """As `carries`, for rounds that are already recorded."""
+        with suppress(Exception):
             if self.repeats(rounds, apart=True):
                 return False
             if self.repeats(rounds):

@@ -24,6 +24,9 @@ FOR_SHARES = (
 
 def check_scales(player: Player, rewind: Callable[[], None]) -> None:
     """`rewind` puts the agent's memory and coins back, so that only what it is shown can change an answer."""
+    # A network learns from the environment's observations, but a classifier from a table of its user's making.
+    if not (isinstance(player.ask, Function) or hasattr(player.policy, "n_features_in_")):
+        return
     problem = player.problem
     shown = player.shown(pick(examples(problem).states, slice(STATES)))
     shares = (np.arange(STATES) + 0.5) / STATES
@@ -40,8 +43,7 @@ def check_scales(player: Player, rewind: Callable[[], None]) -> None:
             player.caution(FOR_SHARES.format(name="k", share="k / n", divisor=problem.size))
         if problem.hires > 1 and "left" in player.reads and minds_only("left", shares, lefts):
             player.caution(FOR_SHARES.format(name="left", share="left / hires", divisor=problem.hires))
-    # A network learns from the environment's observations, but a classifier from a table of its user's making.
-    elif has_counts and hasattr(player.policy, "n_features_in_") and minds_only("count", counts, counts / problem.size):
+    elif has_counts and minds_only("count", counts, counts / problem.size):
         columns = ["k" if name == "count" else "t" if name == "time" else name for name in player.reads]
         raise InputError(
             "The classifier's answer changes only past k / n = 1, so it was fitted to k itself. Grade "

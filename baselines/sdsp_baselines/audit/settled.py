@@ -22,16 +22,22 @@ def check_settled(player: Player, snapshot: Snapshot) -> None:
     """Empty it, by going back to how it was given or by a method of its own, and see whether it then matters."""
     settled = Snapshot(snapshot.held)
     snapshot.restore_data(numbers_only=True)
-    remark = CARRIES.format(passes="passes") if _carries(player) else None
-    for owner, name in () if remark else _clearing_methods(snapshot.held):
-        with suppress(Exception), _on_a_copy(owner, snapshot.held):
-            getattr(owner, name)()
-            if _carries(player):
-                remark = NOT_CALLED.format(method=f"{type(owner).__name__}.{name}")
+    remark = CARRIES.format(passes="passes") if _carries(player) else _on_clearing(player, snapshot.held)
     settled.restore_data()
     settled.restore_coins()
     if remark:
         player.caution(remark)
+
+
+def _on_clearing(player: Player, held: list[Any]) -> str | None:
+    """A remark on a method after which its memory matters, if it has one."""
+    remark = None
+    for owner, name in _clearing_methods(held):
+        with suppress(Exception), _on_a_copy(owner, held):
+            getattr(owner, name)()
+            if _carries(player):
+                remark = NOT_CALLED.format(method=f"{type(owner).__name__}.{name}")
+    return remark
 
 
 def _carries(player: Player) -> bool | None:

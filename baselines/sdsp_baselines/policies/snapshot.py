@@ -150,8 +150,8 @@ def _attributes(thing: Any) -> dict[str, Any]:
 def _items(thing: Any) -> list[Any]:
     """What a holder holds. Keys and values alternate."""
     if isinstance(thing, FunctionType):  # the globals that it names, unless they are an installed library's
-        is_users = not thing.__code__.co_filename.startswith(LIBRARIES)
-        return [thing.__globals__.get(name) for name in thing.__code__.co_names if is_users]
+        is_installed = thing.__code__.co_filename.startswith(LIBRARIES)
+        return [thing.__globals__.get(name) for name in thing.__code__.co_names if not is_installed]
     if isinstance(thing, CellType):
         return [thing.cell_contents]
     if isinstance(thing, list | deque | set):
