@@ -119,13 +119,34 @@ def _totals(case, rng, episodes):
 
 
 def decisions(case, episodes, seed):
+    return decisions_in(*_everyone(case, episodes, seed), case.arguments)
+
+
+def tables(case, episodes, seed, rows):
+    """The decisions, and at each a row for each candidate: seen, arrival, has left, departure, 1 / rank."""
+    arrival, stay, quality = _everyone(case, episodes, seed)
+    found = decisions_in(arrival, stay, quality, case.arguments)
+    arrival = arrival.round(12)
+    leaves = np.minimum(arrival + stay, 1).round(12)[found.episode]
+    arrival, quality = arrival[found.episode], quality[found.episode]
+    seen = arrival <= found.time[:, None]
+    rank = np.where(seen, -quality, np.inf).argsort(axis=1).argsort(axis=1) + 1
+    has_left = leaves <= found.time[:, None]
+    if not case.arguments.get("warning", True):
+        has_left &= rank > 1
+    table = np.stack([seen, arrival, has_left, np.where(has_left, leaves, 0), 1 / rank], axis=2)
+    table[~seen] = 0
+    return found, np.pad(table[:, :rows], [(0, 0), (0, max(rows - table.shape[1], 0)), (0, 0)])
+
+
+def _everyone(case, episodes, seed):
     rng = np.random.default_rng(seed)
     totals = _totals(case, rng, episodes)
     shape = (episodes, totals.max())
     exists = np.arange(shape[1]) < totals[:, None]
     arrival = np.sort(np.where(exists, case.arrive(rng, shape), np.inf), axis=1)
     stay = case.stay(rng, shape)
-    return decisions_in(arrival, stay, np.where(exists, rng.random(shape), -1), case.arguments)
+    return arrival, stay, np.where(exists, rng.random(shape), -1)
 
 
 def decisions_in(arrival, stay, quality, rules):

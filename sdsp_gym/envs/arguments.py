@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from sdsp_gym.envs.old_pickles import upgraded
-from sdsp_gym.episodes import FEATURES
+from sdsp_gym.episodes import FEATURES, features
 from sdsp_gym.problem import (
     FIELDS,
     Array,
@@ -129,6 +129,12 @@ class Configured(ProblemFields):
             raise InputError(
                 f"That would add or remove {' and '.join(map(repr, sorted(changed)))} in the observation and the info. "
                 "To change `warning`, or between one hire and several, make a new environment."
+            )
+        width, new_width = (len(features(x, self.observation)) for x in (self._problem, problem))
+        if new_width != width:
+            raise InputError(
+                f"That would change the width of the raw observation from {width:,} to {new_width:,}, since it has a "
+                "row for each candidate who may come. To change their largest number, make a new environment."
             )
         self._prepare_for(problem)
         self._problem = problem

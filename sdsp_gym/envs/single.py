@@ -39,7 +39,7 @@ class SDSPEnv(Configured, Gradable, gym.Env[Array, Any]):
 
     Args:
         preset: an id. Any fields of `Problem` that are given replace those parts of its problem.
-        observation: "state", "history", "time" or "count".
+        observation: "state", "history", "time", "count", or "raw" for every arrival, departure and rank so far.
         render_mode: "human", "rgb_array" or "ansi".
         fixed_info_keys: give every `info` the key `is_success`, which is False until the end.
     """

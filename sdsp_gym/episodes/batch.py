@@ -68,13 +68,8 @@ class Batch:
                 self._used = 0
                 self._load()
             starts = self._starts[self._used : self._used + slots.size]
-            served = slots[: starts.size]
+            self._serve(slots[: starts.size], starts)
             slots = slots[starts.size :]
-            self.cursor[served] = starts
-            if self._scenes is not None:
-                for episode, slot in enumerate(served.tolist(), self._used):
-                    self._scenes[slot] = Scene(self._block, episode)
-            self._used += starts.size
 
     def advance(self, accept: Array) -> tuple[Array, Array]:
         """Act in every slot; return (won, ended). A slot that ends stays on its last decision."""
@@ -98,20 +93,31 @@ class Batch:
 
     def read(self) -> tuple[Array, dict[str, Array]]:
         """Fresh observations, and the exact state behind them."""
+        observations = self.tape["observation"].take(self.cursor, axis=0)
+        if self.left is not None or self.previous is not None:
+            self.hiring.update(observations, self.left, self.previous)
+        return observations, self._state()
+
+    def scenes(self) -> list[tuple[Problem, Scene]]:
+        return [(self.problem, scene) for _, scene in sorted((self._scenes or {}).items())]
+
+    def _state(self) -> dict[str, Array]:
         tape = self.tape
         at = self.cursor
-        observations = tape["observation"].take(at, axis=0)
         state = {"time": tape["time"].take(at), "count": tape["count"].take(at)}
         if "waited" in tape:
             state["waited"] = tape["waited"].take(at)
         if self.left is not None:
             state["left"] = self.left.copy()
-        if self.left is not None or self.previous is not None:
-            self.hiring.update(observations, self.left, self.previous)
-        return observations, state
+        return state
 
-    def scenes(self) -> list[tuple[Problem, Scene]]:
-        return [(self.problem, scene) for _, scene in sorted((self._scenes or {}).items())]
+    def _serve(self, slots: Array, starts: Array) -> None:
+        """Give these slots the block's next episodes, which begin at these rows."""
+        self.cursor[slots] = starts
+        if self._scenes is not None:
+            for episode, slot in enumerate(slots.tolist(), self._used):
+                self._scenes[slot] = Scene(self._block, episode)
+        self._used += slots.size
 
     def _onward(self, accept: Array, going: Array) -> Array:
         """With no warning, how many rows each slot moves on."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from sdsp_gym.episodes.batch import LARGEST_BLOCK, Batch
 from sdsp_gym.episodes.observations import encode, facts
+from sdsp_gym.episodes.raw_batch import RawBatch
 from sdsp_gym.episodes.reviews import Stays, review
 from sdsp_gym.episodes.sampler import draw_firsts
 from sdsp_gym.episodes.stream import Tape
@@ -15,19 +16,22 @@ from sdsp_gym.problem import Array, InputError, Problem
 
 MANY = 1024  # slots, from which reviews are drawn only when they are reached
 CHANGING = ("time", "count", "waited", "quantile", "number", "last")  # the columns that a review overwrites
-MOST_RENDERED = 10**7  # copies for each unit of `review`: to be rendered, each holds all its reviews
+MOST_AHEAD = 10**7  # copies for each unit of `review`, where each holds all its reviews
 
 
 def new_batch(problem: Problem, observation: str, slots: int, *, scenes: bool) -> Batch:
     """With `scenes`, it keeps what rendering needs."""
     if not problem.warning and slots >= MANY:
-        if not scenes:
+        if not (scenes or observation == "raw"):  # those need whole episodes
             return ReviewingBatch(problem, observation, slots)
-        most = int(MOST_RENDERED * problem.review)
+        most = int(MOST_AHEAD * problem.review)
         if slots > most:
-            raise InputError(
-                f"With review={problem.review:g}, up to {most:,} copies can be rendered. Leave out render_mode."
-            )
+            limit = f"With review={problem.review:g}, up to {most:,} copies can"
+            if observation == "raw":
+                raise InputError(f"{limit} have observation='raw'. Use fewer copies, for more steps.")
+            raise InputError(f"{limit} be rendered. Leave out render_mode.")
+    if observation == "raw":
+        return RawBatch(problem, slots, scenes=scenes)
     return Batch(problem, observation, slots, scenes=scenes)
 
 
@@ -51,9 +55,7 @@ class ReviewingBatch(Batch):
         self._rng = self._block.generator()  # block 0 holds no episodes, so its numbers are free
 
     def read(self) -> tuple[Array, dict[str, Array]]:
-        state = {name: self.tape[name].take(self.cursor) for name in ("time", "count", "waited")}
-        if self.left is not None:
-            state["left"] = self.left.copy()
+        state = self._state()
         history = {}
         if self.previous is not None:
             history = {name: self.tape[name].take(self.cursor) for name in ("place", "records")}

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
 
+from sdsp_gym.episodes.crowd import CELLS, Filler
 from sdsp_gym.episodes.sampler import Episodes
+from sdsp_gym.episodes.table import MOST_ROWS, ROW, table_names, table_rows, write_tables
 from sdsp_gym.problem import Array, Problem, extra_states
 
 FEATURES = {
@@ -17,6 +19,7 @@ FEATURES = {
     "history": ("time", "count", "waited", "place", "records", "previous"),
     "time": ("time",),
     "count": ("count",),
+    "raw": ("time",),  # and then the table
 }
 HISTORY = FEATURES["history"][2:]
 MOST_RECORDS = 80  # passed with probability under 1e-20 at n = 10^9
@@ -24,10 +27,34 @@ MOST_RECORDS = 80  # passed with probability under 1e-20 at n = 10^9
 
 def features(problem: Problem, mode: str) -> tuple[str, ...]:
     """The names of a mode's columns in this problem. "time" and "count" are always that one number."""
+    names = _numbers(problem, mode)
+    return names + table_names(table_rows(problem)) if mode == "raw" else names
+
+
+def variables(problem: Problem, mode: str) -> tuple[str, ...]:
+    """What `decode` can read in a mode's observations."""
+    names = _numbers(problem, mode)
+    return (*names, "count") if mode == "raw" else names
+
+
+def modes_with(problem: Problem, shape: tuple[int, ...]) -> list[str]:
+    """The modes in which one observation of this problem has that shape."""
+    offered = [mode for mode in FEATURES if mode != "raw" or problem.number.most <= MOST_ROWS]
+    return [mode for mode in offered if shape == (len(features(problem, mode)),)]
+
+
+def _numbers(problem: Problem, mode: str) -> tuple[str, ...]:
+    """The columns before any table."""
     names = FEATURES[mode]
-    if len(names) == 1:
+    if mode in ("time", "count"):
         return names
     return names + tuple(x for x in extra_states(problem) if x not in names)
+
+
+def tables_in(problem: Problem, observations: Array) -> Array:
+    """A view of raw observations, with the shape (..., rows, `ROW`)."""
+    flat = observations[..., len(_numbers(problem, "raw")) :]
+    return flat.reshape(*flat.shape[:-1], table_rows(problem), len(ROW))
 
 
 def _scales(problem: Problem) -> dict[str, tuple[float, float]]:
@@ -48,15 +75,25 @@ def _scales(problem: Problem) -> dict[str, tuple[float, float]]:
 
 def observation_space(problem: Problem, mode: str) -> Box:
     scales = _scales(problem)
-    high = np.array([scales[name][1] / scales[name][0] for name in features(problem, mode)], dtype=np.float32)
+    high = np.ones(len(features(problem, mode)), dtype=np.float32)
+    for column, name in enumerate(_numbers(problem, mode)):
+        divisor, most = scales[name]
+        high[column] = most / divisor
     return Box(np.zeros_like(high), high, dtype=np.float32)
 
 
-def encode(problem: Problem, mode: str, raw: Mapping[str, Array]) -> Array:
-    """float32 (states, features), from each feature's raw values. With no "left", every hire is left."""
-    names = features(problem, mode)
+def encode(problem: Problem, mode: str, raw: Mapping[str, Any]) -> Array:
+    """float32 (states, features), from each feature's raw values. With no "left", every hire is left.
+
+    The table of the mode "raw" is made from the "time", the "count" and the "crowd".
+    """
+    names = _numbers(problem, mode)
     scales = _scales(problem)
-    observations = np.empty((raw["time"].size, len(names)), dtype=np.float32)
+    if mode == "raw":
+        observations = np.zeros((raw["time"].size, len(features(problem, mode))), dtype=np.float32)
+        write_tables(tables_in(problem, observations), problem, raw["crowd"], raw["time"], raw["count"])
+    else:
+        observations = np.empty((raw["time"].size, len(names)), dtype=np.float32)
     for column, name in enumerate(names):
         divisor, most = scales[name]
         values = raw.get(name, most) if name == "left" else raw[name]
@@ -67,22 +104,62 @@ def encode(problem: Problem, mode: str, raw: Mapping[str, Array]) -> Array:
 
 
 def decode(problem: Problem, mode: str, observations: Array) -> dict[str, Array]:
-    """The raw values again, as nearly as float32 kept them."""
+    """The raw values again, as nearly as float32 kept them. A table gives only its "count"."""
     scales = _scales(problem)
-    columns = zip(features(problem, mode), observations.T.astype(float), strict=True)
-    return {name: column * scales[name][0] for name, column in columns}
+    names = _numbers(problem, mode)
+    raw = {name: observations[..., column].astype(float) * scales[name][0] for column, name in enumerate(names)}
+    if mode == "raw":
+        raw["count"] = tables_in(problem, observations)[..., ROW.index("seen")].sum(axis=-1, dtype=float)
+    return raw
 
 
-def facts(episodes: Episodes, mode: str) -> dict[str, Array]:
-    """The raw features of each decision, had all before it been rejected."""
-    raw = {"time": episodes.time, "count": episodes.count}
+def facts(episodes: Episodes, mode: str) -> dict[str, Any]:
+    """The raw features of each decision, had all before it been rejected. The mode "raw" has a `Crowd` among them."""
+    raw: dict[str, Any] = {"time": episodes.time, "count": episodes.count}
     if mode == "history":
         return raw | dict(zip(HISTORY, episodes.history().T, strict=True))
+    if mode == "raw":
+        raw["crowd"] = Filler(episodes).crowd()
     return raw if episodes.age is None else raw | {"waited": episodes.age}
 
 
 def observe(problem: Problem, mode: str, episodes: Episodes) -> Array:
+    """float32 (decisions, `len(features(problem, mode))`), had all before each been rejected."""
     return encode(problem, mode, facts(episodes, mode))
+
+
+def observe_in_pages(problem: Problem, mode: str, episodes: Episodes) -> Iterator[Array]:
+    """The rows of `observe`, in runs that take little memory."""
+    if mode != "raw":
+        yield observe(problem, mode, episodes)
+        return
+    observations = RawObservations(episodes)
+    for first in range(0, episodes.time.size, observations.page_size):
+        yield observations.page(first)
+
+
+class RawObservations:
+    """The rows of `observe(problem, "raw", episodes)`, made a page at a time as they are read."""
+
+    def __init__(self, episodes: Episodes) -> None:
+        self._problem = episodes.problem
+        self._states = facts(episodes, "state")
+        self._filler = Filler(episodes)
+        self.page_size = CELLS // table_rows(self._problem)
+        self._first = 0
+        self._page = np.empty(0)
+
+    def __getitem__(self, row: int) -> Array:
+        if not 0 <= row - self._first < len(self._page):
+            self._first = row
+            self._page = self.page(row)
+        return self._page[row - self._first]
+
+    def page(self, first: int) -> Array:
+        """Some rows, from this one on."""
+        rows = slice(first, first + self.page_size)
+        states = {name: column[rows] for name, column in self._states.items()}
+        return encode(self._problem, "raw", states | {"crowd": self._filler.crowd(rows)})
 
 
 class Hiring:
@@ -92,7 +169,7 @@ class Hiring:
     """
 
     def __init__(self, problem: Problem, mode: str) -> None:
-        names = features(problem, mode)
+        names = _numbers(problem, mode)
         self.hires = problem.hires
         self.left = names.index("left") if "left" in names else None
         self.previous = names.index("previous") if "previous" in names and not problem.warning else None

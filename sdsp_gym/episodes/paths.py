@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sdsp_gym.episodes.observations import FEATURES, Hiring, observe
+from sdsp_gym.episodes.observations import FEATURES, Hiring, features, observe_in_pages
 from sdsp_gym.episodes.sampler import block_size, decisions_bound, draw
 from sdsp_gym.problem import Array, InputError, Problem, check_problem, one_of, whole
 
@@ -60,23 +60,32 @@ def sample_paths(
     else:
         rng = np.random.Generator(np.random.SFC64(None if seed is None else whole("seed", seed, 0, 2**128)))
     size = block_size(problem, BLOCK)
-    rows = 0
+    width = len(features(problem, observation))
+    observations = np.empty((0, width), dtype=np.float32)
+    payoff = np.empty(0, dtype=np.float32)
+    last = np.empty(0, dtype=bool)
+    resume = np.empty(0, dtype=np.int64)
+    row_bytes = width * observations.itemsize + payoff.itemsize + last.itemsize + resume.itemsize
     for done in range(0, episodes, size):
         block = draw(problem, rng, min(size, episodes - done))
-        resume = np.full(block.time.size, -1)
-        if problem.hires > 1:
-            resume = np.where(block.best | block.last, resume, rows + np.arange(resume.size) + block.skip)
-        parts = [observe(problem, observation, block), block.best.astype(np.float32), block.last, resume]
         if not done:
-            _check_memory(sum(part.nbytes for part in parts) * max(episodes / size, 1), episodes)
-            columns = [part[:0].copy() for part in parts]
-        # Each column grows in place, since joining the blocks at the end would take twice the memory.
-        for column, part in zip(columns, parts, strict=True):
-            column.resize((rows + len(part), *part.shape[1:]), refcheck=False)
-            column[rows:] = part
-        rows += resume.size
-    observations, payoff, last, resume = columns
+            _check_memory(block.time.size * row_bytes * max(episodes / size, 1), episodes)
+        following = np.full(block.time.size, -1)
+        if problem.hires > 1:
+            following = np.where(block.best | block.last, -1, last.size + np.arange(following.size) + block.skip)
+        _extend(resume, following)
+        _extend(payoff, block.best)
+        _extend(last, block.last)
+        for page in observe_in_pages(problem, observation, block):
+            _extend(observations, page)
     return Paths(observations, payoff, last, resume, problem.hires, Hiring(problem, observation))
+
+
+def _extend(column: Array, part: Array) -> None:
+    """In place, since joining the parts at the end would take twice the memory."""
+    rows = len(column)
+    column.resize((rows + len(part), *part.shape[1:]), refcheck=False)
+    column[rows:] = part
 
 
 def _check_memory(needed: float, episodes: int) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_gym.episodes.observations import Hiring
+from sdsp_gym.episodes.observations import Hiring, RawObservations
 from sdsp_gym.episodes.sampler import block_size
 from sdsp_gym.episodes.scene import Scene
 from sdsp_gym.episodes.stream import Block, make_tape
@@ -47,7 +47,7 @@ class Reel:
         episodes = block.episodes(self.problem)
         self._starts: list[int] = episodes.starts.tolist()
         tape = make_tape(self.problem, self.mode, episodes)
-        self.observation = tape.pop("observation")
+        self.observation = RawObservations(episodes) if self.mode == "raw" else tape.pop("observation")
         # Reading an item from a list is several times quicker than from an array. A memory view is nearly as quick,
         # and costs nothing for the many reviews that are never reached.
         for name, column in tape.items():

@@ -9,6 +9,8 @@ Only a record (the best so far on arrival) can lead to a decision, and n candida
    F(d) is below the next record's quantile. The best always has one.
 4. The count at d is his place plus a binomial share of the candidates between him and the next record.
 5. With no warning, reviews follow while he stays. `reviews.py` draws them.
+
+The other candidates change no decision. Where an agent is shown them, `crowd.py` fills them in.
 """
 
 from __future__ import annotations
@@ -52,6 +54,7 @@ class Records:
 
     episode: Array
     place: Array
+    quantile: Array  # F(arrival)
     arrival: Array
     departure: Array
 
@@ -63,6 +66,8 @@ class Episodes:
     Rejecting leads to the next decision. Hiring ends the episode, or skips that candidate's other reviews.
     """
 
+    problem: Problem
+    totals: Array  # int64 (episodes,): how many candidates come
     time: Array  # float64 (decisions,)
     count: Array  # int64 (decisions,): candidates seen; 0 only in an episode with no candidate
     last: Array  # bool (decisions,): no decision follows in this episode
@@ -118,7 +123,8 @@ def draw(problem: Problem, rng: np.random.Generator, episodes: int, *, someone: 
     last = np.zeros(time.size, dtype=bool)
     last[stops[firsts.last] - 1] = True
     starts = (stops - lengths).take(firsts.starts)
-    return Episodes(time, count, last, starts, firsts.records, np.repeat(firsts.record, lengths), age)
+    record = np.repeat(firsts.record, lengths)
+    return Episodes(problem, firsts.totals, time, count, last, starts, firsts.records, record, age)
 
 
 def draw_firsts(
@@ -165,13 +171,13 @@ def draw_firsts(
         time[ends[totals == 0]] = 1.0
         count[ends[totals == 0]] = 0
     starts = np.concatenate(([0], ends[:-1] + 1))
-    records = Records(episode, place, arrival, leaves)
+    records = Records(episode, place, quantile, arrival, leaves)
     if problem.warning:
-        return Episodes(time, count, last, starts, records, record), None
+        return Episodes(problem, totals, time, count, last, starts, records, record), None
     reviews = count_reviews(problem, time, wait.take(record), ends, leaves[-episodes:] >= 1)
     limit = (before + gap).take(record).astype(np.int64)
     stays = Stays(time, reviews, limit, seen.take(record), next_quantile.take(record))
-    return Episodes(time, count, last, starts, records, record, np.zeros(time.size)), stays
+    return Episodes(problem, totals, time, count, last, starts, records, record, np.zeros(time.size)), stays
 
 
 def _records(rng: np.random.Generator, totals: Array) -> tuple[Array, Array, Array, Array, Array]:

@@ -41,14 +41,10 @@ Tape = dict[str, Array]
 
 
 def make_tape(problem: Problem, mode: str, episodes: Episodes) -> Tape:
-    """What environments read at each decision. Every entry has one row for each."""
-    tape = {
-        "observation": observe(problem, mode, episodes),
-        "time": episodes.time,
-        "count": episodes.count,
-        "last": episodes.last,
-        "best": episodes.best,
-    }
+    """What environments read at each decision. Every entry has one row for each. Raw observations are left out."""
+    tape = {"time": episodes.time, "count": episodes.count, "last": episodes.last, "best": episodes.best}
+    if mode != "raw":
+        tape["observation"] = observe(problem, mode, episodes)
     if not problem.warning:
         tape["waited"] = episodes.waited
         if problem.hires > 1:

@@ -13,7 +13,7 @@ from gymnasium.vector import VectorEnv
 
 from sdsp_baselines.audit.env_copies import frozen_copy, layers, normalisers, setting_of
 from sdsp_baselines.policies import ObservationPolicy
-from sdsp_gym.episodes import FEATURES, decode, features, observation_space
+from sdsp_gym.episodes import decode, features, modes_with, observation_space
 from sdsp_gym.problem import Array, InputError, Problem, stored_problem, warn
 
 PLAY_IT = "Give it the wrapped environment to play in: grade(problem, model, env=env), or simulate_in(env, model)."
@@ -85,7 +85,7 @@ def trained_on(policy: Any) -> tuple[Problem | None, str | None]:
 def fitting_mode(problem: Problem, space: Any, mode: str | None) -> str:
     if space is None:
         return mode or "state"
-    fits = [name for name in FEATURES if space.shape == (len(features(problem, name)),)]
+    fits = modes_with(problem, space.shape)
     if not fits:
         raise InputError(
             f"The model observes shape {space.shape}, which fits no observation mode of this problem: its state is "

@@ -10,7 +10,7 @@ import numpy as np
 
 from sdsp_baselines.evaluation.thresholds import best_thresholds
 from sdsp_baselines.solver import Rule, after, has_limit, keywords_of, limit_of, optimum, why_too_large
-from sdsp_gym.episodes import FEATURES, features
+from sdsp_gym.episodes import FEATURES, variables
 from sdsp_gym.problem import Array, Problem, check_problem, extra_states, one_of, with_parts
 
 THRESHOLDS = ("time", "count")
@@ -35,7 +35,7 @@ def baselines(problem: Problem, observation: str = "state") -> dict[str, Rule]:
     - "known": with `candidates`: the rule that is optimal for known n at the mean.
     - "poisson": with `candidates`: the rule that is optimal for a Poisson number with that mean.
     """
-    shown = features(check_problem(problem), one_of("observation", observation, FEATURES))
+    shown = variables(check_problem(problem), one_of("observation", observation, FEATURES))
     exact = not why_too_large(problem)
     rules: dict[str, Rule] = {}
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdsp_gym.episodes import FEATURES, features
+from sdsp_gym.episodes import FEATURES, decode, modes_with, variables
 from sdsp_gym.problem import SAME_TIME, Array, InputError, Problem, brief, nearest, one_of
 
 
@@ -49,8 +49,8 @@ class Rule:
         return f"<policy: {self.name}>"
 
     def observing(self, observation: str) -> Rule:
-        """This rule for an environment with that `observation` mode. Only "time" and "count" need it."""
-        shown = features(self._problem, one_of("observation", observation, FEATURES))
+        """This rule for an environment with that `observation` mode. It is needed only where two modes are as wide."""
+        shown = variables(self._problem, one_of("observation", observation, FEATURES))
         for need in self._needs:
             if need not in shown:
                 raise InputError(
@@ -64,37 +64,42 @@ class Rule:
     ) -> tuple[Array, Any]:
         """Actions for one observation or a batch. A random rule tosses its coin whatever `deterministic` says."""
         observations = np.asarray(observation)
-        columns = dict(zip(self._features(observations), np.moveaxis(observations, -1, 0), strict=False))
+        columns = decode(self._problem, self._mode_of(observations), observations)
         shape = observations.shape[:-1]
         time = self._exact_time(columns["time"]) if "time" in self._needs else np.zeros(shape)
         count = np.ones(shape)
         if "count" in self._needs:
-            count = np.rint(columns["count"].astype(float) * self._problem.size)
-        more = {name: columns[name].astype(float) for name in self._keywords}
+            count = np.rint(columns["count"])
+        more = {name: columns[name] for name in self._keywords}
         if "left" in more:
-            more["left"] = np.rint(more["left"] * self._problem.hires)
+            more["left"] = np.rint(more["left"])
         chance = np.asarray(self(time, count, **more))
         accepts = chance if chance.dtype == bool else self._coin.random(shape) < chance
         return np.asarray(accepts, np.int64), state
 
-    def _features(self, observations: Array) -> tuple[str, ...]:
+    def _mode_of(self, observations: Array) -> str:
         width = observations.shape[-1] if observations.ndim else 0
-        modes = [mode for mode in FEATURES if len(features(self._problem, mode)) == width]
-        if width == 1 and self._observation in modes:
-            modes = [self._observation]
+        modes = modes_with(self._problem, (width,))
+        if self._observation in modes:
+            return self._observation
         if not modes:
             raise InputError(f"No observation mode has shape {observations.shape}. Pass the environment's own.")
         if len(modes) > 1 and self._needs:
+            if width > 1:
+                raise InputError(
+                    f"These {width} numbers could be observation={modes[0]!r} or {modes[1]!r}. Say which: "
+                    f"policy.observing({modes[1]!r}).predict(...)."
+                )
             shown = self._needs[0]
             self.observing(shown)  # raises if one number is not enough for this rule
             raise InputError(
                 f"A single number could be the time or the count. Say which: policy.observing({shown!r}).predict(...)."
             )
-        return features(self._problem, modes[0])
+        return modes[0]
 
     def _exact_time(self, observed: Array) -> Array:
         """Undo float32: 0.7 is shown as 0.69999999, which would fall before a point mass at 0.7."""
-        time = observed.astype(float)
+        time = observed
         guesses = [np.round(time, 6)]
         if self._problem.arrival.atoms.size:
             guesses.append(nearest(time, self._problem.arrival.atoms))
