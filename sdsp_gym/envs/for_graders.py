@@ -9,6 +9,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import gymnasium as gym
@@ -31,25 +32,26 @@ class Gradable:
         return function(self)
 
 
-def start_log(env: Any) -> list[Step]:
+def start_log(env: Any, *, observations: bool = True) -> list[Step]:
     """Make it a grader's copy, which draws no pictures. Returns the list to which it adds every reset and decision."""
     log: list[Step] = []
     env._log = log
     env.render_mode = None
     env._why_fixed = "A wrapper changes the problem during play, and a grade is of one problem. Leave that wrapper out."
     if isinstance(env, gym.Env):
-        vars(env).update(_observe=_Watcher(env, log))
+        vars(env).update(_observe=_Watcher(env, log, observations))
     else:
         batch = env._batch
-        vars(batch).update(restart=partial(_restart, batch, log), advance=partial(_advance, batch, log))
+        vars(batch).update(restart=partial(_restart, batch, log), advance=partial(_advance, batch, log, observations))
     return log
 
 
 class _Watcher:
     """Stands in for the single environment's `_observe`, with which every reset and step ends. It logs what changed."""
 
-    def __init__(self, env: Any, log: list[Step]) -> None:
+    def __init__(self, env: Any, log: list[Step], keeps_observations: bool) -> None:
         self._env = env
+        self._keeps_observations = keeps_observations
         self._log = log
         self._episode: Any = None
         self._row = 0
@@ -67,8 +69,9 @@ class _Watcher:
             self._log.append(Step(0, self._state, self._observation, accept, won, ended=not env._running))
         self._episode = episode
         self._row = env._row
-        self._observation, self._state = type(env)._observe(env)
-        return self._observation.copy(), dict(self._state)
+        observation, self._state = type(env)._observe(env)
+        self._observation = observation.copy() if self._keeps_observations else None
+        return observation, dict(self._state)
 
 
 def _restart(batch: Any, log: list[Step], slots: Array) -> None:
@@ -76,10 +79,11 @@ def _restart(batch: Any, log: list[Step], slots: Array) -> None:
     type(batch).restart(batch, slots)
 
 
-def _advance(batch: Any, log: list[Step], accept: Array) -> tuple[Array, Array]:
+def _advance(batch: Any, log: list[Step], keeps_observations: bool, accept: Array) -> tuple[Array, Array]:
     observations, columns = batch.read()
     won, ended = type(batch).advance(batch, accept)
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     states = (dict(zip(columns, row, strict=True)) for row in rows)
-    log += map(Step, range(accept.size), states, observations, accept.tolist(), won.tolist(), ended.tolist())
+    kept = observations if keeps_observations else repeat(None)
+    log += map(Step, range(accept.size), states, kept, accept.tolist(), won.tolist(), ended.tolist())
     return won, ended

@@ -8,6 +8,7 @@ from sdsp_gym.episodes.observations import (
     FEATURES,
     HISTORY,
     Hiring,
+    columns_in_words,
     decode,
     encode,
     facts,
@@ -23,4 +24,4 @@ from sdsp_gym.episodes.reel import Reel
 from sdsp_gym.episodes.sampler import Episodes, block_size, decisions_bound, draw, outcome
 from sdsp_gym.episodes.scene import Scene, Stay, Timeline, timeline
 from sdsp_gym.episodes.stream import Block, Step
-from sdsp_gym.episodes.table import ROW
+from sdsp_gym.episodes.table import ROW, are_tables

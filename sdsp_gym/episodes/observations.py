@@ -31,6 +31,11 @@ def features(problem: Problem, mode: str) -> tuple[str, ...]:
     return names + table_names(table_rows(problem)) if mode == "raw" else names
 
 
+def columns_in_words(problem: Problem, mode: str) -> str:
+    words = ", ".join(_numbers(problem, mode))
+    return f"{words} and a table for {table_rows(problem)} candidates" if mode == "raw" else words
+
+
 def variables(problem: Problem, mode: str) -> tuple[str, ...]:
     """What `decode` can read in a mode's observations."""
     names = _numbers(problem, mode)

@@ -61,3 +61,16 @@ def _write(tables: Array, problem: Problem, crowd: Crowd, time: Array, count: Ar
     tables[..., 2] = has_left
     tables[..., 3] = departure.astype(np.float32) * has_left
     tables[..., 4] = np.divide(seen, rank, dtype=np.float32)
+
+
+def are_tables(tables: Array, time: Array) -> Array:
+    """Whether each has the form of one that is shown at its time."""
+    seen, arrival, has_left, departure, inverse_rank = np.moveaxis(tables, -1, 0)
+    places = np.arange(1, seen.shape[-1] + 1)
+    is_seen = places <= seen.sum(axis=-1, keepdims=True)
+    latest = time[..., None] + 1e-6
+    is_fine = (seen == is_seen) & np.isin(has_left, (0, 1)) & (has_left <= seen)
+    is_fine &= (arrival <= latest * seen) & (departure <= latest * has_left)
+    is_fine &= (arrival == np.maximum.accumulate(arrival, axis=-1)) | ~is_seen
+    is_fine &= np.isclose(-np.sort(-inverse_rank), is_seen / places)
+    return np.asarray(is_fine.all(axis=-1))

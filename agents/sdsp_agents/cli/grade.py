@@ -38,7 +38,7 @@ def run(flags: Namespace) -> int:
     policy: Any
     if path.is_dir():
         if flags.vec_normalize is not None:
-            raise InputError("A run folder's agent takes raw observations. Leave out --vec-normalize.")
+            raise InputError("A run folder's agent takes unscaled observations. Leave out --vec-normalize.")
         policy = load_run(path)
         problem = problem_from(flags, flags.env, policy.problem)
     else:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.audit.examples import STATES, differ, examples, rounded
+from sdsp_baselines.audit.examples import STATES, differ, example_states, examples, joined, rounded
 from sdsp_baselines.policies import (
     BatchError,
     ObservationPolicy,
@@ -39,7 +39,8 @@ class Answers:
         self.player = player
         self.ask = player.ask
         self.snapshot = snapshot
-        self.episodes, self.anywhere = examples(player.problem)
+        self.episodes = examples(player.problem).episodes
+        self.anywhere = example_states(player)
         self._steady: tuple[Any, Array] | None = None  # a batch and its answers
         self.stores = False  # whether the data that it holds was ever seen to change
 
@@ -145,7 +146,7 @@ class Answers:
         }
         shown = player.shown(states)
         played = visits.chance
-        mixed = player.shown({name: np.r_[states[name][:STATES], self.anywhere[name]] for name in states})
+        mixed = joined(pick(shown, slice(STATES)), player.shown(self.anywhere))
         order = np.random.default_rng(0).permutation(played.size)
 
         changed = 0

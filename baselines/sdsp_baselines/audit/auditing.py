@@ -9,7 +9,7 @@ from typing import Any
 from sdsp_baselines.audit import masks
 from sdsp_baselines.audit.answers import Answers
 from sdsp_baselines.audit.env_copies import is_closed_remotely, normalisers, setting_of
-from sdsp_baselines.audit.examples import examples
+from sdsp_baselines.audit.examples import example_states
 from sdsp_baselines.audit.memory import Memory
 from sdsp_baselines.audit.models import check_fit, env_of, mode_of
 from sdsp_baselines.audit.scales import check_scales
@@ -84,7 +84,7 @@ def _audit(player: Player, shown: Any, snapshot: Snapshot) -> Answers:
     memory.find_contract()
     was_played = bool(player.played)
     if was_played:
-        answers.audit_batches(shown if is_wrapped else player.shown(examples(player.problem).states))
+        answers.audit_batches(shown if is_wrapped else player.shown(example_states(player)))
     else:
         answers.audit()
     if player.played or player.has_memory:

@@ -25,6 +25,8 @@ Answer = Callable[[Any, Array, Array | None], Array]  # of observations, starts 
 class Driver:
     """Steps a frozen copy of any environment as a batch, whose rows are its `slots`.
 
+    With `watches`, the real decisions come with their observations, which can take much memory.
+
     Attributes:
         starts: the rows whose observation begins an episode.
         idle: those whose next action is ignored.
@@ -32,9 +34,9 @@ class Driver:
         finished: how many episodes each row has ended since the last reset.
     """
 
-    def __init__(self, env: Any, seed: int) -> None:
+    def __init__(self, env: Any, seed: int, *, watches: bool = False) -> None:
         self.env = env = frozen_copy(env)
-        self._logs = list(map(start_log, bases(env)))
+        self._logs = [start_log(base, observations=watches) for base in bases(env)]
         self._is_single = isinstance(env, gym.Env)
         is_vector = isinstance(env, VectorEnv)
         self._mode = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP) if is_vector else None

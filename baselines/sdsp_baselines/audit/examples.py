@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdsp_gym.episodes import Episodes, block_size, draw
+from sdsp_baselines.policies import Player, pick
+from sdsp_gym.episodes import Episodes, block_size, draw, facts
 from sdsp_gym.problem import Array, Problem, brief, review_ages
 
 EPISODES = 4000
@@ -39,6 +40,23 @@ def examples(problem: Problem) -> Examples:
     history = {"place": place, "records": np.ceil(np.log1p(place)), "previous": times * rng.random(STATES)}
     states = {"time": times, "count": count, "waited": waited, "left": left, **history}
     return Examples(draw(problem, rng, block_size(problem, EPISODES)), states)
+
+
+def example_states(player: Player) -> dict[str, Array]:
+    """`STATES` of them. A table cannot be made up a number at a time, so raw ones are those of true decisions."""
+    problem = player.problem
+    if player.mode != "raw":
+        return examples(problem).states
+    rng = np.random.default_rng(1)
+    episodes = draw(problem, rng, block_size(problem, STATES))
+    return pick(facts(episodes, "raw"), rng.integers(episodes.time.size, size=STATES))
+
+
+def joined(shown: Any, more: Any) -> Any:
+    """Two batches as one."""
+    if isinstance(shown, Mapping):
+        return {name: np.r_[column, more[name]] for name, column in shown.items()}
+    return np.concatenate([shown, more])
 
 
 def differ(one: Any, other: Any) -> Array:

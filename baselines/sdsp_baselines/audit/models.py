@@ -12,8 +12,9 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from sdsp_baselines.audit.env_copies import frozen_copy, layers, normalisers, setting_of
+from sdsp_baselines.audit.examples import rounded
 from sdsp_baselines.policies import ObservationPolicy
-from sdsp_gym.episodes import decode, features, modes_with, observation_space
+from sdsp_gym.episodes import are_tables, columns_in_words, decode, features, modes_with, observation_space, tables_in
 from sdsp_gym.problem import Array, InputError, Problem, stored_problem, warn
 
 PLAY_IT = "Give it the wrapped environment to play in: grade(problem, model, env=env), or simulate_in(env, model)."
@@ -61,11 +62,11 @@ def check_fit(env: Any, agent: Any, problem: Problem, mode: str, *, is_changed: 
 
 def check_columns(source: Problem | None, its_mode: str | None, problem: Problem, mode: str) -> None:
     """Two problems can show as many columns, with the same bounds, that mean different things."""
-    ours = features(problem, mode)
-    theirs = features(source, its_mode or mode) if source else ours
+    ours = columns_in_words(problem, mode)
+    theirs = columns_in_words(source, its_mode or mode) if source else ours
     if theirs != ours:
         raise InputError(
-            f"The model's columns are {', '.join(theirs)}, but this problem shows {', '.join(ours)}. Grade it on a "
+            f"The model's columns are {theirs}, but this problem shows {ours}. Grade it on a "
             f"problem with the rules of its own: {source}."
         )
 
@@ -90,10 +91,14 @@ def fitting_mode(problem: Problem, space: Any, mode: str | None) -> str:
         raise InputError(
             f"The model observes shape {space.shape}, which fits no observation mode of this problem: its state is "
             f"{', '.join(features(problem, 'state'))}. Name the problem that it was trained on; a further column could "
-            f"be `waited` (no warning) or `left` (several hires). Was it trained behind a wrapper? {PLAY_IT}"
+            f"be `waited` (no warning) or `left` (several hires), and with observation='raw' the width follows the "
+            f"number of candidates. Was it trained behind a wrapper? {PLAY_IT}"
         )
     if mode is None and len(fits) > 1:
-        raise InputError("The model observes one number. Say which: observation='time' or observation='count'.")
+        numbers = "one number" if space.shape == (1,) else f"{space.shape[0]} numbers, as two modes show here"
+        raise InputError(
+            f"The model observes {numbers}. Say which: observation={fits[0]!r} or observation={fits[1]!r}."
+        )
     if mode is not None and mode not in fits:
         raise InputError(f"The model observes shape {space.shape}, not observation={mode!r}. Use {fits[0]!r}.")
     return mode or fits[0]
@@ -110,7 +115,7 @@ def _check_inputs(problem: Problem, policy: Any, mode: str, scaling: list[Any]) 
     if space is not None and hasattr(space, "high") and not (is_ours or _has_our_bounds(problem, mode, space)):
         raise InputError(
             f"The model observes {space}, but this problem shows {ours}. A wrapper that changed its observations, such "
-            f"as NormalizeObservation or a frame stack, must be undone. {PLAY_IT} If it takes raw observations after "
+            f"as NormalizeObservation or a frame stack, must be undone. {PLAY_IT} If it takes ours unchanged after "
             "all, grade from_observations(lambda x: model.predict(x, deterministic=True)[0])."
         )
     if not scaling and needs_statistics(problem, mode, policy):
@@ -122,10 +127,10 @@ def _check_inputs(problem: Problem, policy: Any, mode: str, scaling: list[Any]) 
         raise InputError(f"The model's VecNormalize is new, and has none of its statistics. {GIVE_STATISTICS}")
     if last is None or is_ours:
         return
-    seen = f"The model's last observation, {last[-1].round(4).tolist()},"
+    seen = f"The model's last observation, {rounded(last[-1])},"
     if not _is_possible(problem, mode, last):
         raise InputError(
-            f"{seen} cannot be {', '.join(features(problem, mode))}. Name the problem and the observation mode that it "
+            f"{seen} cannot be {columns_in_words(problem, mode)}. Name the problem and the observation mode that it "
             f"was trained on. Was it trained behind a wrapper? {PLAY_IT}"
         )
     warn(
@@ -185,6 +190,8 @@ def _is_possible(problem: Problem, mode: str, rows: Array) -> bool:
     fine = (rows >= 0).all(axis=1) & (time <= 1) & ((count > 0) | (time == 1)) & (seen.get("left", 1.0) > 0)
     for name, most in (("waited", time), ("previous", time), ("place", count), ("left", 1.0)):
         fine &= seen.get(name, 0.0) <= most + 1e-6
+    if mode == "raw":
+        fine &= are_tables(tables_in(problem, rows), time)
     return bool(fine.all())
 
 

@@ -27,6 +27,8 @@ def check_scales(player: Player, rewind: Callable[[], None]) -> None:
     # A network learns from the environment's observations, but a classifier from a table of its user's making.
     if not (isinstance(player.ask, Function) or hasattr(player.policy, "n_features_in_")):
         return
+    if player.mode == "raw":  # which has no count
+        return
     problem = player.problem
     shown = player.shown(pick(examples(problem).states, slice(STATES)))
     shares = (np.arange(STATES) + 0.5) / STATES

@@ -47,7 +47,7 @@ def watch_wrappers(env: Any, problem: Problem) -> Wrapping:
     is_real = []
     forbids = False
     try:
-        driver = Driver(env, 0)
+        driver = Driver(env, 0, watches=True)
         if not driver.is_binary:
             return Wrapping(f"its wrappers take actions in {driver.action_space}", has_masks=driver.has_masks)
         for _ in range(max(DECISIONS // driver.slots, FEWEST_STEPS)):

@@ -153,6 +153,10 @@ def _check_bivariate(player: Player) -> None:
             "simulate(problem, policy) and grade(problem, policy) play it instead, as simulate_in(env, agent) does."
         )
         raise NotBivariateError(f"evaluate needs a policy with no memory and no wrapper, and {player.played}. {remedy}")
+    if player.mode == "raw":
+        raise NotBivariateError(
+            f"evaluate needs a policy of the state alone, and this one sees the raw history. {remedy}"
+        )
     if history := sorted(set(player.needs) - set(features(player.problem, "state")) - {"left"}):
         raise NotBivariateError(
             f"evaluate needs a policy of the state alone, and this one sees the history: {', '.join(history)}. {remedy}"

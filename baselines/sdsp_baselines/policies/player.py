@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,8 +12,11 @@ from sdsp_baselines.policies.asker import pick
 from sdsp_baselines.policies.functions import Function
 from sdsp_baselines.policies.predictors import Predictor
 from sdsp_baselines.solver import Rule
-from sdsp_gym.episodes import Episodes, encode, facts, features, outcome
+from sdsp_gym.episodes import Episodes, encode, facts, features, outcome, variables
 from sdsp_gym.problem import Array, InputError, Problem, warn
+
+BATCH_NUMBERS = 2**20  # of raw observations, which are too wide to be made all at once
+PAGE = 64  # of them are made ahead, for an agent that is asked one at a time
 
 
 class Visits(NamedTuple):
@@ -34,7 +38,7 @@ class Visits(NamedTuple):
 class Player:
     """A function of (t, k), or with a `mode` an object with `predict`. Make one with `audited`, unless it is ours.
 
-    States are mappings from the names of features to arrays of their raw values.
+    States are mappings from the names of features to arrays of their raw values. The mode "raw" needs a "crowd" too.
 
     Attributes:
         is_random: it gave two answers for one state.
@@ -68,12 +72,14 @@ class Player:
         """The features that it is given."""
         if isinstance(self.ask, Function):
             return ("time", "count", *(name for name in ("waited", "left") if name in self.ask.reads))
+        if self.mode == "raw":
+            return (*(name for name in variables(self.problem, "raw") if name != "count"), "crowd")
         return features(self.problem, self.mode)
 
     @property
     def needs(self) -> tuple[str, ...]:
         """Those of them that can change its answer. Our own networks say which columns have no weight at all."""
-        ignored = getattr(self.policy, "sdsp_ignored", ())
+        ignored = () if self.mode == "raw" else getattr(self.policy, "sdsp_ignored", ())
         return tuple(name for column, name in enumerate(self.reads) if column not in ignored)
 
     @property
@@ -87,7 +93,14 @@ class Player:
 
     def chance(self, states: Mapping[str, Array]) -> Array:
         """The chance of accepting in each state, with no memory of earlier ones."""
-        return self.ask(self.shown(states)) if states["time"].size else np.empty(0)
+        size = states["time"].size
+        if not size:
+            return np.empty(0)
+        if self.mode != "raw":
+            return self.ask(self.shown(states))
+        batches = math.ceil(size * len(features(self.problem, "raw")) / BATCH_NUMBERS)
+        parts = np.array_split(np.arange(size), batches)
+        return np.concatenate([self.ask(self.shown(pick(states, part))) for part in parts])
 
     def shown(self, states: Mapping[str, Array]) -> Any:
         """What `ask` takes: the states, or their observations."""
@@ -151,7 +164,8 @@ class Player:
         """
         ask = ask or self.ask.one
         raw = facts(episodes, self.mode)
-        unhired = self.shown(raw)
+        page_size = PAGE if self.mode == "raw" else episodes.time.size
+        page = range(0)  # the rows that `unhired` shows
         last, best = episodes.last.data, episodes.best.data  # quicker than arrays to read one item from
         visits: list[tuple[float, ...]] = []
         for episode, start in enumerate(episodes.starts.tolist()):
@@ -160,7 +174,10 @@ class Player:
             previous = 0.0
             while True:
                 if left == self.problem.hires:
-                    chance = ask(unhired, row, row == start)
+                    if row not in page:
+                        page = range(row, row + page_size)
+                        unhired = self.shown(pick(raw, slice(page.start, page.stop)))
+                    chance = ask(unhired, row - page.start, row == start)
                 else:
                     state = pick(raw, [row]) | {"left": np.array([left]), "previous": np.array([previous])}
                     chance = ask(self.shown(state), 0, False)

@@ -117,7 +117,7 @@ class Predictor(Asker):
                 return self._predict(observations, keywords)
             raise InputError(
                 f"predict() failed on a batch of shape {tuple(np.shape(observations))}: {error}. It must take a batch, "
-                "with an observation in each row. If it reads the history, pass observation='history'."
+                "with an observation in each row. If it reads the history, pass observation='history' or 'raw'."
             ) from error
         if not isinstance(answer, tuple):
             return answer, None

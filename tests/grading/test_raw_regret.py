@@ -1,0 +1,173 @@
+"""The regret of agents that see the raw history."""
+
+import tracemalloc
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from sdsp_baselines import RegretInfo, baselines, evaluate, from_observations, simulate, simulate_in, solve
+from sdsp_gym import InputError, Problem, SDSPEnv, SDSPVectorEnv, sample_paths
+from sdsp_gym.episodes import tables_in
+
+PROBLEMS = [
+    Problem(n=20),
+    Problem(n=1),
+    Problem(poisson=0.05),
+    Problem(candidates=[0, 4, 24], arrival=[0.2, 0.5, 0.6], wait=[0, 0.1]),
+    Problem(poisson=10, warning=False, hires=2),
+]
+
+
+def counting(problem, least):
+    return from_observations(lambda shown: tables_in(problem, shown)[..., 0].sum(axis=1) >= least, "raw")
+
+
+@pytest.mark.parametrize("problem", PROBLEMS, ids=str)
+def test_a_rule_that_sums_the_seen_column_has_the_regret_of_that_rule_on_k(problem):
+    least = int(problem.size / 2) + 1
+    assert simulate(problem, counting(problem, least), 20_000) == simulate(problem, lambda t, k: k >= least, 20_000)
+
+
+def test_that_regret_is_the_exact_one():
+    problem = Problem(n=20)
+    found = simulate(problem, counting(problem, 10))
+    assert found.regret == pytest.approx(evaluate(problem, lambda t, k: k >= 10).regret, abs=3 * found.regret_stderr)
+
+
+@pytest.mark.parametrize("rules", [{}, {"warning": False, "wait": [0.1, 0.3], "review": 0.1, "hires": 2}])
+def test_the_regret_of_a_rule_on_the_table_is_what_it_loses_in_wins(rules):
+    """That holds only if the table tells nothing of what will come."""
+    problem = Problem(n=8, **rules)
+
+    def agent(shown):
+        _, arrival, has_left, _, inverse_rank = np.moveaxis(tables_in(problem, shown), 2, 0)
+        he_leaves = (has_left * (inverse_rank == 1)).any(axis=1)
+        return (he_leaves & (has_left.sum(axis=1) >= 3)) | (arrival.max(axis=1) > 0.7)
+
+    found = simulate(problem, from_observations(agent, "raw"), 200_000)
+    assert solve(problem).value - found.regret == pytest.approx(found.value, abs=3 * found.stderr)
+
+
+def test_evaluate_says_to_simulate():
+    with pytest.raises(InputError, match=r"sees the raw history\. Use simulate"):
+        evaluate(Problem(n=20), counting(Problem(n=20), 10))
+
+
+def test_too_large_a_problem_is_refused_only_for_this_mode():
+    problem = Problem(n=600)
+    with pytest.raises(InputError, match="up to 512"):
+        simulate(problem, counting(problem, 10), 100)
+    assert baselines(problem)["classical"].predict(np.float32([0.5, 0.5]))[0] == 1
+
+
+class Spaced:
+    """A model that has only its space to tell its mode."""
+
+    def __init__(self, problem):
+        self.problem = problem
+        self.observation_space = SDSPEnv(**vars(problem), observation="raw").observation_space
+
+    def predict(self, observations, deterministic=True):
+        return tables_in(self.problem, observations)[..., 0].sum(axis=1) >= 10, None
+
+
+def test_the_width_tells_the_mode():
+    problem = Problem(n=20)
+    assert simulate(problem, Spaced(problem), 2000) == simulate(problem, lambda t, k: k >= 10, 2000)
+    with pytest.raises(InputError, match="width follows the number of candidates"):
+        simulate(Problem(n=30), Spaced(problem), 2000)
+
+
+@pytest.mark.parametrize("problem", [Problem(n=1), Problem(n=1, hires=2)], ids=str)
+def test_no_mode_is_guessed_where_two_are_as_wide(problem):
+    with pytest.raises(InputError, match="observation='history' or observation='raw'"):
+        simulate(problem, Spaced(problem), 100)
+    assert simulate(problem, Spaced(problem), 100, observation="raw").regret == pytest.approx(1)
+
+    shown = sample_paths(problem, 5, "raw", seed=0).observations
+    optimum = solve(problem).policy
+    with pytest.raises(InputError, match=r"observing\('raw'\)"):
+        optimum.predict(shown)
+    assert optimum.observing("raw").predict(shown)[0].all()
+
+
+def test_a_model_whose_last_observation_is_no_table_is_refused():
+    """Eight stacked states are as wide as a table of three candidates, and have its bounds."""
+    problem = Problem(n=3)
+    model = Spaced(problem)
+    model._last_obs = sample_paths(problem, 8, seed=0).observations[:8].reshape(1, 16)
+    with pytest.raises(InputError, match="cannot be time and a table for 3 candidates"):
+        simulate(problem, model, 100)
+    model._last_obs = sample_paths(problem, 500, "raw", seed=0).observations
+    assert simulate(problem, model, 100).value == 0
+
+
+@pytest.mark.parametrize("problem", [PROBLEMS[0], *PROBLEMS[3:]], ids=str)
+def test_baselines_act_on_raw_observations_as_on_the_state(problem):
+    raw, state = (
+        sample_paths(problem, 300, mode, seed=0).observations_after(problem.hires - 1) for mode in ("raw", "state")
+    )
+    rules = baselines(problem, "raw")
+    for name, rule in baselines(problem).items():
+        if name != "random":
+            actions = rule.predict(state)[0]
+            assert (rules[name].predict(raw)[0] == actions).all()
+            assert (rule.predict(raw)[0] == actions).all()
+            assert rule.predict(raw[7])[0] == actions[7]
+
+
+def test_regret_info_is_that_of_the_state():
+    def infos(mode):
+        env = RegretInfo(gym.make("SDSP-v0", observation=mode))
+        return [(env.reset(seed=seed)[1], env.step(1)[4]) for seed in range(10)]
+
+    assert infos("raw") == infos("state")
+
+
+@pytest.mark.parametrize("make", [SDSPEnv, lambda **arguments: SDSPVectorEnv(16, **arguments)])
+def test_simulate_in_plays_it_as_it_plays_the_rule_on_k(make):
+    on_k = from_observations(lambda shown: shown[:, 1] > 0.475)
+    expected = simulate_in(make(), on_k, 1000)
+    assert simulate_in(make(observation="raw"), counting(Problem(n=20), 10), 1000) == expected
+
+
+class Patient:
+    """Accepts at the second decision with ten seen."""
+
+    sdsp_observation = "raw"
+
+    def reset(self):
+        self.passed = 0
+
+    def predict(self, observations):
+        is_late = observations[:, 1::5].sum(axis=1) >= 10
+        self.passed += is_late[0]
+        return is_late & (self.passed > 1), None
+
+
+class PatientOnState(Patient):
+    sdsp_observation = "state"
+
+    def predict(self, observations):
+        return super().predict(observations * 20 + 1e-3)
+
+
+def test_an_agent_with_a_memory_is_played_on_the_same_episodes():
+    found = simulate(Problem(n=20), Patient(), 2000)
+    assert found.played
+    assert found == simulate(Problem(n=20), PatientOnState(), 2000)
+
+
+@pytest.mark.slow(4)
+def test_memory_is_bounded_at_the_largest_width():
+    """The tables of these decisions take 1 GB, and those of the played ones 0.2 GB."""
+    problem = Problem(n=512)
+    never = counting(problem, 600)
+    simulate(problem, lambda t, k: k > 0, 2)  # which solves it
+    tracemalloc.start()
+    simulate(problem, never, 30_000)
+    simulate_in(SDSPVectorEnv(64, n=512, observation="raw"), never, 6000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 170e6
