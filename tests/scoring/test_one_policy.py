@@ -1,10 +1,16 @@
 """`score` is the score of a run of suite 2."""
 
+import math
+
 import gymnasium as gym
+import numpy as np
 import pytest
 
 from cases import rows
 from sdsp_agents import score, tasks
+from sdsp_agents.scoring.rivals import stored_runs
+from sdsp_agents.scoring.score import SOLVED, score_of
+from sdsp_agents.scoring.suites import SUITES
 from sdsp_baselines import from_observations, solve
 from sdsp_gym import InputError, Problem, draw_problem
 
@@ -61,3 +67,17 @@ def test_any_problem_has_the_same_ends():
 def test_a_problem_with_no_scale_is_refused(problem, message):
     with pytest.raises(InputError, match=message):
         score(problem, lambda t, k: k >= 3)
+
+
+@pytest.mark.parametrize("version", SUITES)
+def test_a_grade_to_a_share_moves_no_shipped_score_by_much(version):
+    """A score is linear in ln(regret). The lower its zero, the steeper it is."""
+    suite = SUITES[version]
+    # Each shipped score between 0 and 1 gives back the regret that scores 0 on its problem.
+    between = [run for run in stored_runs(suite) if 0 < run["score"] < 0.9]
+    zero = min((run["regret"] / SOLVED ** run["score"]) ** (1 / (1 - run["score"])) for run in between)
+    bound = -math.log(1 - suite.rules.share) / math.log(zero / SOLVED)
+    assert 0 < bound < 0.005
+    for regret in np.geomspace(SOLVED / 2, 2 * zero, 200):
+        for off in (-suite.rules.share, suite.rules.share):
+            assert abs(score_of(regret * (1 + off), zero) - score_of(regret, zero)) <= bound + 1e-12

@@ -86,13 +86,14 @@ def assess(
     seed: int = 0,
     env: Any = None,
     thresholds_only: bool = False,
+    share: float = 0.0,
 ) -> tuple[Result, Survey]:
     """The whole grade of one policy, and what its picture is drawn from.
 
-    With `thresholds_only`, the only baselines are the best rules on one variable.
+    With `thresholds_only`, the only baselines are the best rules on one variable. `share` is as for `value_of`.
     """
     with audited(problem, policy, observation, env) as player:
-        value = value_of(player, episodes=episodes, seed=seed)
+        value = value_of(player, share=share, episodes=episodes, seed=seed)
         seen = survey(player)
         structure = judge(player, value, seen)
     best = reference(problem)

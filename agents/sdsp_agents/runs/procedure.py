@@ -32,12 +32,14 @@ class Rules:
         has_budget: a run fails if it takes more decisions than the job's steps allow.
         hides_problem: the task and its environments do not show the problem.
         thresholds_only: of the baselines, only the best rules on one variable are graded.
+        share: an exact grade may be off by this share of its regret, where that saves time.
         keeps: which of `PICTURE` and `REPORT` are stored beside the result.
     """
 
     has_budget: bool = True
     hides_problem: bool = False
     thresholds_only: bool = False
+    share: float = 0.0
     keeps: tuple[str, ...] = (PICTURE, REPORT)
 
 
@@ -83,6 +85,7 @@ def carry_out(
                 observation=job.observation,
                 env=trained.env,
                 thresholds_only=rules.thresholds_only,
+                share=rules.share,
             )
             if trained.training:
                 trained.training.curve.add(trained.training.steps_done, result.structure)

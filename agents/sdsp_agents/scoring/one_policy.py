@@ -30,9 +30,10 @@ def score(problem: Problem, policy: Any, *, observation: str | None = None, env:
     if reason := why_too_large(check_problem(problem)):
         raise InputError(f"A score needs the exact optimum. {reason} {REMEDY}")
     suite = SUITES[2]
+    rules = suite.rules
     with np.errstate(all="ignore"):  # the caller may have set NumPy to raise
         result, _ = assess(
-            problem, policy, observation=observation, env=env, thresholds_only=suite.rules.thresholds_only
+            problem, policy, observation=observation, env=env, thresholds_only=rules.thresholds_only, share=rules.share
         )
     zero = suite.zero.regret_in(result)
     regret = result.structure.regret

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdsp_agents.runs import Rules, plain
-from sdsp_agents.scoring.score import Zero
+from sdsp_agents.scoring.score import SHARE, Zero
 from sdsp_agents.sweeps import MAX_RUNS, Row, seeds_needed, several
 from sdsp_agents.task import MAX_STEPS
 from sdsp_baselines.evaluation import THRESHOLDS
@@ -91,7 +91,7 @@ class Suite:
     @property
     def rules(self) -> Rules:
         thresholds_only = set(self.zero.baselines) <= set(THRESHOLDS)  # the others would only cost time
-        return Rules(hides_problem=self.is_drawn, thresholds_only=thresholds_only, keeps=self.keeps)
+        return Rules(hides_problem=self.is_drawn, thresholds_only=thresholds_only, share=SHARE, keeps=self.keeps)
 
     @property
     def has_profile(self) -> bool:

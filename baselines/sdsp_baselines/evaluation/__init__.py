@@ -2,4 +2,5 @@
 
 from sdsp_baselines.evaluation.baseline_rules import THRESHOLDS, baselines, threshold_rules
 from sdsp_baselines.evaluation.exact import Evaluator, NotBivariateError, evaluate
+from sdsp_baselines.evaluation.relative import RelativeEvaluator
 from sdsp_baselines.evaluation.thresholds import best_thresholds

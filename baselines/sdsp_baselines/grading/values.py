@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from sdsp_baselines.evaluation import Evaluator, NotBivariateError
+from sdsp_baselines.evaluation import Evaluator, NotBivariateError, RelativeEvaluator
 from sdsp_baselines.grading.simulation import BLOCK, MAX_EPISODES, drawn_share, play_out
 from sdsp_baselines.policies import Player, Predictor
 from sdsp_baselines.solver import ToleranceWarning, TooLargeError, reference, showing_progress
@@ -41,8 +41,10 @@ def stake(problem: Problem) -> float:
     return min(1.0, 3 * best.value) if best else 1.0
 
 
-def value_of(player: Player, *, quick: bool = False, episodes: int = EPISODES, seed: int = 0) -> Value:
-    """`quick` is for learning curves, which need only one or two digits of regret."""
+def value_of(
+    player: Player, *, quick: bool = False, share: float = 0.0, episodes: int = EPISODES, seed: int = 0
+) -> Value:
+    """`quick` gives only one or two digits of regret. An exact value may be off by `share` of its regret."""
     problem = player.problem
     episodes = whole("episodes", episodes, 2, MAX_EPISODES)
     seed = check_seed(seed)
@@ -51,14 +53,15 @@ def value_of(player: Player, *, quick: bool = False, episodes: int = EPISODES, s
         return simulated_values([player], min(episodes, max(PLAYED, episodes * PLAYED // EPISODES)), seed)[0]
     if problem.warning or not quick:  # with no warning, a rough exact value costs as much as a whole grade
         with suppress(NotBivariateError, TooLargeError):
-            if found := exact_value(Evaluator(player), quick=quick, finer=not quick):
+            evaluator = RelativeEvaluator(player, share) if share else Evaluator(player)
+            if found := exact_value(evaluator, quick=quick, finer=not quick, share=share):
                 return found
     if quick:
         episodes = min(episodes // 20, block_size(problem, episodes // 5))  # frequent reviews make episodes long
     return simulated_values([player], episodes, seed)[0]
 
 
-def exact_value(evaluator: Evaluator, *, quick: bool = False, finer: bool = False) -> Value | None:
+def exact_value(evaluator: Evaluator, *, quick: bool = False, finer: bool = False, share: float = 0.0) -> Value | None:
     """None if it is too rough to be of use. A tolerance out of reach shows in `error`, which every report prints.
 
     With `finer`, a regret that is not well above its error is graded again, unless that is slow.
@@ -68,7 +71,7 @@ def exact_value(evaluator: Evaluator, *, quick: bool = False, finer: bool = Fals
     with showing_progress(not quick), warnings.catch_warnings():
         warnings.simplefilter("ignore", ToleranceWarning)
         found = evaluator.within(max(tolerance * stake(problem), FINEST))
-        if found.error > max(USELESS, 10 * tolerance):
+        if found.error > max(USELESS, 10 * tolerance, share * found.regret):
             return None
         size = evaluator.recursion.counts.scale
         is_cheap = size * problem.arrival.knots.size <= 5000 and (problem.warning or problem.review >= 0.02)
