@@ -29,7 +29,12 @@ from sdsp_gym.episodes import facts
 from sdsp_gym.problem import Array
 
 DOTS = 2500
-MARKS = {"accepts wrongly": "#f6b26b", "cannot occur": "#eceef1", "rejects wrongly": "#e6c7e8"}
+MARKS = {
+    "accepts wrongly": "#f6b26b",
+    "cannot occur": "#eceef1",
+    "impossible or too rare": "#eceef1",
+    "rejects wrongly": "#e6c7e8",
+}
 PLAYED = {"accepted in play": BLUE, "rejected in play": ORANGE}
 
 
@@ -64,7 +69,7 @@ def plane_picture(seen: Survey, heading: str, detail: str, who: str, software: s
 def _ages_shown(seen: Survey) -> Sequence[int | None]:
     """Indices of the plane's times waited. None stands for any."""
     grid = seen.plane
-    change_since_arrival = np.abs(seen.chance - seen.chance[:, :1])
+    change_since_arrival = np.abs(seen.chance - seen.chance[:, :1]) * (seen.asked & seen.asked[:, :1])
     policy_reads_it = np.vdot(grid.weight * grid.settled, change_since_arrival) > 1e-3
     if grid.ages.size == 1 or not (grid.waited_matters or policy_reads_it):
         return [None]
@@ -131,7 +136,8 @@ def _draw_panel(axes: Any, seen: Survey, left: int, age: int | None, dots: float
     possible = grid.possible[at]
     times = _edges(grid.times, 0, RIGHT_EDGE)
     counts = _edges(grid.counts, 0.5, grid.counts[-1] + 0.5)
-    regions = {"cannot occur": ~possible}
+    asked = grid.held(seen.asked[at])
+    regions = {"impossible or too rare": ~asked} if seen.histories else {"cannot occur": ~possible}
 
     if grid.advantage is not None:
         advantage = grid.held(grid.advantage[at])
@@ -141,8 +147,9 @@ def _draw_panel(axes: Any, seen: Survey, left: int, age: int | None, dots: float
             draw_outline(axes, np.r_[times[:-1][shown], 1], counts, best_accepts[shown], color=INK, linewidth=2)
         # The large-n threshold speaks only of states that occur, so it cannot mark the rest of the plane wrong.
         if not (grid.is_limit or seen.played):
-            regions["accepts wrongly"] = grid.settled[at] & (advantage < 0) & (chance > 0.5)
-            regions["rejects wrongly"] = grid.settled[at] & (advantage > 0) & (chance <= 0.5)
+            judged = grid.settled[at] & asked
+            regions["accepts wrongly"] = judged & (advantage < 0) & (chance > 0.5)
+            regions["rejects wrongly"] = judged & (advantage > 0) & (chance <= 0.5)
 
     colours = 1 - chance[..., None] * (1 - np.array(to_rgb(PALE)))
     for name, region in regions.items():

@@ -57,7 +57,10 @@ def _explain(found: Property) -> str:
     return f"{text}. It {_action_at(**found.example[0])}, but {_action_at(**found.example[1])}."
 
 
-def _action_at(accept: float, **state: Any) -> str:
+def _action_at(accept: float, history: str = "", table: Any = None, **state: Any) -> str:
+    """A raw table is too long to print, so the `history` stands for it."""
     action = {1.0: "accepts", 0.0: "rejects"}.get(accept, f"accepts with chance {accept:.3g}")
     facts = [f"{key} = {x:.4g}" if isinstance(x, float) else f"{key} = {x}" for key, x in state.items()]
+    if history:
+        facts.append(f"where {history}")
     return f"{action} at {', '.join(facts)}"

@@ -6,7 +6,7 @@ from sdsp_baselines.grading.properties import Property
 from sdsp_baselines.grading.regions import Region, runs_of
 from sdsp_baselines.grading.regret_info import RegretInfo
 from sdsp_baselines.grading.simulation import simulate, simulate_in
-from sdsp_baselines.grading.state_plane import Survey, earlier_candidates, plane, survey
+from sdsp_baselines.grading.state_plane import earlier_candidates, plane
 from sdsp_baselines.grading.structure import (
     PROPERTIES,
     Structure,
@@ -14,4 +14,5 @@ from sdsp_baselines.grading.structure import (
     judge,
     properties_of,
 )
+from sdsp_baselines.grading.surveying import Survey, survey
 from sdsp_baselines.grading.values import EPISODES, Value, value_of

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from sdsp_baselines.grading.properties import Property, example_of, verdict_on
-from sdsp_baselines.grading.state_plane import AXES, Plane, Survey
+from sdsp_baselines.grading.properties import Property, State, example_of, raw_example, verdict_on
+from sdsp_baselines.grading.state_plane import AXES, Plane
+from sdsp_baselines.grading.surveying import Survey
 from sdsp_baselines.policies import Player
 from sdsp_gym.problem import Array, Piecewise
 
@@ -15,6 +16,13 @@ NOTES = {
     "time": ("more willing later", "less willing later"),
     "waited": ("more willing after a longer wait", "less willing after a longer wait"),
     "left": ("more willing with more hires left", "less willing with more hires left"),
+}
+# For an agent that sees the raw history, how that differs between two states along each variable.
+SAME_HISTORY = {
+    "count": "the history is the same but for {} seen",
+    "time": "the same candidates came, spread over that time",
+    "waited": "the only difference is when the best so far arrived",
+    "left": "the history is the same",
 }
 
 
@@ -69,7 +77,7 @@ def _worst_pair(chance: Array, weight: Array, settled: Array) -> tuple[int, int,
 
 def monotone(seen: Survey, player: Player, name: str, tolerance: float) -> Property:
     """Along one variable, in the optimum's direction."""
-    grid, chance = seen.plane, seen.chance
+    grid = seen.plane
     signs = _directions(grid, name)
     if not signs.any():
         variable = {"time": "t", "count": "k", "waited": "the time waited", "left": "the hires left"}[name]
@@ -83,17 +91,37 @@ def monotone(seen: Survey, player: Player, name: str, tolerance: float) -> Prope
         table = np.moveaxis(table, AXES[name], -1)
         return table.reshape(-1, table.shape[-1])
 
-    judged = grid.settled & grid.compared(name) & (signs != 0)[:, None, None, None]
-    weight = rows(grid.weight * judged)
-    share = flips(rows(chance), weight)
-    counted = judged[:, :, grid.is_even]  # with no weights, evenly spaced times count alike
-    states = round(flips(rows(chance[:, :, grid.is_even]), rows(counted.astype(float))))
+    compared = grid.settled & grid.compared(name) & (signs != 0)[:, None, None, None]
+    shares = []
+    states = total = 0
+    for chance, asked, weight in seen.views:
+        judged = compared & asked
+        shares.append(flips(rows(chance), rows(weight * judged)))
+        counted = judged[:, :, grid.is_even]  # with no weights, evenly spaced times count alike
+        states += round(flips(rows(chance[:, :, grid.is_even]), rows(counted.astype(float))))
+        total += int(counted.sum())
+
     example = None
-    if pair := _worst_pair(rows(chance), weight, rows(judged)):
-        row, *columns = pair
-        at = rows(np.arange(chance.size).reshape(chance.shape))[row, columns]
-        example = example_of(player, grid.states(player.reads, at), chance.ravel()[at])
-    return Property(verdict_on(share, tolerance), _note(grid, name, signs), share, states, int(counted.sum()), example)
+    for worst in np.argsort(np.negative(shares), kind="stable").tolist():
+        chance, asked, weight = seen.views[worst]
+        judged = compared & asked
+        if pair := _worst_pair(rows(chance), rows(weight * judged), rows(judged)):
+            row, *columns = pair
+            at = rows(np.arange(chance.size).reshape(chance.shape))[row, columns]
+            example = _example(seen, player, name, worst, at)
+            break
+    share = sum(shares)
+    return Property(verdict_on(share, tolerance), _note(grid, name, signs), share, states, total, example)
+
+
+def _example(seen: Survey, player: Player, name: str, view: int, at: Array) -> tuple[State, State]:
+    chance = seen.views[view].chance.ravel()[at]
+    if seen.histories is None:
+        return example_of(player, seen.plane.states(player.reads, at), chance)
+    pair = seen.histories.of(view, at)
+    added = int(np.diff(pair.states["count"])[0])
+    words = SAME_HISTORY[name].format(f"{abs(added)} {'more' if added > 0 else 'fewer'}")
+    return raw_example(player, pair, chance, ("", words))
 
 
 def _directions(grid: Plane, name: str) -> Array:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from sdsp_baselines.grading.raw import Histories, tables_of
 from sdsp_baselines.policies import Player
 from sdsp_gym.episodes import HISTORY
 from sdsp_gym.problem import Array, extra_states
@@ -20,7 +21,8 @@ class Property:
     Attributes:
         share: the least share of decisions, weighted by how often they occur, that must flip for it to hold.
         states: the same count with no weights, out of `total` states.
-        example: two states that contradict it, each with the policy's chance to `accept`, if there are any.
+        example: two states that contradict it, each with the policy's chance to `accept`, if there are any. For an
+            agent that sees the raw history, each has its `table`, and `history` says in words how they differ.
         note: what was tested, or why nothing was.
     """
 
@@ -46,4 +48,11 @@ def example_of(player: Player, states: Mapping[str, Array], chance: Array) -> tu
         | {"accept": float(chance[i])}
         for i in range(2)
     )
+    return one, other
+
+
+def raw_example(player: Player, pair: Histories, chance: Array, words: tuple[str, str]) -> tuple[State, State]:
+    """As `example_of`, with each history's table, and any words for it."""
+    parts = zip(example_of(player, pair.states, chance), words, tables_of(pair), strict=True)
+    one, other = (state | {"history": history, "table": table} for state, history, table in parts)
     return one, other

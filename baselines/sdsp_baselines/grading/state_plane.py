@@ -8,15 +8,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from sdsp_baselines.grading.own_env import Decisions
-from sdsp_baselines.grading.simulation import drawn_share, play_as_user
-from sdsp_baselines.policies import Player
+from sdsp_baselines.grading.simulation import drawn_share
 from sdsp_baselines.solver import Limit, advantage, counts_for, may_come, reference
 from sdsp_gym.episodes import Episodes, block_size, draw, facts
 from sdsp_gym.problem import SAME_TIME, Array, Problem, extra_states, review_ages
 
 EPISODES = 100_000
-PICTURED = 1000  # episodes of an agent that must be played
+RAW_ROWS = 2**21  # in the tables of one decision from each episode
 TIMES = 800
 EVEN_TIMES = 201
 MOST_COUNTS = 1000
@@ -65,6 +63,15 @@ class Plane:
         """No one has waited longer than the time, and there are no more hires than candidates."""
         hired = (self.problem.hires - self.lefts)[:, None, None, None]
         return (self.ages[:, None, None] <= self.times[:, None] + SAME_TIME) & (self.counts > hired)
+
+    def real_decisions(self, mode: str) -> tuple[Episodes, dict[str, Array]]:
+        """Episodes, and their decisions' features for an agent in this mode. Raw ones are wide, so they are fewer."""
+        if mode != "raw":
+            return self.sample, self.history
+        problem = self.problem
+        episodes = block_size(problem, min(RAW_ROWS // problem.number.most, EPISODES))
+        sample = draw(problem, np.random.default_rng(0), episodes, someone=drawn_share(problem) < 1)
+        return sample, facts(sample, "raw")
 
     def states(self, reads: Sequence[str], at: Array | None = None) -> dict[str, Array]:
         """These flat indices, or all. An agent that sees history is shown a typical one."""
@@ -175,27 +182,6 @@ class Plane:
         return np.median([self.history[name][real] / scale for name, scale in scales.items()], axis=1)
 
 
-@dataclass(frozen=True)
-class Survey:
-    """A policy's chance of accepting in every state. The structure check and the picture both read it.
-
-    An agent that must be played has no such chance. Then `chance` is all 0, and `played` has some of its decisions.
-    """
-
-    plane: Plane
-    chance: Array
-    sees_history: bool
-    played: Decisions | None = None
-
-
-def survey(player: Player) -> Survey:
-    grid = plane(player.problem)
-    if player.played:
-        return Survey(grid, np.zeros(grid.weight.shape), False, next(play_as_user(player, PICTURED, 0, 5.0)))
-    chance = player.chance(grid.states(player.reads)).reshape(grid.weight.shape)
-    return Survey(grid, chance, player.mode == "history")
-
-
 def longest_wait(problem: Problem, time: Array) -> Array:
     """With no warning, the longest that anyone can have waited at a review."""
     return review_ages(problem.review)[((time + SAME_TIME) / problem.review).astype(int)]
@@ -205,6 +191,13 @@ def earlier_candidates(sample: Episodes) -> Array:
     """For each decision, how many others could have been hired before it."""
     number = np.cumsum(np.diff(sample.record, prepend=-1) != 0)
     return number - np.repeat(number[sample.starts], sample.lengths)
+
+
+def hires_left_in_turn(sample: Episodes, rows: Array) -> Array:
+    """These decisions take turns at each number of hires that could have been made before them."""
+    hires = sample.problem.hires
+    choices = np.minimum(earlier_candidates(sample)[rows] + 1, hires)
+    return hires - np.arange(rows.size) % choices
 
 
 @lru_cache(maxsize=4)

@@ -13,7 +13,8 @@ from sdsp_baselines.grading.irrelevance import bivariate
 from sdsp_baselines.grading.monotony import monotone
 from sdsp_baselines.grading.properties import Property
 from sdsp_baselines.grading.regions import Region, least_accepted, regions_of
-from sdsp_baselines.grading.state_plane import Plane, Survey, earlier_candidates, survey
+from sdsp_baselines.grading.state_plane import Plane, earlier_candidates
+from sdsp_baselines.grading.surveying import Survey, survey
 from sdsp_baselines.grading.values import EPISODES, Value, stake, value_of
 from sdsp_baselines.policies import Player, pick
 from sdsp_baselines.solver import advantage, reference
@@ -164,7 +165,7 @@ def _differences(player: Player, seen: Survey) -> tuple[float | None, float | No
     grid, edge = seen.plane, seen.plane.advantage
     if edge is None or player.played:
         return None, None
-    differs = np.abs(seen.chance - (edge > 0)) * (edge != 0)
+    differs = np.abs(seen.chance - (edge > 0)) * (edge != 0) * seen.asked
     needs_past = seen.sees_history or player.has_memory
     disagreement = _real_disagreement(grid, player) if needs_past else float((grid.weight * differs).sum())
     if grid.is_limit:  # a time threshold has no boundary in k
@@ -176,14 +177,15 @@ def _differences(player: Player, seen: Survey) -> tuple[float | None, float | No
 
 def _real_disagreement(grid: Plane, player: Player) -> float:
     """Over sampled decisions, each with its own past. As in the plane, one counts for each number of hires left."""
-    problem, sample = grid.problem, grid.sample
+    problem = grid.problem
+    sample, real = grid.real_decisions(player.mode)
     best = reference(problem)
     assert best is not None
     earlier = earlier_candidates(sample)
     shares = []
     for left in grid.lefts:
         rows = np.flatnonzero((sample.count > 0) & (earlier >= problem.hires - left))
-        states = pick(grid.history, rows) | {"left": np.full(rows.size, left)}
+        states = pick(real, rows) | {"left": np.full(rows.size, left)}
         if player.has_memory and left == problem.hires:
             chance = player.play(sample).chance_by_row[rows]
         else:
