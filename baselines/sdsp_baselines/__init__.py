@@ -1,6 +1,6 @@
 """The exact optimum, the paper's baselines, and the tools that grade any policy against them."""
 
-from sdsp_baselines.evaluation import baselines, evaluate
+from sdsp_baselines.evaluation import baselines, evaluate, q_values
 from sdsp_baselines.grading import RegretInfo, check_structure, simulate, simulate_in
 from sdsp_baselines.policies import from_observations
 from sdsp_baselines.solver import ToleranceWarning, limit, no_waiting_success, solve, threshold_success
@@ -14,6 +14,7 @@ __all__ = [
     "from_observations",
     "limit",
     "no_waiting_success",
+    "q_values",
     "simulate",
     "simulate_in",
     "solve",

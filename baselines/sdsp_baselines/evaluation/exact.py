@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from sdsp_baselines.audit import audited
-from sdsp_baselines.evaluation.switches import Scan, find_shape, ragged
+from sdsp_baselines.evaluation.switches import Scan, Shape, find_shape, ragged
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import (
     NONE,
     TOLERANCE,
+    BackwardPass,
+    Counts,
     Grid,
     Recursion,
     TooLargeError,
@@ -74,45 +78,71 @@ class Evaluator:
     `work` counts the states that its passes have priced or asked about. Past `most_work` it raises `TooLargeError`.
     """
 
-    def __init__(self, player: Player, most_work: float = math.inf) -> None:
+    def __init__(self, player: Player, most_work: float = math.inf, counts: Counts | None = None) -> None:
         check_size(player.problem)
         _check_bivariate(player)
         self.player = player
-        self.recursion = Recursion(counts_for(player.problem))
+        self.recursion = Recursion(counts or counts_for(player.problem))
         self.work = 0
         self._most_work = most_work
         self._scan: Scan | None = None
-        self._passes: dict[tuple[int, bytes], tuple[float, Array]] = {}  # the value, and the decisions in each cell
+        self._passes: dict[tuple[int, bytes], tuple[Any, Array]] = {}  # what was read, and the decisions in each cell
 
     def within(self, tolerance: float) -> Evaluation:
-        problem, counts = self.player.problem, self.recursion.counts
-        self._scan = self._scan or Scan(self.player, counts, tolerance)
-        best = optimum(problem, tolerance / 4)
-        shape = find_shape(self._scan, tolerance)
-        grids = grids_for(problem, cuts=shape.cuts, points=shape.points, bends=shape.bends, split_gaps=True)
-        misfit = 0.0
-        with progress_bar("Evaluating") as begin:
-
-            def measure(grid: Grid, parts: int) -> float:
-                nonlocal misfit
-                key = parts, grid.time.tobytes()
-                if key not in self._passes:
-                    self._spend(grid.cells * counts.layers * counts.tabulated)
-                    found = self.recursion.backward_pass(grid, parts, self._at_ends, begin(grid))
-                    self._passes[key] = found.value, found.decisions() if shape.bends is not None else NONE
-                value, decisions = self._passes[key]
-                misfit = shape.misfit(grid, decisions)
-                return value
-
-            allowed = tolerance - min(best.error, tolerance / 4)
-            estimate, error, _ = refine(
-                measure, grids, allowed, counts.scale, smooth=shape.complete, misfit=lambda: misfit, floor=shape.doubt
-            )
+        best = optimum(self.player.problem, tolerance / 4)
+        estimate, error, shape = self.refined(tolerance, attrgetter("value"), spent=min(best.error, tolerance / 4))
         value = float(np.clip(estimate, 0, 1))
         error = min(error + best.error, 1.0)
         warn_if_beaten(best, value, error)
         regret = best.value - value
         return Evaluation(value, regret if regret > 1e-14 else 0.0, error, shape.resolution)
+
+    def refined(
+        self,
+        tolerance: float,
+        read: Callable[[BackwardPass], Any],
+        *,
+        spent: float = 0.0,
+        most_cells: float = math.inf,
+        **options: Any,
+    ) -> tuple[Array, float, Shape]:
+        """What `read` takes from a pass, as the grid grows fine; its error; and the policy's shape.
+
+        Args:
+            spent: the part of the tolerance that is left for other errors.
+            options: those of `Grids`.
+        """
+        problem, counts = self.player.problem, self.recursion.counts
+        self._scan = self._scan or Scan(self.player, counts, tolerance)
+        shape = find_shape(self._scan, tolerance)
+        grids = grids_for(problem, cuts=shape.cuts, points=shape.points, bends=shape.bends, split_gaps=True, **options)
+        misfit = 0.0
+        with progress_bar("Evaluating") as begin:
+
+            def measure(grid: Grid, parts: int) -> Any:
+                nonlocal misfit
+                key = parts, grid.time.tobytes()
+                if key not in self._passes:
+                    self._spend(grid.cells * counts.layers * counts.tabulated)
+                    found = self.recursion.backward_pass(
+                        grid, parts, self._at_ends, begin(grid), keep=counts.whole_plane
+                    )
+                    self._passes[key] = read(found), found.decisions() if shape.bends is not None else NONE
+                reading, decisions = self._passes[key]
+                misfit = shape.misfit(grid, decisions)
+                return reading
+
+            estimate, error, _ = refine(
+                measure,
+                grids,
+                tolerance - spent,
+                counts.scale,
+                smooth=shape.complete,
+                misfit=lambda: misfit,
+                floor=shape.doubt,
+                most_cells=most_cells,
+            )
+        return estimate, error, shape
 
     def _spend(self, states: int) -> None:
         self.work += states

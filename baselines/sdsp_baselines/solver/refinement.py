@@ -66,13 +66,14 @@ def refine(
     smooth: bool = True,
     misfit: Callable[[], float] = float,
     floor: float = 0.0,
+    most_cells: float = np.inf,
 ) -> tuple[Array, float, int]:
     """Richardson extrapolation of `measure(grid, parts)`, whose error is of second order if `smooth`.
 
     Returns the value, its error, and the `parts` of the last grid.
     Two more errors are added that no change between grids reveals: `misfit()` for the latest grid, and a fixed `floor`.
     """
-    most_cells = (24_000 if grids.base.period else 12_000) * min(1.0, (100 / size) ** 0.25)
+    most_cells = min(most_cells, (24_000 if grids.base.period else 12_000) * min(1.0, (100 / size) ** 0.25))
     rounding = rounding_error(size) + floor
     values: list[Array] = []
     parts = 1
@@ -83,7 +84,9 @@ def refine(
     while True:
         grid = grids.refined(parts)
         values.append(np.asarray(measure(grid, parts)))
-        value, error = _extrapolate(values, smooth, grid.cells > MANY_CELLS)
+        value, errors = extrapolate(values, smooth=smooth)
+        is_too_early = len(values) < 3 and grid.cells <= MANY_CELLS
+        error = np.inf if is_too_early else float(errors.max())
         error += _unseen(coarser, grid) + misfit() + rounding
         if error <= tolerance:
             return value, error, parts
@@ -105,21 +108,21 @@ def warn_missed(tolerance: float, error: float) -> None:
     warn(message, ToleranceWarning)
 
 
-def _extrapolate(values: list[Array], smooth: bool, many_cells: bool) -> tuple[Array, float]:
-    """The best estimate, and a cautious estimate of its miss.
+def extrapolate(values: list[Array], *, smooth: bool) -> tuple[Array, Array]:
+    """From the values of ever finer grids: the best estimate of each element, and a cautious estimate of its miss.
 
     One change between grids can be small by luck, since kinks fall at random within cells. So the bound also uses
     the change before it, scaled down by the order of convergence, and a safety factor.
     """
     if not np.isfinite(values[-1]).all():
         raise InputError("The recursion met a value that is not finite. Check the distributions' cdf and ppf.")
-    if len(values) < (2 if many_cells else 3):
-        return values[-1], np.inf
-    raw = np.array(values).reshape(len(values), -1)
+    if len(values) < 2:
+        return values[-1], np.full(values[-1].shape, np.inf)
+    raw = np.array(values)
     improved = raw[1:] + np.diff(raw, axis=0) / 3
-    changes = np.abs(np.diff(improved if smooth and len(values) > 3 else raw, axis=0)).max(axis=1)
-    earlier = changes[-2] / (4 if smooth else 1.5) if changes.size > 1 else 0.0
-    return improved[-1].reshape(values[-1].shape), 4 * float(max(changes[-1], earlier))
+    changes = np.abs(np.diff(improved if smooth and len(values) > 3 else raw, axis=0))
+    earlier = changes[-2] / (4 if smooth else 1.5) if len(changes) > 1 else 0.0
+    return improved[-1], 4 * np.maximum(changes[-1], earlier)
 
 
 def _unseen(coarser: Grid, grid: Grid) -> float:

@@ -6,7 +6,7 @@ import math
 from functools import lru_cache
 from typing import Any
 
-from sdsp_baselines.solver.counts import counts_for, hire_layers
+from sdsp_baselines.solver.counts import Counts, counts_for, hire_layers
 from sdsp_baselines.solver.recursion import grids_for, stay_chances
 from sdsp_gym.problem import InputError, Problem, check_problem
 
@@ -53,7 +53,13 @@ def why_too_large(problem: Problem) -> str | None:
 
 
 def review_states(problem: Problem, cells: int) -> int:
-    return cells * stay_chances(problem).size * hire_layers(problem) * counts_for(problem).tabulated
+    return cells * states_per_cell(counts_for(problem))
+
+
+def states_per_cell(counts: Counts) -> int:
+    """In a table of every state."""
+    ages = 1 if counts.problem.warning else stay_chances(counts.problem).size
+    return ages * counts.layers * counts.tabulated
 
 
 def check_size(problem: Any) -> None:

@@ -15,7 +15,7 @@ from sdsp_baselines.solver.recursion import Grid, Recursion, grids_for, shared_k
 from sdsp_baselines.solver.refinement import check_tolerance, progress_bar, refine, rounding_error, warn_missed
 from sdsp_baselines.solver.rule import Rule, States, full_states
 from sdsp_baselines.solver.size_limits import check_size
-from sdsp_baselines.solver.tables import Table, classical, is_classical
+from sdsp_baselines.solver.tables import Table, classical, is_classical, optimal_table, quantile_of, without_rounding
 from sdsp_gym.problem import Array, Problem, extra_states
 
 TOLERANCE = 1e-5
@@ -43,45 +43,32 @@ class Solution:
 
     def accept_value(self, t: Any, k: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """The chance of success on accepting at time t with k seen, and playing on optimally with any other hires."""
-        quantile, state = self._states(t, k, waited, left)
-        return self._accept(self._counts.accept_value(quantile, state.seen), quantile, state)[()]
+        state = self._states(t, k, waited, left)
+        if self.problem.hires == 1:  # this needs no table
+            return self._counts.accept_value(quantile_of(self.problem, state.time), state.seen)[()]
+        return self._table.accept_value(state)[()]
 
     def reject_value(self, t: Any, k: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """The chance of success on rejecting, or saying "not yet", and playing on optimally."""
-        quantile, state = self._states(t, k, waited, left)
-        reject = self._table.reject(quantile, state.seen, state.left)
-        if self.problem.warning and self._counts.has_formula:
-            return reject[()]
-        # The edge is tabulated here, so R is taken from it, and the two values differ by just `advantage`.
-        accept = self._accept(self._counts.accept_value(quantile, state.seen), quantile, state)
-        return np.where(state.seen > 0, accept - self._edge(quantile, state), reject)[()]
+        state = self._states(t, k, waited, left)
+        return self._table.reject_value(state)[()]
 
     def advantage(self, t: Any, k: Any, *, waited: Any = 0.0, left: Any = None) -> Any:
         """`accept_value` minus `reject_value`, and exactly 0 where they differ only by rounding."""
-        edge = self._edge(*self._states(t, k, waited, left))
-        return (edge * (np.abs(edge) > 1e-10 + 2e-12 * self._counts.scale))[()]
+        state = self._states(t, k, waited, left)
+        return without_rounding(self._table.edge(state), self._counts)[()]
 
     def _repr_html_(self) -> str:
         return solution_html(self.problem, self.value, self.error, bands_at(self.problem, self.advantage))
 
-    def _accept(self, share: Array, quantile: Array, state: States) -> Array:
-        """`share` is the chance that he is the best of all."""
-        return share if self.problem.hires == 1 else share + self._table.reject(quantile, state.seen, state.left - 1)
-
-    def _edge(self, quantile: Array, state: States) -> Array:
-        if self._table.advantages:  # with no warning
-            return self._table.advantages(*state) * (state.seen > 0)
-        accept = self._accept(self._table.accept(quantile, state.seen), quantile, state)
-        return accept - self._table.reject(quantile, state.seen, state.left)
-
     def _accepts(self, t: Array, k: Array, **more: Array) -> Array:
         return np.asarray(self.advantage(t, k, **more) > 0)
 
-    def _states(self, t: Any, k: Any, waited: Any, left: Any) -> tuple[Array, States]:
+    def _states(self, t: Any, k: Any, waited: Any, left: Any) -> States:
         state = full_states(self.problem, t, k, waited, left)
         if self._counts.distinct:
-            state = state._replace(seen=np.minimum(state.seen, self._counts.distinct))
-        return self.problem.arrival.cdf(self.problem.arrival.snap(state.time)), state
+            return state._replace(seen=np.minimum(state.seen, self._counts.distinct))
+        return state
 
     @cached_property
     def _counts(self) -> Counts:
@@ -90,7 +77,7 @@ class Solution:
     @cached_property
     def _table(self) -> Table:
         key = self.problem, self._parts
-        table = _TABLES[key] = _TABLES.get(key) or Table(*key, self._progress)
+        table = _TABLES[key] = _TABLES.get(key) or optimal_table(*key, self._progress)
         return table
 
 

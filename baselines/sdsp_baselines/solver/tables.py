@@ -1,4 +1,4 @@
-"""The optimum's values in every state, for looking up."""
+"""A policy's values in every state, for looking up, and the optimum's table of them."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ import math
 import numpy as np
 
 from sdsp_baselines.solver.counts import Counts, Node, counts_for
-from sdsp_baselines.solver.recursion import DEEPEST, Advantages, BackwardPass, Recursion, grids_for
+from sdsp_baselines.solver.recursion import DEEPEST, Advantages, BackwardPass, Recursion, Reviews, grids_for
 from sdsp_baselines.solver.refinement import progress_bar
+from sdsp_baselines.solver.rule import States
 from sdsp_baselines.solver.size_limits import review_states
 from sdsp_gym.problem import Array, Problem, extra_states
 
@@ -19,43 +20,47 @@ class Table:
     With no warning it has the `advantages` too. With warning, `shares` has a(t, k) if no formula gives that.
     """
 
-    def __init__(self, problem: Problem, least_parts: int, progress: bool) -> None:
-        self.problem = problem
-        self.counts = counts_for(problem)
+    def __init__(
+        self, counts: Counts, quantiles: Array, values: Array, reviews: Reviews | None = None, *, shares: bool = False
+    ) -> None:
+        self.problem = counts.problem
+        self.counts = counts
+        self.quantiles = quantiles
+        self.values = values
+        self.advantages = Advantages(reviews, counts.tabulated) if reviews else None
         self.shares: Array | None = None
-        self.advantages: Advantages | None = None
-        if is_classical(problem):
-            self.quantiles = np.array([0.0, 1.0])
-            self.values = np.tile(classical(int(problem.size)), (2, 1))
-            return
-        counts = counts_for(problem, whole_plane=True)
-        depth = _depth(problem) if problem.warning else 9
-        recursion = Recursion(counts)
-        grids = grids_for(problem, depth=depth)
-        tables = []
-        with progress_bar("Solving for every state", progress) as begin:
-            for parts in _refinements(counts, grids.base.cells, least_parts):
-                grid = grids.refined(parts)
-                result = recursion.backward_pass(grid, parts, None, begin(grid), keep=True)
-                tables.append(_tabulate(counts, result, depth))
-        if result.reviews:
-            self.advantages = Advantages(result.reviews, counts.tabulated)
-        self.quantiles, table = tables[-1]
-        if len(tables) == 2:  # Richardson extrapolation
-            coarse, rough = tables[0]
-            every = np.arange(table.shape[1])
-            change = _interpolate(self.quantiles, table, coarse[:, None], every) - rough
-            table += _interpolate(coarse, change, self.quantiles[:, None], every) / 3
-        self.values = np.clip(table, 0, 1, out=table)
-        if problem.warning and not counts.has_formula:
-            self.shares = np.array([np.r_[0.0, counts.accept(Node(u, 0, counts.top))] for u in self.quantiles.tolist()])
+        if shares:
+            self.shares = np.array([np.r_[0.0, counts.accept(Node(u, 0, counts.top))] for u in quantiles.tolist()])
 
-    def accept(self, quantile: Array, count: Array) -> Array:
+    def accept_value(self, state: States) -> Array:
+        quantile = quantile_of(self.problem, state.time)
+        return self._with_other_hires(self.counts.accept_value(quantile, state.seen), quantile, state)
+
+    def reject_value(self, state: States) -> Array:
+        reject = self._reject(quantile_of(self.problem, state.time), state.seen, state.left)
+        if self.advantages is None and self.shares is None:
+            return reject
+        # The edge is tabulated here, so R is taken from it, and the two values differ by just that.
+        return np.where(state.seen > 0, self.accept_value(state) - self.edge(state), reject)
+
+    def edge(self, state: States) -> Array:
+        """The value of accepting less that of rejecting."""
+        if self.advantages:
+            return self.advantages(*state) * (state.seen > 0)
+        quantile = quantile_of(self.problem, state.time)
+        accept = self._with_other_hires(self._share(quantile, state.seen), quantile, state)
+        return accept - self._reject(quantile, state.seen, state.left)
+
+    def _with_other_hires(self, share: Array, quantile: Array, state: States) -> Array:
+        return share if self.problem.hires == 1 else share + self._reject(quantile, state.seen, state.left - 1)
+
+    def _share(self, quantile: Array, count: Array) -> Array:
+        """The chance that he is the best of all."""
         if self.shares is None:
             return self.counts.accept_value(quantile, count)
         return _interpolate(self.quantiles, self.shares, quantile, count)
 
-    def reject(self, quantile: Array, count: Array, left: Array) -> Array:
+    def _reject(self, quantile: Array, count: Array, left: Array) -> Array:
         """R, which is 0 with no hire left."""
         width = self.values.shape[1] // self.counts.layers
         at = np.minimum(count, width - 1)
@@ -65,10 +70,44 @@ class Table:
             layer = np.clip(left, 1, self.counts.layers) - 1
             reject = _interpolate(self.quantiles, self.values, quantile, at + width * layer) * (left > 0)
         if (count > at).any():
-            # Only Poisson counts get here, and they never occur. Nearly every later best is hired, so R follows 1 - a.
-            later, at_top = (1 - self.accept(quantile, c) for c in (count, at))
+            # Only the optimum's Poisson counts get here, and they never occur. It hires nearly every later best, so R
+            # follows 1 - a.
+            later, at_top = (1 - self._share(quantile, c) for c in (count, at))
             reject = reject * np.divide(later, at_top, out=np.ones_like(later), where=at_top > 0)
         return reject
+
+
+def quantile_of(problem: Problem, time: Array) -> Array:
+    return problem.arrival.cdf(problem.arrival.snap(time))
+
+
+def without_rounding(edge: Array, counts: Counts) -> Array:
+    """Exactly 0 where the two actions differ only by rounding."""
+    return edge * (np.abs(edge) > 1e-10 + 2e-12 * counts.scale)
+
+
+def optimal_table(problem: Problem, least_parts: int, progress: bool) -> Table:
+    if is_classical(problem):
+        return Table(counts_for(problem), np.array([0.0, 1.0]), np.tile(classical(int(problem.size)), (2, 1)))
+    counts = counts_for(problem, whole_plane=True)
+    depth = table_depth(problem)
+    recursion = Recursion(counts)
+    grids = grids_for(problem, depth=depth)
+    hires_at_the_end = depth < DEEPEST and problem.arrival.high not in problem.arrival.atoms
+    tables = []
+    with progress_bar("Solving for every state", progress) as begin:
+        for parts in _refinements(counts, grids.base.cells, least_parts):
+            grid = grids.refined(parts)
+            result = recursion.backward_pass(grid, parts, None, begin(grid), keep=True)
+            tables.append(tabulate(counts, result, hires_at_the_end=hires_at_the_end))
+    quantiles, table = tables[-1]
+    if len(tables) == 2:  # Richardson extrapolation
+        coarse, rough = tables[0]
+        every = np.arange(table.shape[1])
+        change = _interpolate(quantiles, table, coarse[:, None], every) - rough
+        table += _interpolate(coarse, change, quantiles[:, None], every) / 3
+    np.clip(table, 0, 1, out=table)
+    return Table(counts, quantiles, table, result.reviews, shares=problem.warning and not counts.has_formula)
 
 
 def is_classical(problem: Problem) -> bool:
@@ -98,8 +137,10 @@ def _refinements(counts: Counts, cells: int, least_parts: int) -> list[int]:
     return [parts]
 
 
-def _depth(problem: Problem) -> int:
+def table_depth(problem: Problem) -> int:
     """How far to grade toward the last arrival: until nearly everyone still to come outwaits the rest."""
+    if not problem.warning:
+        return 9
     if problem.poisson:  # those still to come do not crowd into what time is left
         return 6
     depths = np.arange(8, DEEPEST + 1)
@@ -108,9 +149,11 @@ def _depth(problem: Problem) -> int:
     return int(depths[enough.argmax()]) if enough.any() else DEEPEST
 
 
-def _tabulate(counts: Counts, result: BackwardPass, depth: int) -> tuple[Array, Array]:
-    """The distinct quantiles, and for each a row of R that holds one layer after another."""
-    problem = counts.problem
+def tabulate(counts: Counts, result: BackwardPass, *, hires_at_the_end: bool = False) -> tuple[Array, Array]:
+    """The distinct quantiles, and for each a row of R that holds one layer after another.
+
+    `hires_at_the_end` says that whoever comes at the last moment and is the best is sure to be hired.
+    """
     quantiles, nodes = np.unique(result.grid.quantile, return_index=True)
     # Where N has a largest value, that count has a column too, in which R is 0.
     table = np.zeros((nodes.size, counts.layers, counts.tabulated + (counts.tabulated == counts.top)))
@@ -118,7 +161,7 @@ def _tabulate(counts: Counts, result: BackwardPass, depth: int) -> tuple[Array, 
         row[:, : counts.tabulated] = result.reject[node][:, : counts.tabulated]
     # Once all have arrived, a count that N cannot equal does not occur. Such states take the limit from earlier times.
     short = np.flatnonzero(~counts.can_end(np.arange(table.shape[2])))
-    if depth < DEEPEST and problem.arrival.high not in problem.arrival.atoms:
+    if hires_at_the_end:
         table[-1][:, short] = 1 - counts.accept_value(1.0, short)
     else:
         # The last few cells are coarse beside what is left of the horizon, so R is held from before them.
