@@ -3,9 +3,11 @@
 from sdsp_baselines.evaluation import baselines, evaluate, q_values
 from sdsp_baselines.grading import RegretInfo, check_structure, simulate, simulate_in
 from sdsp_baselines.policies import from_observations
+from sdsp_baselines.probing import Probe
 from sdsp_baselines.solver import ToleranceWarning, limit, no_waiting_success, solve, threshold_success
 
 __all__ = [
+    "Probe",
     "RegretInfo",
     "ToleranceWarning",
     "baselines",

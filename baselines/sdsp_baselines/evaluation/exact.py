@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdsp_baselines.audit import audited
-from sdsp_baselines.evaluation.switches import Scan, Shape, find_shape, ragged
+from sdsp_baselines.evaluation.switches import MOST_SWITCHES, Scan, Shape, find_shape, ragged
 from sdsp_baselines.policies import Player
 from sdsp_baselines.solver import (
     NONE,
@@ -115,7 +115,11 @@ class Evaluator:
         problem, counts = self.player.problem, self.recursion.counts
         self._scan = self._scan or Scan(self.player, counts, tolerance)
         shape = find_shape(self._scan, tolerance)
-        grids = grids_for(problem, cuts=shape.cuts, points=shape.points, bends=shape.bends, split_gaps=True, **options)
+        cuts = shape.cuts
+        if counts.whole_plane and problem.warning and cuts.size * problem.wait.atoms.size <= MOST_SWITCHES:
+            # R has a kink wherever a wait can end exactly on a jump, and a table is read by lines between its nodes.
+            cuts = np.union1d(cuts, np.subtract.outer(cuts, problem.wait.atoms))
+        grids = grids_for(problem, cuts=cuts, points=shape.points, bends=shape.bends, split_gaps=True, **options)
         misfit = 0.0
         with progress_bar("Evaluating") as begin:
 

@@ -5,7 +5,7 @@ from sdsp_baselines.grading.paper import EPSILON, N, recompute
 from sdsp_baselines.grading.properties import Property
 from sdsp_baselines.grading.regions import Region, runs_of
 from sdsp_baselines.grading.regret_info import RegretInfo
-from sdsp_baselines.grading.simulation import simulate, simulate_in
+from sdsp_baselines.grading.simulation import MAX_EPISODES, blocks_of, drawn_share, simulate, simulate_in
 from sdsp_baselines.grading.state_plane import earlier_candidates, plane
 from sdsp_baselines.grading.structure import (
     PROPERTIES,

@@ -96,7 +96,7 @@ def play_out(players: Sequence[Player], episodes: int, seed: int, block: int = B
         return [tally.result()]
     tallies = [(player, Tally(player), np.random.default_rng([seed, 1])) for player in players]
     share = drawn_share(problem)
-    for drawn in _blocks(problem, episodes, seed, block, someone=share < 1):
+    for drawn in blocks_of(problem, episodes, seed, block, someone=share < 1):
         for player, tally, coin in tallies:
             tally.add(_decisions(drawn, player.play(drawn, coin), share))
     return [tally.result() for _, tally, _ in tallies]
@@ -109,13 +109,13 @@ def play_as_user(player: Player, episodes: int, seed: int, seconds: float) -> It
         yield play_in(player, min(episodes, int(MOST_LOGGED / decisions_bound(player.problem))), seed, deadline)
         return
     coin = np.random.default_rng([seed, 1])
-    for block in _blocks(player.problem, episodes, seed, BLOCK, someone=False):
+    for block in blocks_of(player.problem, episodes, seed, someone=False):
         yield _decisions(block, player.play_in_order(block, coin, lambda _: time.monotonic() > deadline), 1.0)
         if time.monotonic() > deadline:
             return
 
 
-def _blocks(problem: Problem, episodes: int, seed: int, block: int, *, someone: bool) -> Iterator[Episodes]:
+def blocks_of(problem: Problem, episodes: int, seed: int, block: int = BLOCK, *, someone: bool) -> Iterator[Episodes]:
     rng = np.random.default_rng(seed)
     size = block_size(problem, block)
     return (draw(problem, rng, min(size, episodes - done), someone=someone) for done in range(0, episodes, size))

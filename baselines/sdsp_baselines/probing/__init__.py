@@ -1,0 +1,3 @@
+"""The probe: a policy's regret and its gradient, from its chances of accepting on fixed episodes."""
+
+from sdsp_baselines.probing.probe import Measurement, Probe
