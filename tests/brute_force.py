@@ -60,9 +60,40 @@ def policy_value(number, arrivals, waits, policy, **rules):
     return sum(float(share) * _mean_win(n, kinds, policy, rules) for n, share in _shares(number).items() if n)
 
 
+def action_values(number, arrivals, waits, policy, **rules):
+    """Maps each (t, k, waited, left) that occurs to the mean wins of rejecting and of accepting, over its worlds."""
+    kinds = np.array(list(product(arrivals, waits)), dtype=float)
+    sums = defaultdict(lambda: np.zeros(3))
+    for n, share in _shares(number).items():
+        if n:
+            for state, wins in _wins_after(_decisions(n, kinds, rules), policy, rules.get("hires", 1)):
+                sums[state] += float(share) / len(kinds) ** n * np.array([*wins, 1])
+    return {state: total[:2] / total[2] for state, total in sums.items()}
+
+
+def _wins_after(found, policy, hires):
+    """Each decision's state, and its world's chance of a win after each action. It goes from the last to the first."""
+    who = None
+    for episode, time, count, is_best, waited, place, _ in reversed(list(zip(*found, strict=True))):
+        if who is None or episode != who[0]:
+            ahead = [0.0] * (hires + 1)  # by hires left, from the next decision on
+        if (episode, place) != who:
+            past_him = ahead
+        who = episode, place
+        here = [0.0]
+        for left in range(1, hires + 1):
+            reject, accept = ahead[left], is_best + past_him[left - 1]
+            yield (time, count, waited, left), (reject, accept)
+            here.append(reject + policy(time, count, waited=waited, left=left) * (accept - reject))
+        ahead = here
+
+
 def _mean_win(n, kinds, policy, rules):
+    return literal.wins(_decisions(n, kinds, rules), policy, rules.get("hires", 1), len(kinds) ** n).mean()
+
+
+def _decisions(n, kinds, rules):
     worlds = kinds[np.indices([len(kinds)] * n).reshape(n, -1).T]
     order = np.argsort(worlds[..., 0], axis=1, kind="stable")  # a candidate's number is his quality
     arrival, stay = (np.take_along_axis(worlds[..., i], order, axis=1) for i in (0, 1))
-    found = literal.decisions_in(arrival, stay, order, rules)
-    return literal.wins(found, policy, rules.get("hires", 1), len(worlds)).mean()
+    return literal.decisions_in(arrival, stay, order, rules)

@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sdsp_agents.runs import grade, load_run, train
+    from sdsp_agents.runs.regret_callback import RegretCallback as RegretCallback
     from sdsp_agents.scoring import benchmark, tasks
     from sdsp_agents.scoring import score_policy as score
     from sdsp_agents.task import Task
     from sdsp_agents.task.sb3_env import SDSPVecEnv as SDSPVecEnv
 
-# SDSPVecEnv is public too, but left out here so that `import *` works without torch.
+# These are public too, but left out of `__all__` so that `import *` works without torch.
+_NEED_TORCH = ("RegretCallback", "SDSPVecEnv")
 __all__ = ["Task", "benchmark", "grade", "load_run", "score", "tasks", "train"]
 
 _HOMES = {
@@ -23,6 +25,7 @@ _HOMES = {
     "tasks": "scoring",
     "score": "scoring.one_policy",
     "Task": "task",
+    "RegretCallback": "runs.regret_callback",
     "SDSPVecEnv": "task.sb3_env",
 }
 
@@ -31,8 +34,8 @@ def __getattr__(name: str) -> Any:
     """Import on first use, since torch is optional and slow to load."""
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name == "SDSPVecEnv":
-        import_module("sdsp_agents.extras").require("train", "SDSPVecEnv")
+    if name in _NEED_TORCH:
+        import_module("sdsp_agents.extras").require("train", name)
     return getattr(import_module(f"sdsp_agents.{_HOMES[name]}"), name)
 
 

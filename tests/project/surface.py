@@ -33,7 +33,7 @@ def members(kind):
 def exported():
     packages = (sdsp_gym, sdsp_baselines, sdsp_agents)
     found = {f"{package.__name__}.{name}": getattr(package, name) for package in packages for name in package.__all__}
-    return found | {"sdsp_agents.SDSPVecEnv": sdsp_agents.SDSPVecEnv}
+    return found | {f"sdsp_agents.{name}": getattr(sdsp_agents, name) for name in ("RegretCallback", "SDSPVecEnv")}
 
 
 def homes():
@@ -53,12 +53,15 @@ def names(run_folder, scores):
         found |= {f"{path}.{member}": x for member, x in members(thing).items()} if is_class else {}
     problem = sdsp_gym.Problem(n=3)
     solution = sdsp_baselines.solve(problem)
+    probe = sdsp_baselines.Probe(problem, episodes=2)
     graded = sdsp_agents.grade(problem, solution.policy)
     returned = {
         "solve()": solution,
         "solve().policy": solution.policy,
         "limit()": sdsp_baselines.limit(),
         "evaluate()": sdsp_baselines.evaluate(problem, solution.policy),
+        "q_values()": sdsp_baselines.q_values(problem, solution.policy),
+        "Probe().measure()": probe.measure(np.zeros(len(probe.observations))),
         "simulate()": sdsp_baselines.simulate(problem, solution.policy, 2),
         "grade()": graded,
         "check_structure()": graded.structure,
@@ -71,6 +74,7 @@ def names(run_folder, scores):
     for path, thing in returned.items():
         found |= {f"{path}.{member}": x for member, x in members(type(thing)).items()}
     keys = {"grade().result": graded.result, "grade().result.structure": graded.result["structure"]}
+    keys["Probe()"] = [x for x in vars(probe) if x[0] != "_"]
     keys["Task()"] = [x for x in vars(sdsp_agents.Task()) if x[0] != "_"]
     for call, summary in zip(("benchmark()", "benchmark(suite=2)"), (x.summary for x in scores), strict=True):
         keys[f"{call}.summary"] = summary

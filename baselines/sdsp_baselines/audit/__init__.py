@@ -3,4 +3,4 @@
 from sdsp_baselines.audit.auditing import audited
 from sdsp_baselines.audit.driver import Driver, Episode
 from sdsp_baselines.audit.env_copies import setting_of
-from sdsp_baselines.audit.models import fitting_mode, mode_of, was_normalised
+from sdsp_baselines.audit.models import fitting_mode, mode_of, trained_on, was_normalised

@@ -108,7 +108,9 @@ class Player:
         if isinstance(self.ask, Function):
             return {"left": np.full(size, self.problem.hires), **states} if "left" in self.ask.reads else states
         idle = dict.fromkeys(set(self.reads) - set(self.needs), np.zeros(size))
-        observations = encode(self.problem, self.mode, idle | dict(states))
+        return self.normalised(encode(self.problem, self.mode, idle | dict(states)))
+
+    def normalised(self, observations: Array) -> Array:
         for normaliser in self.normalisers:
             observations = normaliser.normalize_obs(observations)
         return observations

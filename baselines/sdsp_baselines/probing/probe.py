@@ -17,11 +17,12 @@ from typing import Any
 
 import numpy as np
 
+from sdsp_baselines.audit import trained_on
 from sdsp_baselines.evaluation import QValues, q_values
 from sdsp_baselines.grading import MAX_EPISODES, blocks_of, drawn_share
 from sdsp_baselines.policies import as_array, pick
 from sdsp_baselines.probing.branches import END, Branches, branches_of, hire_counts
-from sdsp_baselines.solver import TOLERANCE, Solution, TooLargeError, optimum, why_too_large
+from sdsp_baselines.solver import TOLERANCE, Rule, Solution, TooLargeError, optimum, why_too_large
 from sdsp_gym.episodes import FEATURES, Episodes, Hiring, encode, facts, features
 from sdsp_gym.problem import Array, InputError, Problem, brief, check_problem, check_seed, one_of, whole
 
@@ -70,11 +71,12 @@ class Probe:
         self._share = drawn_share(problem)
         self.observations, self._states, self._branches = self._draw()
 
-        best = self._values(optimum(problem))
-        self._advantage = optimum(problem).advantage(**self._states)
-        self._best = best.max(axis=1)
+        best = optimum(problem)
+        self._advantage = best.advantage(**self._states)
+        self._best = best.reject_value(**self._states) + np.maximum(self._advantage, 0)
         step = self._branches.step
         self._levels = np.split(np.argsort(step, kind="stable"), np.cumsum(np.bincount(step))[:-1])
+        self._starts = self._levels[0]  # each episode's first row
 
     def __repr__(self) -> str:
         rows = len(self.observations)
@@ -88,7 +90,7 @@ class Probe:
         visits = self._reach(chance) * (self._share / self.episodes)
         ahead = self._ahead(chance, loss)
         gradient = -visits * (edge + ahead[self._branches.on_reject] - ahead[self._branches.on_accept])
-        losses = ahead[self._levels[0]]
+        losses = ahead[self._starts]
         variance = losses.var(ddof=1) / self.episodes + (self._missed(losses, visits) / self.episodes) ** 2
         regret = self._share * float(losses.mean())
         return Measurement(regret, self._share * math.sqrt(variance), visits, gradient, self._best - ahead[:END])
@@ -101,7 +103,8 @@ class Probe:
         if policy is None:
             return self._values(optimum(self.problem, tolerance))
         if not isinstance(policy, QValues | Solution):
-            mode = self.observation if hasattr(policy, "predict") else None
+            needs_mode = hasattr(policy, "predict") and not isinstance(policy, Rule) and not trained_on(policy)[1]
+            mode = self.observation if needs_mode else None
             policy = q_values(self.problem, policy, observation=mode, tolerance=tolerance)
         if policy.problem != self.problem:
             raise InputError(f"These values are for {policy.problem}, and the probe is of {self.problem}.")
@@ -112,7 +115,7 @@ class Probe:
 
     def _reach(self, chance: Array) -> Array:
         reach = np.zeros(chance.size + 1)  # with a place for `END`
-        reach[self._levels[0]] = 1.0
+        reach[self._starts] = 1.0
         for rows in self._levels:
             accepting = reach[rows] * chance[rows]
             np.add.at(reach, self._branches.on_reject[rows], reach[rows] * (1 - chance[rows]))
