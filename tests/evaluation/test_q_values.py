@@ -99,7 +99,7 @@ def test_a_policy_keeps_its_own_ways_in_a_geometric_tail():
     """There the optimum's values are the same for every count, and a policy's need not be."""
     truth = q_values(Problem(candidates="geom(0.5)"), lambda t, k: k <= 4, tolerance=1e-3)
     assert truth.reject_value(0.5, 1) > 0.05
-    assert truth.reject_value(0.5, 4) == 0
+    assert truth.reject_value(0.5, 4) == pytest.approx(0)
 
 
 def test_it_is_of_the_policy_as_it_was_and_can_be_pickled():

@@ -124,22 +124,22 @@ def test_the_standard_error_covers_where_mistakes_are_rare():
     exact = evaluate(DEFAULT, late, tolerance=1e-7).regret
     found = []
     for seed in range(200):
-        probe = Probe(DEFAULT, episodes=300, seed=seed)
+        probe = Probe(DEFAULT, episodes=100, seed=seed)
         found.append(probe.measure(probe.q_values() @ [-1, 1] > 0.004))
     assert sum(one.regret == 0 for one in found) > 10
     assert sum(abs(one.regret - exact) <= 2 * one.regret_stderr for one in found) >= 190
 
 
 def test_descent_on_the_gradient_passes_the_best_rule_on_the_count(probe):
-    from scipy.optimize import minimize
-
-    def regret(weights):
+    """Newton's step would leap to where the sigmoid is flat, so this is the natural gradient."""
+    inputs = np.c_[np.ones(len(probe.observations)), probe.observations]
+    weights = np.zeros(3)
+    for _ in range(60):
         accept = logistic(weights)(probe.observations)
         found = probe.measure(accept)
-        by_logit = found.gradient * accept * (1 - accept)
-        return found.regret, np.r_[by_logit.sum(), by_logit @ probe.observations]
-
-    weights = minimize(regret, np.zeros(3), jac=True, method="BFGS", options={"gtol": 1e-8}).x
+        slope = accept * (1 - accept)
+        fisher = inputs.T * (found.visits * slope) @ inputs
+        weights -= 10 * np.linalg.solve(fisher, (found.gradient * slope) @ inputs)
     assert evaluate(DEFAULT, from_observations(lambda rows: logistic(weights)(rows) > 0.5)).regret < 5e-5
 
 

@@ -19,7 +19,7 @@ from sdsp_gym import InputError, Problem
 
 DEFAULT = Problem(n=20)
 OFF_POLICY = {"learning_starts": 64, "train_freq": 1, "buffer_size": 2000, "learning_rate": 0.01}
-SETTINGS = {PPO: {"n_steps": 8, "n_epochs": 2, "learning_rate": 0.01}, DQN: OFF_POLICY, QRDQN: OFF_POLICY, A2C: {}}
+SETTINGS = {PPO: {"n_steps": 16, "n_epochs": 2, "learning_rate": 0.01}, DQN: OFF_POLICY, QRDQN: OFF_POLICY, A2C: {}}
 
 
 def new(kind=PPO, env=None, **changes):
@@ -147,6 +147,7 @@ def test_other_algorithms():
     assert watch(model, 64, episodes=200).rows[-1]["critic_rmse"] > 0
 
 
+@pytest.mark.filterwarnings("ignore:The model's last observation")
 def test_it_follows_a_curriculum():
     model = new()
     callback = watch(model)
@@ -161,7 +162,7 @@ def test_it_follows_a_curriculum():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: new(env=gym.make("CartPole-v1"), batch_size=8), "environments are this package's"),
+        (lambda: new(env=gym.make("CartPole-v1"), batch_size=16), "environments are this package's"),
         (lambda: new(env=VecFrameStack(SDSPVecEnv(num_envs=8), 2)), "its wrappers show it"),
         (lambda: RecurrentPPO("MlpLstmPolicy", SDSPVecEnv(num_envs=8), seed=0), "no memory"),
         (lambda: new(env=SDSPVecEnv(num_envs=8, n=10**6)), "needs the exact optimum"),

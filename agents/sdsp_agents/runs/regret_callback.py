@@ -66,6 +66,7 @@ class RegretCallback(BaseCallback):
 
     def _on_training_start(self) -> None:
         self._first_step = self.num_timesteps
+        self._first_row = len(self.rows)
         self._setting: tuple[Problem, str] | None = None
         self._has_true_rewards = True
         if getattr(self.model.get_vec_normalize_env(), "norm_reward", False):
@@ -90,6 +91,8 @@ class RegretCallback(BaseCallback):
 
     def _doubt_rewards(self) -> None:
         self._has_true_rewards = False
+        for row in self.rows[self._first_row :]:
+            row.update(CriticErrors()._asdict())
         self._remark(OTHER_REWARDS)
 
     def _remark(self, remark: str) -> None:
