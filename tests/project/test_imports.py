@@ -10,8 +10,8 @@ import grimp
 from cases import ROOT
 
 PACKAGES = {"sdsp_gym": ROOT, "sdsp_baselines": ROOT / "baselines", "sdsp_agents": ROOT / "agents"}
-# It needs torch, so its folder cannot export it.
-LAZY = "sdsp_agents.task.sb3_env"
+# They need torch, so their folders cannot export them.
+LAZY = ("sdsp_agents.task.sb3_env", "sdsp_agents.runs.regret_callback")
 
 
 def imports():
@@ -31,7 +31,7 @@ def test_folders_use_only_what_others_export():
     assert len(crossing) > 100
     for folder, module, name in crossing:
         assert not name.startswith("_") or name == "__version__", (folder, name)
-        assert module.count(".") <= 1 or module == LAZY, (folder, module)
+        assert module.count(".") <= 1 or module in LAZY, (folder, module)
 
 
 def test_no_circle_runs_through_a_packages_own_module():
