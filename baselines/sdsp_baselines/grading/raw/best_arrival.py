@@ -6,6 +6,8 @@ could lead to it, with weights that come from the mass within `NEAR` of a point.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sdsp_gym.problem import Array, Distribution, Problem, review_ages
@@ -14,18 +16,19 @@ NEAR = 1e-10
 AT_ONCE = 2**18  # arrivals that are weighed
 
 
-def best_arrivals(problem: Problem, time: Array, levels: Array, points: int) -> Array:
+def best_arrivals(problem: Problem, time: Array, levels: Array, points: int, shifts: int = 1) -> Array:
     """Quantiles of his arrival, at `levels` of the shape (times, any). NaN where no decision can fall at that time.
 
-    A continuous law is cut into about as many `points`.
+    A continuous law is cut into as many `points`. The times take turns at that many `shifts` of them.
     """
-    grid = (np.arange(points) + 0.5) / points
     found = np.empty(levels.shape)
     step = AT_ONCE // max(2 * points, 0 if problem.warning else review_ages(problem.review).size)
     before_end = _leaving if problem.warning else _reviewed
     for options, rows in ((before_end, np.flatnonzero(time < 1)), (_outstaying, np.flatnonzero(time >= 1))):
-        for first in range(0, rows.size, step):
-            at = rows[first : first + step]
+        turns = max(shifts, math.ceil(rows.size / step))
+        for turn in range(min(turns, rows.size)):
+            at = rows[turn::turns]
+            grid = (np.arange(points) + (turn % shifts + 0.5) / shifts) / points
             arrival, weight = options(problem, time[at, None], grid)
             found[at] = _quantiles(arrival, weight, levels[at])
     return arrived_at(problem, time[:, None], found)

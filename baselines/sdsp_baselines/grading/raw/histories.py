@@ -45,6 +45,16 @@ class Luck(NamedTuple):
         share, wait, flaw = (0.5 + np.outer(STRIDES, np.arange(candidates))) % 1
         return cls(share[None], problem.wait.ppf(wait)[None], flaw[None])
 
+    @classmethod
+    def with_hires(cls, problem: Problem, candidates: int, hired: int) -> Luck:
+        """A typical one, but that some early candidates, each better than the last, soon leave."""
+        luck = cls.typical(problem, candidates)
+        early = np.arange(1, min(hired + 1, candidates))
+        luck.share[0, early] = (early - 0.9) / (hired + 1)
+        luck.wait[0, early] = problem.wait.ppf(np.array([0.01]))
+        luck.flaw[0, early] = -early / (hired + 1)
+        return luck
+
 
 @dataclass(frozen=True)
 class Histories:

@@ -20,7 +20,7 @@ POINTS = 512
 
 
 class PlaneHistories:
-    """History 0 is a typical one, and the others are random.
+    """History 0 is a typical one, and the others are random. But where hires can be used, 1 is made to allow for it.
 
     Attributes:
         at: the flat indices of the states that can occur. If they are too many, those with the likeliest counts.
@@ -34,6 +34,8 @@ class PlaneHistories:
         self._grid = grid
         self._lucks = [Luck.typical(problem, rows)]
         self._lucks += [Luck.random(problem, rng, 1, rows) for _ in range(MOST_HISTORIES - 1)]
+        if grid.lefts.size > 1:
+            self._lucks[1] = Luck.with_hires(problem, rows, grid.lefts.size - 1)
         self._came = _arrivals_of_the_best(grid)
 
         quantile = problem.arrival.cdf(grid.times)[:, None]
@@ -53,9 +55,9 @@ class PlaneHistories:
 
 
 def _arrivals_of_the_best(grid: Plane) -> Array:
-    """(ages, times, histories), with NaN where there can be no decision. In the typical history it is the median."""
+    """(ages, times, histories), or NaN where no decision can be. It is the median in history 0, and late in 1."""
     problem = grid.problem
     if problem.warning:
-        levels = np.r_[0.5, (np.arange(MOST_HISTORIES - 1) + 0.5) / (MOST_HISTORIES - 1)]
+        levels = np.r_[0.5, 1 - (np.arange(MOST_HISTORIES - 1) + 0.5) / (MOST_HISTORIES - 1)]
         return best_arrivals(problem, grid.times, np.tile(levels, (grid.times.size, 1)), POINTS)[None]
     return arrival_after(problem, grid.times, grid.ages[:, None])[..., None].repeat(MOST_HISTORIES, axis=2)

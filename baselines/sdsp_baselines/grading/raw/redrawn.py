@@ -14,6 +14,7 @@ from sdsp_gym.problem import Array, as_decimal
 MOST_ROWS = 2**25  # in all the tables that an agent is shown, unless that would leave under `FEWEST` decisions
 FEWEST = 4000
 POINTS = 48
+SHIFTS = 32
 TRIES = 20  # for a history with enough earlier candidates to have been hired
 
 
@@ -33,7 +34,7 @@ class Redrawn:
         self._came = arrived_at(problem, time, sample.records.arrival[sample.record[rows]].repeat(each))
         if not grid.waited_matters:
             levels = np.random.default_rng(0).random((decisions, each))
-            came = best_arrivals(problem, sample.time[rows], levels, POINTS).ravel()
+            came = best_arrivals(problem, sample.time[rows], levels, POINTS, SHIFTS).ravel()
             self._came = np.where(np.isnan(came), self._came, came)
             if not problem.warning:
                 self.states["waited"] = as_decimal(time - self._came)
