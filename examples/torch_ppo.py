@@ -39,6 +39,7 @@ def train(
     vf_coef=0.5,
     max_grad_norm=0.5,
     width=32,
+    checkpoint_every=20,  # iterations. They draw the report's learning curves, and change nothing here
 ):
     torch.manual_seed(task.seed)
     num_envs = max(task.steps // (iterations * num_steps), 1)
@@ -55,6 +56,8 @@ def train(
     next_obs, _ = envs.reset()
     for iteration in range(iterations):
         optimizer.param_groups[0]["lr"] = lr * (1 - iteration / iterations)
+        if iteration % checkpoint_every == 0:
+            task.checkpoint(from_observations(actor, task.observation))
 
         # Play.
         with torch.no_grad():

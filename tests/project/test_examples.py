@@ -55,6 +55,8 @@ def test_the_ppo_example_scores_in_its_own_loop(tmp_path, monkeypatch, capsys):
     (run,) = csv.DictReader((tmp_path / "scores" / "runs.csv").read_text().splitlines())
     assert float(run["regret"]) < 0.02  # a coin's is 0.2
     assert 3600 <= int(run["decisions"]) <= 4000
+    first, *_, last = csv.DictReader((tmp_path / "scores" / "curves.csv").read_text().splitlines())
+    assert (first["decisions"], last["regret"]) == ("0", run["regret"])
 
 
 def planned(problem, steps, seed):

@@ -63,7 +63,7 @@ def truncate(name):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (edit(lambda result: result.update(format=5)), "has format 5, and this release reads up to 4. Upgrade"),
+        (edit(lambda result: result.update(format=6)), "has format 6, and this release reads up to 5. Upgrade"),
         (edit(lambda result: result.pop("format")), "no format version"),
         (edit(lambda result: result.pop("problem")), "damaged: missing or wrong: 'problem'"),
         (edit(lambda result: result["problem"].update(n=0)), "damaged: missing or wrong: n must be"),

@@ -90,7 +90,8 @@ def test_the_latex_compiles_alone_and_in_a_paper(file):
 @pytest.mark.filterwarnings("error")
 def test_names_stay_text_in_the_figures_and_a_later_report_leaves_none_stale():
     odd_report(topics=["plain", "bursts", "hires"], seeds=0, **TWO_BUDGETS)
-    assert exported() == SIGNS.keys()
+    of_checkpoints = {"curves.csv", "learning.pdf", "learning.svg", "regrets.pdf", "regrets.svg"}
+    assert exported() == SIGNS.keys() - of_checkpoints
     for figure in ("radar", "budgets", "profiles"):
         texts = [node.text for node in ElementTree.fromstring(read(f"{figure}.svg")).iterfind(".//{*}text")]
         assert {*ODD[:3], r"[é--ε] \u4e2d😀", "fqi (shipped)", "Knows the model"} <= set(texts)

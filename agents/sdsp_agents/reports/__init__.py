@@ -1,7 +1,7 @@
 """What reports are made of: tables, words, figures and pages. Matplotlib is loaded only when a figure is drawn."""
 
 from sdsp_agents.reports.about import About
-from sdsp_agents.reports.curves import draw_curves
+from sdsp_agents.reports.curves import FLOOR, draw_curves, draw_errors, label_regrets, label_steps
 from sdsp_agents.reports.drawing import (
     BLUE,
     GREEN,
@@ -21,6 +21,18 @@ from sdsp_agents.reports.policy_figure import plane_picture
 from sdsp_agents.reports.regrets import margin_of, regret_cells, regret_words, value_table
 from sdsp_agents.reports.seeds_figure import draw_seeds
 from sdsp_agents.reports.solution import MARK, Solved, solution_picture, solution_text
-from sdsp_agents.reports.text import STAMP, Table, as_csv, counted, grouped, joined, printable, say, small, wrapped
+from sdsp_agents.reports.text import (
+    STAMP,
+    Table,
+    as_csv,
+    counted,
+    grouped,
+    joined,
+    printable,
+    say,
+    small,
+    without_figures,
+    wrapped,
+)
 from sdsp_agents.reports.vectors import Vectors, add_legends, as_vectors
 from sdsp_agents.reports.verdicts import recovery, verdicts

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import io
+import re
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
@@ -53,6 +54,11 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return groups
+
+
+def without_figures(remark: str) -> str:
+    """What stays the same when one remark is made of several policies."""
+    return re.sub(r"\[.*\]|\d[\d,.]*", "", remark)
 
 
 def wrapped(text: str, indent: str = "") -> str:

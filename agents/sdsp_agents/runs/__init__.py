@@ -6,7 +6,7 @@ from sdsp_agents.runs.grading import assess, grade
 from sdsp_agents.runs.locks import claim, locked
 from sdsp_agents.runs.procedure import Rules, Trained, carry_out, overspent
 from sdsp_agents.runs.report import comparison_text, grade_text
-from sdsp_agents.runs.result import Effort, Result
+from sdsp_agents.runs.result import CurvePoints, Effort, Result
 from sdsp_agents.runs.result_file import failure_to_dict, result_from_dict, run_from_dict
 from sdsp_agents.runs.storage import (
     FAILURE,

@@ -30,7 +30,7 @@ class Curve:
         self.total = job.steps
         self.interval = self.total / (4 if _is_slow_to_grade(job.problem) else 16)
         self.due = 0.0
-        self.points = CurvePoints([], [], [])
+        self.points = CurvePoints.empty()
         shape = "{desc} {percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} steps [{elapsed}<{remaining}{postfix}]"
         self.bar = tqdm(
             desc=algorithm_label(job.algo),

@@ -69,7 +69,7 @@ def grade(
     with nullcontext() if out is None else claim(Path(out), FILES) as folder:
         result, seen = assess(problem, policy, observation=observation, episodes=episodes, seed=seed, env=env)
         if folder and isinstance(policy, Run) and policy.problem == problem:  # then its report keeps the learning curve
-            result = replace(result, training=result_of(policy).training)
+            result = replace(result, training=result_of(policy).training, curve=result_of(policy).curve)
         files = report_files(result, seen, (PICTURE, REPORT) if folder else for_display)
         stored = result_to_dict(result, "grade")
         if folder:

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from sdsp_agents.learners import Job
+from sdsp_agents.runs.checkpoints import Checkpoints, Grading
 from sdsp_agents.runs.formats import as_json
 from sdsp_agents.runs.grading import assess
 from sdsp_agents.runs.report import report_files
-from sdsp_agents.runs.result import Effort, Training
+from sdsp_agents.runs.result import CurvePoints, Effort, Training
 from sdsp_agents.runs.result_file import failure_to_dict, result_to_dict, trial_to_dict
 from sdsp_agents.runs.storage import FAILURE, PICTURE, REPORT, RESULT
 from sdsp_agents.task import MAX_STEPS, Meter, Task
@@ -50,18 +51,19 @@ class Trained:
     Attributes:
         policy, env: as for `grade`.
         reads: gives the user's files that the run read. It is called after grading, in which a policy may read more.
-        training: of a learner of ours that was watched. Its curve is to end with the grade.
+        training, curve: of a learner of ours that was watched.
     """
 
     policy: Any
     env: Any = None
     reads: Callable[[], dict[str, str | None]] = dict
     training: Training | None = None
+    curve: CurvePoints | None = None
 
 
 @contextmanager
 def carry_out(
-    job: Job, rules: Rules, save: Save, scratch: Path | None = None, **private: Any
+    job: Job, rules: Rules, save: Save, scratch: Path | None = None, grading: Grading = nullcontext, **private: Any
 ) -> Iterator[tuple[Task, Callable[[Trained], str | None]]]:
     """Gives the job's task, and `finish`, to be called inside the block once the task has been learned.
 
@@ -69,13 +71,16 @@ def carry_out(
 
     Args:
         scratch: the folder in which decisions are counted. By default it is a temporary one.
+        grading: the trainer's checkpoints are graded inside it.
         private: further arguments of `Task`.
     """
 
     def finish(trained: Trained) -> str | None:
-        effort = Effort(round(time.perf_counter() - started, 2), meter.used, meter.used_paths)
+        seconds = time.perf_counter() - started - checkpoints.seconds
+        effort = Effort(round(seconds, 2), meter.used, meter.used_paths)
         if failure := overspent(meter):
             save({FAILURE: as_json(failure_to_dict(job, failure, replace(effort, reads=trained.reads())))})
+            checkpoints.close()
             return failure
 
         with np.errstate(all="ignore"):  # the trainer may have set NumPy to raise
@@ -87,21 +92,24 @@ def carry_out(
                 thresholds_only=rules.thresholds_only,
                 share=rules.share,
             )
-            if trained.training:
-                trained.training.curve.add(trained.training.steps_done, result.structure)
-                result = replace(result, training=trained.training)
+            if trained.training and trained.curve:
+                trained.curve.add(trained.training.steps_done, result.structure)
+                result = replace(result, training=trained.training, curve=trained.curve)
                 stored = result_to_dict(result, "run")
             else:
+                result = checkpoints.added_to(result)
                 stored = trial_to_dict(job, result, replace(effort, reads=trained.reads()))
             save(report_files(result, seen, rules.keeps) | {RESULT: as_json(stored)})
+        checkpoints.close()
         return None
 
     budget = job.steps if rules.has_budget else MAX_STEPS
     with (
         nullcontext(scratch) if scratch else TemporaryDirectory(prefix="sdsp-", ignore_cleanup_errors=True) as folder,
         closing(Meter(str(folder), budget)) as meter,
+        closing(Checkpoints(job, meter, grading)) as checkpoints,
     ):
-        private |= {"_meter": meter, "_hides_problem": rules.hides_problem}
+        private |= {"_meter": meter, "_checkpoint": checkpoints.take, "_hides_problem": rules.hides_problem}
         task = Task(job.problem, steps=budget, seed=job.seed, observation=job.observation, **private)
         started = time.perf_counter()
         yield task, finish

@@ -10,6 +10,7 @@ from sdsp_agents.reports import (
     Table,
     as_png,
     draw_curves,
+    draw_errors,
     inputs_table,
     new_figure,
     own_style,
@@ -108,9 +109,11 @@ def report_files(result: Result, seen: Survey, names: Collection[str]) -> dict[s
 @own_style()
 def _run_page(result: Result, picture: bytes | None) -> bytes:
     curve = None
-    if result.training:
+    if result.curve:
         figure, (axes,) = new_figure(8, 4)
-        draw_curves(axes, [result.training.curve], result.baselines, marker="o", markersize=3.5, linewidth=1.8)
+        draw_curves(axes, [result.curve], result.baselines, marker="o", markersize=3.5, linewidth=1.8)
+        if not result.training:  # the points of our own learners are only rough
+            draw_errors(axes, result.curve)
         curve = as_png(figure)
     return page("run.html", result=result, picture=picture, curve=curve, words=_WORDS, in_page=True)
 

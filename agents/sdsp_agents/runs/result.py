@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from dataclasses import dataclass, field
+from typing import Any
 
 from sdsp_agents.learners import Choice, Job
 from sdsp_agents.reports import About
@@ -12,18 +14,33 @@ from sdsp_gym.problem import Array
 
 @dataclass(frozen=True)
 class CurvePoints:
+    """Grades by the decisions used, in order. A run of 0.3.0 or earlier has no `error` and no `method`."""
+
     steps: list[int]
     value: list[float]
     regret: list[float | None]
+    error: list[float] | None = None
+    method: list[str] | None = None
 
     def __post_init__(self) -> None:
-        if not len(self.steps) == len(self.value) == len(self.regret):
+        if len(set(map(len, self.columns().values()))) > 1:
             raise ValueError("its columns differ in length")
+        if self.steps != sorted(self.steps):
+            raise ValueError("its steps are out of order")
+
+    @classmethod
+    def empty(cls) -> CurvePoints:
+        return cls([], [], [], [], [])
+
+    def columns(self) -> dict[str, list[Any]]:
+        return {name: column for name, column in vars(self).items() if column is not None}
 
     def add(self, steps: int, grade: Value) -> None:
-        self.steps.append(steps)
-        self.value.append(grade.value)
-        self.regret.append(grade.regret)
+        """It replaces a point at the same count."""
+        earlier = bisect_left(self.steps, steps)
+        point = vars(grade) | {"steps": steps}
+        for name, column in self.columns().items():
+            column[earlier:] = [point[name]]
 
 
 @dataclass(frozen=True)
@@ -34,7 +51,6 @@ class Training:
     steps_done: int
     cut_short: bool
     seconds: float
-    curve: CurvePoints
     sha256: dict[str, str]
     inputs: list[str] | None = None
     choice: Choice | None = None
@@ -59,6 +75,7 @@ class Result(About):
         too_large: why the exact solver was not used, if it was not.
         has_boundary: for each of the structure's times, whether a boundary in k means anything then.
         remarks: what the grade assumed of the agent.
+        curve: how it learned, if that was watched. It ends with this grade.
     """
 
     observation: str
@@ -70,3 +87,4 @@ class Result(About):
     has_boundary: Array = field(repr=False, compare=False)
     remarks: tuple[str, ...] = ()
     training: Training | None = None
+    curve: CurvePoints | None = None

@@ -31,6 +31,8 @@ def result_to_dict(result: Result, kind: str) -> Stored:
         del structure["regions"], structure["optimal_regions"]
     if not result.remarks:
         del fields["remarks"]
+    if curve := fields.pop("curve"):
+        fields["curve"] = curve.columns()
     training = fields.pop("training")
     fields = grade | fields | {"structure": structure}
     if training:
@@ -54,13 +56,18 @@ def result_from_dict(data: Stored) -> Result:
     times = np.union1d(*(one.times for one in steps.values()))
     arrays = {"times": times, **{name: one.at(times) for name, one in steps.items()}}
     structure = msgspec.convert(data | data["structure"] | arrays, Structure)
-    return msgspec.convert(data | {"structure": structure, "has_boundary": np.ones(times.size, dtype=bool)}, Result)
+    result = msgspec.convert(data | {"structure": structure, "has_boundary": np.ones(times.size, dtype=bool)}, Result)
+    if result.curve and not result.curve.steps:
+        raise KeyError("curve")
+    return result
 
 
 def run_from_dict(data: Stored, path: Path) -> tuple[Result, Training]:
     """`path` is for messages."""
     with reading(path):
         result = result_from_dict(data)
+        if not result.curve:
+            raise KeyError("curve")
         training = msgspec.convert(data | {"job": Job.from_dict(data)}, Training)
     return replace(result, training=training), training
 

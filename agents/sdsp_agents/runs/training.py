@@ -7,14 +7,15 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from sdsp_agents.extras import require
 from sdsp_agents.learners import ChoosesInputs, Job, new_job, new_learner, with_steps
+from sdsp_agents.runs.checkpoints import Grading
 from sdsp_agents.runs.curve import Curve
 from sdsp_agents.runs.folders import Run, checksum, load_run, pack_weights
 from sdsp_agents.runs.formats import plain
@@ -71,7 +72,7 @@ def run_job(
     log: str | None = None,
     progress: bool = False,
     interruptible: bool = False,
-    grading: Callable[[], AbstractContextManager[object]] = nullcontext,
+    grading: Grading = nullcontext,
 ) -> None:
     """`save` gets the model before grading starts, so that no later failure can lose it.
 
@@ -104,8 +105,8 @@ def run_job(
 
             sums = {name: checksum(content) for name, content in models.items()}
             inputs, choice = learner.chosen_inputs() if isinstance(learner, ChoosesInputs) else (None, None)
-            training = Training(job, learner.steps_done, cut_short, seconds, curve.points, sums, inputs, choice)
-            finish(Trained(network, training=training))
+            training = Training(job, learner.steps_done, cut_short, seconds, sums, inputs, choice)
+            finish(Trained(network, training=training, curve=curve.points))
 
 
 @contextmanager

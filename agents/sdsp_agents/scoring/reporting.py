@@ -12,11 +12,13 @@ from typing import Any
 from sdsp_agents.reports import page, wrapped
 from sdsp_agents.runs import FILES, PLAN, REPORT, Stored, check_vacant, stored_as, write_each
 from sdsp_agents.scoring.differences import Difference, differences
+from sdsp_agents.scoring.learning import curves_of, point_rows
 from sdsp_agents.scoring.planning import entrant_name, is_declared
 from sdsp_agents.scoring.rivals import shipped_runs
 from sdsp_agents.scoring.score import score_columns
 from sdsp_agents.scoring.showing.exports import export_files, users_files, write_exports
 from sdsp_agents.scoring.showing.figures import figures
+from sdsp_agents.scoring.showing.learning_figures import learning_figures, learning_notes
 from sdsp_agents.scoring.showing.notes import TRACKS_NOTE, notes, remarks
 from sdsp_agents.scoring.showing.page import page_values
 from sdsp_agents.scoring.showing.styles import styles_of
@@ -106,14 +108,17 @@ def write_report(suite: Suite, stored: Folders, out: Path, opening: str, trouble
     verdicts = all_verdicts(field, compared)
     styles = styles_of(field.entrants)
     drawn = figures(field, styles) if field.rankings else {}
+    curves = curves_of(suite, outcomes)
+    drawn |= learning_figures(field, curves, styles)
 
-    exports = export_files(field, compared, drawn, cautions + assumed)
+    exports = export_files(field, compared, point_rows(suite, runs, curves), drawn, cautions + assumed)
     users = users_files(out)
     in_the_way = [f"{out / name} is not a report's, so it was left as it is." for name in users if name in exports]
     exports = {name: content for name, content in exports.items() if name not in users}
 
     values = page_values(field, outcomes, out) | {"notes": cautions + assumed, "tracks_note": TRACKS_NOTE}
     values |= {"verdicts": verdicts, "styles": styles, "figures": drawn, "exports": list(exports)}
+    values["learning_notes"] = list(learning_notes(field, curves))
     files = summary_files(out, summary, outcomes, "scores.html", **values)
     troubles = [*troubles, *write_each(out, files), *write_exports(out, exports, users)]
 

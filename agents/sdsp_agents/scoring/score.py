@@ -12,7 +12,6 @@ from sdsp_agents.runs import Effort, Result
 from sdsp_agents.sweeps import Outcome, Row
 
 SOLVED = 1e-5  # the regret that scores 1
-SHARE = 0.01  # of its regret, by which a grade for a score may be off
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdsp_agents.runs import Rules, plain
-from sdsp_agents.scoring.score import SHARE, Zero
+from sdsp_agents.scoring.score import Zero
 from sdsp_agents.sweeps import MAX_RUNS, Row, seeds_needed, several
 from sdsp_agents.task import MAX_STEPS
 from sdsp_baselines.evaluation import THRESHOLDS
+from sdsp_baselines.grading import SHARE
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import Array, InputError, Problem, check_seed, one_of, whole
 

@@ -46,8 +46,7 @@ def shown_group(plan: Plan, results: dict[str, Result], runs: list[Row]) -> Show
     problem = plan[runs[0]["run"]].problem
     summary = group_row(runs)
     finished = [results[run["run"]] for run in runs if run["failure"] is None]
-    drawn = [result for result in finished if result.structure.times.size]  # an agent that was played has none
-    return Shown(problem, summary, group_words(summary, runs), runs, _picture(problem, drawn) if drawn else None)
+    return Shown(problem, summary, group_words(summary, runs), runs, _picture(problem, finished))
 
 
 def group_words(group: Row, runs: list[Row]) -> tuple[str, ...]:
@@ -84,10 +83,15 @@ def on_intervals(groups: list[Shown]) -> Iterator[str]:
 
 
 @own_style()
-def _picture(problem: Problem, results: list[Result]) -> bytes:
-    curves = [result.training.curve for result in results if result.training]  # a user's trainer has none
-    figure, panels = new_figure(11, 3.4, 2) if curves else new_figure(5.5, 3.4)
+def _picture(problem: Problem, results: list[Result]) -> bytes | None:
+    curves = [result.curve for result in results if result.curve]  # a trainer has none without checkpoints
+    structures = [result.structure for result in results if result.structure.times.size]  # nor a played agent these
+    columns = bool(curves) + bool(structures)
+    if not columns:
+        return None
+    figure, panels = new_figure(5.5 * columns, 3.4, columns)
     if curves:
         draw_curves(panels[0], curves, results[0].baselines, alpha=0.6, linewidth=1.2)
-    draw_seeds(panels[-1], problem, [result.structure for result in results])
+    if structures:
+        draw_seeds(panels[-1], problem, structures)
     return as_png(figure, 90)

@@ -10,8 +10,8 @@ import os
 import threading
 import time
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
@@ -41,6 +41,7 @@ from sdsp_gym.problem import InputError, Problem
 
 MAX_KEPT_BYTES, MAX_KEPT_FILES = 50 * 10**6, 1000
 LEFT_OUT = f"{KEPT}/left-out.txt"
+CHECKPOINTING = "grading a checkpoint"  # a phase
 UNGRADABLE = "What it returned cannot be graded."
 
 # Gets a trainer ready for a run with this seed. It gives its function, and one that says what it has read so far.
@@ -98,7 +99,7 @@ def _trial(job: Job, rules: Rules, load: Load, workspace: Workspace) -> Files:
     files: Files = {}
     meter = Meter(str(workspace.folder), job.steps)
     threading.Thread(target=_end_if_far_past, args=(meter, workspace), daemon=True).start()
-    with carry_out(job, rules, files.update, workspace.folder) as (task, finish):
+    with carry_out(job, rules, files.update, workspace.folder, partial(_checkpointing, workspace)) as (task, finish):
         with workspace.phase(TRAINING):
             policy = train(task)
         renew_streams()
@@ -108,6 +109,19 @@ def _trial(job: Job, rules: Rules, load: Load, workspace: Workspace) -> Files:
                 raise InputError("The trainer returned nothing. End it with `return policy`.")
             finish(Trained(policy, reads=reads))
     return files
+
+
+@contextmanager
+def _checkpointing(workspace: Workspace) -> Iterator[None]:
+    """An error is raised once the clock of training runs again, since the trainer may catch it and go on."""
+    failure = None
+    with workspace.phase(CHECKPOINTING):
+        try:
+            yield
+        except Exception as error:
+            failure = error
+    if failure:
+        raise failure
 
 
 def _end_if_far_past(meter: Meter, workspace: Workspace) -> None:

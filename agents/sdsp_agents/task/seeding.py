@@ -78,13 +78,14 @@ class Seeds:
         state = {"_seed": self._seed, "_meter": self._meter, "_pid": None}
         if get_spawning_popen():  # it goes with a new process, as it would by a fork
             return state | {"_stream": self._stream, "_started": self._started}
-        return state | {"_stream": self._stream + b" pickle %d" % next(self._pickled), "_started": None}
+        self._pickled += 1
+        return state | {"_stream": self._stream + b" pickle %d" % self._pickled, "_started": None}
 
     def _begin(self, stream: bytes) -> None:
         self._stream = stream
         self._pid = os.getpid()
         self._drawn = count(1)
-        self._pickled = count(1)
+        self._pickled = 0  # a plain number, which a grader that copies the task can put back
         # Later child processes are counted from this number. Making a process is the way to read it.
         self._started: int | None = _number_of(multiprocessing.Process())
 

@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 
 MAX_STEPS = 10**10
 PILOT = 200  # episodes from which their length is estimated
+ONLY_HERE = (
+    "checkpoint() works only on the task itself, in the process that was given it, and not on a copy. Send the policy "
+    "back to that process, and call it there."
+)
 
 
 class Task:
@@ -55,6 +59,7 @@ class Task:
         _meter: Meter | None = None,
         _folder: Folder | None = None,
         _submit: Callable[[Any, Any], None] | None = None,
+        _checkpoint: Callable[[Any, Any], None] | None = None,
         _hides_problem: bool = False,
     ) -> None:
         self._problem = env if isinstance(env, Problem) else preset_problem(env)
@@ -67,6 +72,7 @@ class Task:
         self._meter = _meter or Meter(_temporary_folder(), self.steps)
         self._folder = _folder
         self._submit = _submit
+        self._checkpoint = _checkpoint
         self._seeds = Seeds(self.seed, self._meter)
         seed_globals(self.seed)
 
@@ -119,6 +125,16 @@ class Task:
         self._meter.spend(len(paths.last))
         return paths
 
+    def checkpoint(self, policy: Any, *, env: Any = None) -> None:
+        """Grade the policy as it is now, and add its regret at `used` decisions to the run's learning curve.
+
+        It takes what `submit` takes. It costs no budget and no training time, changes nothing of the training, and
+        tells the trainer nothing. A run takes up to 1,000, and of two at the same count the later stands.
+        On a task that you made yourself it does nothing, since no run is stored.
+        """
+        if self._checkpoint:
+            self._checkpoint(policy, env)
+
     def submit(self, policy: Any, *, env: Any = None) -> None:
         """In a loop over `tasks(...)`: grade the policy, and store this run. Both arguments are as for `grade`."""
         if self._submit is None:
@@ -129,7 +145,7 @@ class Task:
         self._submit(policy, env)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_submit": None}
+        return vars(self) | {"_submit": None, "_checkpoint": self._checkpoint and _refuse_checkpoint}
 
     def __repr__(self) -> str:
         problem = "" if self._hides_problem else f": {self._problem}"
@@ -162,6 +178,10 @@ class Task:
         env.np_random = np.random.default_rng(next(self._seeds))
         env.action_space.seed(next(self._seeds))
         return env
+
+
+def _refuse_checkpoint(policy: Any, env: Any) -> None:
+    raise InputError(ONLY_HERE)
 
 
 def _temporary_folder() -> str:

@@ -15,4 +15,4 @@ from sdsp_baselines.grading.structure import (
     properties_of,
 )
 from sdsp_baselines.grading.surveying import Survey, survey
-from sdsp_baselines.grading.values import EPISODES, Value, value_of
+from sdsp_baselines.grading.values import EPISODES, SHARE, Value, point_of, value_of

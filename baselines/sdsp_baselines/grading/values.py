@@ -19,6 +19,7 @@ PLAYED = 20_000  # one that is played, or asked row by row, gets this many of th
 FINE = 5e-7  # the tolerance for a regret that is not well above its error; with no warning, 4 times this
 FINEST = 2e-10  # a finer tolerance is lost in rounding
 USELESS = 1e-4  # an exact grade that is no better than this gives way to simulation
+SHARE = 0.01  # of a regret: all that a score or a learning curve needs of it
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,7 @@ def value_of(
     problem = player.problem
     episodes = whole("episodes", episodes, 2, MAX_EPISODES)
     seed = check_seed(seed)
-    is_row_by_row = player.is_random and player.ask.one_by_one and isinstance(player.ask, Predictor)
-    if player.played or is_row_by_row:
+    if _is_slow_to_ask(player):
         return simulated_values([player], min(episodes, max(PLAYED, episodes * PLAYED // EPISODES)), seed)[0]
     if problem.warning or not quick:  # with no warning, a rough exact value costs as much as a whole grade
         with suppress(NotBivariateError, TooLargeError):
@@ -57,8 +57,23 @@ def value_of(
             if found := exact_value(evaluator, quick=quick, finer=not quick, share=share):
                 return found
     if quick:
-        episodes = min(episodes // 20, block_size(problem, episodes // 5))  # frequent reviews make episodes long
+        episodes = _fewer(problem, episodes)
     return simulated_values([player], episodes, seed)[0]
+
+
+def point_of(player: Player) -> Value:
+    """For the curve of any agent. It is exact wherever a grade for a score is, and else has fewer episodes."""
+    episodes = PLAYED // 10 if _is_slow_to_ask(player) else _fewer(player.problem, EPISODES)
+    return value_of(player, share=SHARE, episodes=episodes)
+
+
+def _is_slow_to_ask(player: Player) -> bool:
+    is_row_by_row = player.is_random and player.ask.one_by_one and isinstance(player.ask, Predictor)
+    return bool(player.played) or is_row_by_row
+
+
+def _fewer(problem: Problem, episodes: int) -> int:
+    return min(episodes // 20, block_size(problem, episodes // 5))  # frequent reviews make episodes long
 
 
 def exact_value(evaluator: Evaluator, *, quick: bool = False, finer: bool = False, share: float = 0.0) -> Value | None:

@@ -32,16 +32,16 @@ LIBRARIES = tuple(map(sysconfig.get_path, ("stdlib", "purelib")))
 Coins = list[bytes]  # the state of each random generator
 
 
-def reachable(agent: Any) -> list[Any]:
+def reachable(agent: Any, most: int = MOST_OBJECTS, shared: tuple[type, ...] = SHARED) -> list[Any]:
     """What it holds, nearest first, through attributes, containers, closures and globals; and the global generators."""
     methods = [getattr(agent, name, None) for name in ("predict", "__call__", "forward", "reset")]
     queue: deque[Any] = deque([agent, *methods, random.random, np.random.random])
     if torch():
         queue.append(torch().default_generator)
     found: dict[int, Any] = {}
-    while queue and len(found) < MOST_OBJECTS:
+    while queue and len(found) < most:
         thing = queue.popleft()
-        if id(thing) in found or issubclass(type(thing), (*PLAIN, *SHARED)):
+        if id(thing) in found or issubclass(type(thing), (*PLAIN, *shared)):
             continue
         with suppress(Exception):  # what cannot be read is not watched
             parts = _parts(thing)

@@ -11,6 +11,7 @@ from sdsp_agents.runs import not_written, write_each
 from sdsp_agents.scoring.differences import Difference
 from sdsp_agents.scoring.planning import seeds_text
 from sdsp_agents.scoring.showing.figures import FIGURES
+from sdsp_agents.scoring.showing.learning_figures import LEARNING_FIGURES
 from sdsp_agents.scoring.showing.names import TRACKS, bare_name, name_of
 from sdsp_agents.scoring.showing.text import HEADINGS, covers_text, entries_of, ranking_title
 from sdsp_agents.scoring.showing.verdicts import verdict_on
@@ -18,17 +19,20 @@ from sdsp_agents.scoring.standings import Field, Standing, by_track
 from sdsp_agents.sweeps import Row
 from sdsp_agents.workers import Files
 
-SCORES, LATEX, DIFFERENCES = "scores.csv", "scores.tex", "differences.csv"
+SCORES, LATEX, DIFFERENCES, CURVES = "scores.csv", "scores.tex", "differences.csv", "curves.csv"
 # Every file that a report may export, with what shows that one is ours. A CSV file has room for no stamp.
 SIGNS = {
     SCORES: "table,knows_model,algo,shipped,finished,covers,",
     DIFFERENCES: "algo,other,other_is_shipped,runs,difference,",
+    CURVES: ",observation,steps,seed,decisions,value,regret,",
     LATEX: STAMP,
-    **{f"{figure}.{suffix}": STAMP for figure in FIGURES for suffix in ("pdf", "svg")},
+    **{f"{figure}.{suffix}": STAMP for figure in (*FIGURES, *LEARNING_FIGURES) for suffix in ("pdf", "svg")},
 }
 
 
-def export_files(field: Field, found: list[Difference], figures: dict[str, Vectors], notes: list[str]) -> Files:
+def export_files(
+    field: Field, found: list[Difference], points: list[Row], figures: dict[str, Vectors], notes: list[str]
+) -> Files:
     files = {}
     if field.rankings:
         tracks = [(ranking_title(field, one), track) for one in field.rankings for track in by_track(one).values()]
@@ -36,6 +40,8 @@ def export_files(field: Field, found: list[Difference], figures: dict[str, Vecto
         files[LATEX] = latex_tables([_captioned(title, track) for title, track in tracks], notes)
     if found:
         files[DIFFERENCES] = as_csv(list(map(_difference_row, found)))
+    if points:
+        files[CURVES] = as_csv(points)
     return files | {f"{name}.{suffix}": file for name, one in figures.items() for suffix, file in one.items()}
 
 

@@ -30,7 +30,7 @@ def figures(field: Field, styles: Styles) -> dict[str, Vectors]:
     if field.suite.has_profile and len(field.by_topic) >= 3:
         figure, _ = new_figure(WIDTH, 4, 0)
         _draw_radar(figure, field.by_topic, styles)
-        _add_legends(figure, main, styles)
+        add_track_legends(figure, main, styles)
         found["radar"] = as_vectors(figure)
 
     by_budget = {steps: frozenset(own) for steps, own in sorted(grouped(field.groups, attrgetter("steps")).items())}
@@ -38,16 +38,16 @@ def figures(field: Field, styles: Styles) -> dict[str, Vectors]:
     if len(by_budget) > 1 and with_point:
         figure, (axes,) = new_figure(WIDTH, 3.2)
         _draw_budgets(axes, by_budget, [one.entrant for one in with_point], styles)
-        _add_legends(figure, with_point, styles)
+        add_track_legends(figure, with_point, styles)
         found["budgets"] = as_vectors(figure)
 
     figure, (axes,) = new_figure(WIDTH, 3.2)
     _draw_profiles(axes, main, styles)
-    _add_legends(figure, main, styles)
+    add_track_legends(figure, main, styles)
     return found | {"profiles": as_vectors(figure)}
 
 
-def _add_legends(figure: Any, standings: list[Standing], styles: Styles) -> None:
+def add_track_legends(figure: Any, standings: list[Standing], styles: Styles) -> None:
     legends = {
         TRACKS[knows_model].capitalize(): [(name_of(one.entrant), styles[one.entrant]) for one in track]
         for knows_model, track in by_track(standings).items()

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 
-from sdsp_agents.reports import counted, grouped, printable
+from sdsp_agents.reports import counted, grouped, printable, without_figures
 from sdsp_agents.scoring.planning import seeds_text
 from sdsp_agents.scoring.rivals import GUESS
 from sdsp_agents.scoring.showing.names import own_name
@@ -16,7 +15,6 @@ TRACKS_NOTE = (
     "An algorithm knows the model if it uses task.paths, or declares that it uses what a column means or how "
     "candidates come and go. The best guess does: it reads t and k, and was searched for on true problems."
 )
-FIGURES = re.compile(r"\[.*\]|\d[\d,.]*")  # in which one remark may differ from run to run
 
 
 def notes(field: Field) -> Iterator[str]:
@@ -42,7 +40,7 @@ def remarks(field: Field, outcomes: Outcomes) -> Iterator[str]:
     for one in field.own:
         graded = [results[run["run"]] for run in one.rows if run["run"] in results]
         made = [remark for result in graded for remark in dict.fromkeys(result.remarks)]
-        for alike in grouped(made, lambda remark: FIGURES.sub("", remark)).values():
+        for alike in grouped(made, without_figures).values():
             where = f"in {len(alike)} of {counted(one.runs, 'run')}"
             if len(set(alike)) > 1:
                 where += ", with the figures of the first"
