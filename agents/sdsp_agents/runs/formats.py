@@ -14,7 +14,7 @@ import numpy as np
 
 from sdsp_gym.problem import InputError, brief
 
-FORMAT = 4  # the newest that is read
+FORMAT = 5  # the newest that is read
 FIRST_FORMAT = {"warning": 2, "review": 2, "hires": 2, "candidates": 3}  # that can hold each later field of a problem
 
 Stored = dict[str, Any]
@@ -53,6 +53,8 @@ def _format_needed(data: Any) -> int:
         needs += [FIRST_FORMAT.get(name, 1) for name in data["problem"]]
     if data.get("knows_model"):  # an earlier release would rank the run with those that know nothing
         needs.append(4)
+    if data.get("observation") == "raw":  # an earlier release would call the file damaged
+        needs.append(5)
     return max(needs)
 
 
