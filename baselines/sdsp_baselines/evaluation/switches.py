@@ -192,17 +192,19 @@ def _bisect(scan: Scan, at: Array) -> tuple[Array, Array]:
     """The time of the steepest change after each sample, and how much of it is a true jump."""
     left, right = scan.times[scan.step[at]], scan.times[scan.step[at + 1]]
     before, after = scan.chance[at], scan.chance[at + 1]
-    for _ in range(42 if at.size else 0):
-        middle = (left + right) / 2
-        value = scan.ask(at, middle)
-        later = np.abs(value - before) < np.abs(value - after)
-        left = np.where(later, middle, left)
-        right = np.where(later, right, middle)
-        before = np.where(later, value, before)
-        after = np.where(later, after, value)
-    # Float32 observations make a staircase of any slope.
-    is_stair = np.abs(after - before) < 0.01 * np.abs(scan.chance[at + 1] - scan.chance[at])
-    return right, (after - before) * ~is_stair
+    least = 0.01 * np.abs(after - before)  # float32 observations make a staircase of any slope
+    for _ in range(42):
+        steep = np.flatnonzero(np.abs(after - before) >= least)
+        if not steep.size:
+            break
+        middle = (left[steep] + right[steep]) / 2
+        value = scan.ask(at[steep], middle)
+        later = np.abs(value - before[steep]) < np.abs(value - after[steep])
+        left[steep[later]] = middle[later]
+        right[steep[~later]] = middle[~later]
+        before[steep[later]] = value[later]
+        after[steep[~later]] = value[~later]
+    return right, (after - before) * (np.abs(after - before) >= least)
 
 
 def _bends(scan: Scan, change: Array, cuts: Array, tolerance: float) -> tuple[Array | None, tuple[Array, Array] | None]:
