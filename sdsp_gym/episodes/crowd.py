@@ -12,60 +12,65 @@ They are drawn given all that the sampler has fixed, so they change no decision:
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sdsp_gym.episodes.sampler import Episodes
-from sdsp_gym.problem import Array, Problem, departure
+from sdsp_gym.problem import Array, Piecewise, Problem, departure
 
+MOST_PLACES = 512
 CELLS = 2**16  # candidates that are worked on at once, so that they stay in the processor's cache
+FLAW_UNIT = 2.0**32  # flaws are rounded to whole numbers of these parts
 
 
 @dataclass(frozen=True)
 class Crowd:
-    """The candidates of some episodes, in order of arrival. Entries past an episode's `total` mean nothing.
+    """The candidates of some episodes, in order of arrival. Entries past an episode's last candidate mean nothing.
 
     It can stand among the columns of some decisions: `crowd[at]` picks decisions, and copies no candidates.
+
+    A `standing` is a whole flaw times `MOST_PLACES`, plus the place from 0. So to sort standings, which is several
+    times quicker than `argsort`, lists the places from the best to the worst.
     """
 
-    total: Array  # int64 (episodes,)
     arrival: Array  # float32 (episodes, places)
     departure: Array  # float64 (episodes, places)
-    order: Array  # int16 (episodes, places): their places from 0, best first
-    rank: Array  # int16 (episodes, places): each one's index in `order`
+    standing: Array  # int64 (episodes, places)
     episode: Array  # int64 (decisions,): to which episode each belongs
 
     @classmethod
-    def of(cls, total: Array, arrival: Array, leaves: Array, flaw: Array) -> Crowd:
-        """With one decision for each episode. The least flaw is the best, and past the `total` it must be infinite."""
-        episode = np.arange(total.size)
-        order = np.argsort(flaw, axis=1)
-        rank = np.empty(order.shape, dtype=np.int16)
-        rank[episode[:, None], order] = np.arange(order.shape[1], dtype=np.int16)
-        return cls(total, arrival.astype(np.float32), leaves, order.astype(np.int16), rank, episode)
+    def of(cls, arrival: Array, leaves: Array, flaw: Array) -> Crowd:
+        """With one decision for each episode. Of two equal flaws, the earlier is the better."""
+        episodes, places = flaw.shape
+        standing = (flaw * FLAW_UNIT).astype(np.int64)
+        standing *= MOST_PLACES
+        standing += np.arange(places)
+        return cls(arrival.astype(np.float32), leaves, standing, np.arange(episodes))
 
     @classmethod
     def empty(cls, episodes: int, places: int) -> Crowd:
         shape = (episodes, places)
-        return cls(
-            total=np.zeros(episodes, dtype=np.int64),
-            arrival=np.zeros(shape, dtype=np.float32),
-            departure=np.zeros(shape),
-            order=np.zeros(shape, dtype=np.int16),
-            rank=np.zeros(shape, dtype=np.int16),
-            episode=np.arange(episodes),
-        )
+        standing = np.tile(np.arange(places), (episodes, 1))
+        return cls(np.zeros(shape, np.float32), np.zeros(shape), standing, np.arange(episodes))
 
-    def put(self, at: Any, other: Crowd, part: slice) -> None:
+    def put(self, at: Array, other: Crowd, part: slice) -> None:
         """Overwrite these episodes with a part of another crowd's."""
-        self.total[at] = other.total[part]
-        for name in ("arrival", "departure", "order", "rank"):
-            values = getattr(other, name)[part]
-            getattr(self, name)[at, : values.shape[1]] = values
+        places = other.arrival.shape[1]
+        self.arrival[at, :places] = other.arrival[part]
+        self.departure[at, :places] = other.departure[part]
+        self.standing[at, :places] = other.standing[part]
 
     def __getitem__(self, at: Any) -> Crowd:
-        return replace(self, episode=self.episode[at])
+        return Crowd(self.arrival, self.departure, self.standing, self.episode[at])
+
+
+class Cuts(NamedTuple):
+    """In an episode of a piece, so many candidates have quantiles up to the level, and the rest above it."""
+
+    episode: Array
+    below: Array
+    level: Array
 
 
 class Filler:
@@ -117,67 +122,70 @@ class Filler:
 
         total = episodes.totals[first:stop].clip(1, self.places)  # an episode with nobody was drawn with one
         places = int(total.max())
-        is_absent = np.arange(places) >= total[:, None]
+        episode = records.episode.take(own).astype(np.int64) - first
+        place = np.minimum(records.place.take(own), places)
+        at_record = episode * places + place - 1
 
-        def cells(record: Array, place: Array) -> Array:
-            """Flat indices into (episodes, places)."""
-            return (records.episode.take(record).astype(np.int64) - first) * places + place.clip(1, places) - 1
-
-        at_record = cells(own, records.place.take(own))
-        at_newest = cells(episodes.record[rows], episodes.count[rows])  # the last one who is seen at each decision
-        time = episodes.time[rows]
-
-        quantile = _quantiles(
-            rng, is_absent, at_record, records.quantile.take(own), at_newest, problem.arrival.cdf(time)
-        )
-        arrival = _where_present(problem, quantile, is_absent)
+        about = episodes.record[rows]
+        now = np.maximum(problem.arrival.cdf(episodes.time[rows]), records.quantile.take(about))  # despite rounding
+        seen = episodes.count[rows].clip(1, places)
+        decisions = Cuts(records.episode.take(about).astype(np.int64) - first, seen, now)
+        quantile = _quantiles(rng, total, Cuts(episode, place, records.quantile.take(own)), decisions)
+        arrival = _arrivals(problem, quantile, total)
         arrival.put(at_record, records.arrival.take(own))
+
         leaves = departure(problem, arrival.ravel(), problem.wait.sample(rng, arrival.size)).reshape(arrival.shape)
         leaves.put(at_record, records.departure.take(own))
-        return Crowd.of(total, arrival, leaves, _flaws(rng, is_absent, at_record))
+        return Crowd.of(arrival, leaves, _flaws(rng, total, at_record))
 
 
-def _quantiles(
-    rng: np.random.Generator, is_absent: Array, at_record: Array, of_record: Array, at_newest: Array, now: Array
-) -> Array:
-    """Step 1. `now` is F at each decision, and never falls within an episode. The absent have 1."""
-    places = is_absent.shape[1]
-    low = is_absent.astype(float)
-    high = np.ones(is_absent.shape)
-    has_next = (at_newest + 1) % places > 0
-    np.maximum.at(low.ravel(), at_newest[has_next] + 1, now[has_next])
-    np.minimum.at(high.ravel(), at_newest, now)
-    low.put(at_record, of_record)
-    high.put(at_record, of_record)
-    np.maximum.accumulate(low, axis=1, out=low)
-    np.minimum.accumulate(high[:, ::-1], axis=1, out=high[:, ::-1])
-    high -= low
-    high *= rng.random(high.shape)
-    high += low
-    high.sort(axis=1)
-    return high
+def _quantiles(rng: np.random.Generator, total: Array, records: Cuts, decisions: Cuts) -> Array:
+    """Step 1, with the shape (episodes, places). Past an episode's total they are 1."""
+    places = total.max()
+    every = np.arange(total.size)
+    ones = np.ones(total.size)
+    # A record lies between two cuts at his own level. Cuts with as many below them keep the order of this list.
+    parts = [
+        records,
+        decisions,
+        records._replace(below=records.below - 1),
+        Cuts(every, total, ones),
+        Cuts(every, np.full(total.size, places), ones),
+    ]
+    episode, below, level = map(np.concatenate, zip(*parts, strict=True))
+    order = np.argsort(episode * (places + 1) + below, kind="stable")
+    level = level.take(order)
+    between = np.diff((episode * places + below).take(order))
+
+    quantile = rng.random(total.size * places)
+    quantile *= np.repeat(np.diff(level), between)
+    quantile += np.repeat(level[:-1], between)
+    quantile = quantile.reshape(total.size, places)
+    quantile.sort(axis=1)
+    return quantile
 
 
-def _where_present(problem: Problem, quantile: Array, is_absent: Array) -> Array:
-    """The times of arrival. SciPy's quantile functions are slow, so none is spent on the absent."""
-    if not is_absent.any():
-        return problem.arrival.ppf(quantile.ravel()).reshape(quantile.shape).clip(0, 1)
-    arrival = np.ones(quantile.shape)
-    is_present = ~is_absent
-    arrival[is_present] = problem.arrival.ppf(quantile[is_present]).clip(0, 1)
-    return arrival
+def _arrivals(problem: Problem, quantile: Array, total: Array) -> Array:
+    """SciPy's quantile functions are slow, so none is spent on those who do not come."""
+    comes: Any = slice(None)
+    if not isinstance(problem.arrival, Piecewise):
+        comes = (np.arange(quantile.shape[1]) < total[:, None]).ravel()
+    arrival = quantile.ravel()
+    arrival[comes] = problem.arrival.ppf(arrival[comes])
+    return arrival.clip(0, 1, out=arrival).reshape(quantile.shape)
 
 
-def _flaws(rng: np.random.Generator, is_absent: Array, at_record: Array) -> Array:
-    """Step 2. `at_record` is sorted. A record is the best of all who come before the next one."""
-    episodes, places = is_absent.shape
+def _flaws(rng: np.random.Generator, total: Array, at_record: Array) -> Array:
+    """Step 2. `at_record` has their flat indices, sorted. Each is the best of all who come before the next."""
+    places = total.max()
     episode = at_record // places
-    stop = np.append(at_record[1:], is_absent.size)  # where the next record is, or the next episode
-    best_of = np.minimum(stop - episode * places, np.count_nonzero(~is_absent, axis=1).take(episode))
+    stop = np.append(at_record[1:], total.size * places)  # where the next record is, or the next episode
+    best_of = np.minimum(stop - episode * places, total.take(episode))
+    worse_than_next = rng.standard_exponential(at_record.size) / best_of
+    worse_than_next += 2 / FLAW_UNIT  # so that rounding ties no records
     # Summed from the end of the piece. What later episodes add is the same for all of an episode's candidates.
-    of_record = np.cumsum((rng.standard_exponential(at_record.size) / best_of)[::-1])[::-1]
-    flaw = rng.standard_exponential((episodes, places))
+    of_record = np.cumsum(worse_than_next[::-1])[::-1]
+    flaw = rng.standard_exponential(total.size * places)
     flaw.put(at_record, 0.0)
-    flaw += np.repeat(of_record, stop - at_record).reshape(flaw.shape)
-    flaw[is_absent] = np.inf
-    return flaw
+    flaw += np.repeat(of_record, stop - at_record)
+    return flaw.reshape(total.size, places)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box
 
-from sdsp_gym.episodes.crowd import CELLS, Filler
+from sdsp_gym.episodes.crowd import CELLS, MOST_PLACES, Filler
 from sdsp_gym.episodes.sampler import Episodes
-from sdsp_gym.episodes.table import MOST_ROWS, ROW, table_names, table_rows, write_tables
+from sdsp_gym.episodes.table import ROW, table_names, table_rows, write_tables
 from sdsp_gym.problem import Array, Problem, extra_states
 
 FEATURES = {
@@ -44,7 +44,7 @@ def variables(problem: Problem, mode: str) -> tuple[str, ...]:
 
 def modes_with(problem: Problem, shape: tuple[int, ...]) -> list[str]:
     """The modes in which one observation of this problem has that shape."""
-    offered = [mode for mode in FEATURES if mode != "raw" or problem.number.most <= MOST_ROWS]
+    offered = [mode for mode in FEATURES if mode != "raw" or problem.number.most <= MOST_PLACES]
     return [mode for mode in offered if shape == (len(features(problem, mode)),)]
 
 
@@ -92,20 +92,24 @@ def encode(problem: Problem, mode: str, raw: Mapping[str, Any]) -> Array:
 
     The table of the mode "raw" is made from the "time", the "count" and the "crowd".
     """
-    names = _numbers(problem, mode)
-    scales = _scales(problem)
+    size = raw["time"].size
+    observations = np.zeros((size, len(features(problem, mode))), dtype=np.float32)
+    write_numbers(observations, problem, mode, raw)
     if mode == "raw":
-        observations = np.zeros((raw["time"].size, len(features(problem, mode))), dtype=np.float32)
-        write_tables(tables_in(problem, observations), problem, raw["crowd"], raw["time"], raw["count"])
-    else:
-        observations = np.empty((raw["time"].size, len(names)), dtype=np.float32)
-    for column, name in enumerate(names):
+        tables = tables_in(problem, observations)
+        write_tables(tables, problem, raw["crowd"], raw["time"], raw["count"], np.arange(size))
+    return observations
+
+
+def write_numbers(observations: Array, problem: Problem, mode: str, raw: Mapping[str, Array]) -> None:
+    """The columns before any table."""
+    scales = _scales(problem)
+    for column, name in enumerate(_numbers(problem, mode)):
         divisor, most = scales[name]
         values = raw.get(name, most) if name == "left" else raw[name]
         if name == "records" or (not problem.n and name in ("count", "place")):  # these can pass their bounds
             values = np.minimum(values, most)
         observations[:, column] = values if divisor == 1 else values / float(divisor)
-    return observations
 
 
 def decode(problem: Problem, mode: str, observations: Array) -> dict[str, Array]:

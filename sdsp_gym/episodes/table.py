@@ -6,19 +6,20 @@ from functools import cache
 
 import numpy as np
 
-from sdsp_gym.episodes.crowd import CELLS, Crowd
+from sdsp_gym.episodes.crowd import MOST_PLACES, Crowd
 from sdsp_gym.problem import SAME_TIME, Array, InputError, Problem
 
 ROW = ("seen", "arrival", "has_left", "departure", "inverse_rank")
-MOST_ROWS = 512
+AT_ONCE = 2**15  # rows, which then stay in the processor's cache
+UNSEEN = 2**62  # worse than any standing
 
 
 def table_rows(problem: Problem) -> int:
     rows = problem.number.most
-    if rows > MOST_ROWS:
+    if rows > MOST_PLACES:
         smaller = "n" if problem.n else "poisson, up to 314" if problem.poisson else "upper bound for candidates"
         raise InputError(
-            f"observation='raw' has a row for each candidate who may come, up to {MOST_ROWS}, and this problem needs "
+            f"observation='raw' has a row for each candidate who may come, up to {MOST_PLACES}, and this problem needs "
             f"{rows:,}. Choose a smaller {smaller}, or observation='history', which takes any size."
         )
     return rows
@@ -30,37 +31,47 @@ def table_names(rows: int) -> tuple[str, ...]:
     return tuple(f"{name}_{place}" for place in range(1, rows + 1) for name in ROW)
 
 
-def write_tables(tables: Array, problem: Problem, crowd: Crowd, time: Array, count: Array) -> None:
-    """Into `tables`, which is all 0 and has the shape (decisions, rows, `ROW`)."""
-    step = max(CELLS // crowd.order.shape[1], 1)
-    for first in range(0, time.size, step):
-        part = slice(first, first + step)
-        _write(tables[part], problem, crowd[part], time[part], count[part])
+def write_tables(tables: Array, problem: Problem, crowd: Crowd, time: Array, count: Array, which: Array) -> None:
+    """For the decisions with these indices. `tables` has the shape (decisions, rows, `ROW`), and is 0 for those."""
+    # Those with like counts are made together, so that little work goes into rows of zeros.
+    count = np.minimum(count, crowd.arrival.shape[1]).astype(np.int16)
+    by_count = which.take(np.argsort(count.take(which), kind="stable"))
+    stop = by_count.size
+    while stop and (rows := int(count[by_count[stop - 1]])):
+        at = by_count[max(stop - AT_ONCE // rows, 0) : stop]
+        tables[at, :rows] = _tables(problem, crowd[at], time.take(at), count.take(at))
+        stop -= at.size
 
 
-def _write(tables: Array, problem: Problem, crowd: Crowd, time: Array, count: Array) -> None:
-    episode = crowd.episode
-    places = int(crowd.total.take(episode).max())
-    count = np.minimum(count, places).astype(np.int16)[:, None]
-    rows = int(count.max())
-    seen = np.arange(rows, dtype=np.int16) < count
+def _tables(problem: Problem, crowd: Crowd, time: Array, count: Array) -> Array:
+    """Up to the last row that any of them needs. `count` is sorted."""
+    rows = int(count[-1])
+    places = np.arange(rows)
+    # Rows of these depend only on the count. To look them up is quicker than to compare for each decision.
+    is_seen = places < np.arange(count[0], rows + 1)[:, None]
+    by_count = count - count[0]
+    seen = is_seen.astype(np.float32).take(by_count, axis=0)
 
-    # His rank among those seen is how many of them stand in `order` up to and including him.
-    seen_so_far = np.cumsum(crowd.order[episode, :places] < count, axis=1, dtype=np.int16)
-    at = crowd.rank[episode, :rows] + np.arange(0, seen_so_far.size, places)[:, None]
-    rank = np.maximum(seen_so_far.take(at, mode="clip"), 1)
+    best_first = crowd.standing[crowd.episode, :rows]
+    best_first |= (UNSEEN * ~is_seen).take(by_count, axis=0)
+    best_first.sort(axis=1)
+    best_first &= MOST_PLACES - 1
+    best_first += rows * np.arange(count.size)[:, None]  # flat indices
+    inverse_rank = np.empty(seen.size, dtype=np.float32)
+    inverse_rank[best_first] = np.divide(is_seen, places + 1, dtype=np.float32).take(by_count, axis=0)
 
-    departure = crowd.departure[episode, :rows]
-    has_left = seen & (departure <= time[:, None] + SAME_TIME)
+    departure = crowd.departure[crowd.episode, :rows]
+    has_left = seen * (departure <= time[:, None] + SAME_TIME)
     if not problem.warning:  # the best so far can still be hired, and to show that he is leaving would be a warning
-        has_left &= rank > 1
+        has_left.put(best_first[:, 0], 0.0)
 
-    tables = tables[:, :rows]
+    tables = np.empty((count.size, rows, len(ROW)), dtype=np.float32)
     tables[..., 0] = seen
-    tables[..., 1] = crowd.arrival[episode, :rows] * seen
+    tables[..., 1] = crowd.arrival[crowd.episode, :rows] * seen
     tables[..., 2] = has_left
     tables[..., 3] = departure.astype(np.float32) * has_left
-    tables[..., 4] = np.divide(seen, rank, dtype=np.float32)
+    tables[..., 4] = inverse_rank.reshape(seen.shape)
+    return tables
 
 
 def are_tables(tables: Array, time: Array) -> Array:

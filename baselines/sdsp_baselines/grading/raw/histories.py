@@ -31,7 +31,7 @@ class Luck(NamedTuple):
 
     share: Array  # F(arrival) / F(t)
     wait: Array
-    flaw: Array  # the less, the better
+    flaw: Array  # the less, the better; above -1
 
     @classmethod
     def random(cls, problem: Problem, rng: np.random.Generator, histories: int, candidates: int) -> Luck:
@@ -84,7 +84,7 @@ class Histories:
     @cached_property
     def facts(self) -> dict[str, Any]:
         """The states with their crowd, as a player takes them."""
-        return self.states | {"crowd": Crowd.of(self.states["count"], *self._candidates)}
+        return self.states | {"crowd": Crowd.of(*self._candidates)}
 
     @cached_property
     def can_occur(self) -> Array:
@@ -92,7 +92,8 @@ class Histories:
         if self.problem.hires == 1:
             return np.ones(self.came.size, dtype=bool)
         arrival, leaves, flaw = self._candidates
-        is_record = np.isfinite(flaw) & (flaw == np.minimum.accumulate(flaw, axis=1))
+        is_seen = np.arange(flaw.shape[1]) < self.states["count"][:, None]
+        is_record = is_seen & (flaw == np.minimum.accumulate(flaw, axis=1))
         of_records = np.where(is_record, arrival, np.inf)
         overtaken = np.minimum.accumulate(of_records[:, :0:-1], axis=1)[:, ::-1]  # when the next record arrives
         first_decision = leaves if self.problem.warning else arrival
@@ -136,7 +137,7 @@ class Histories:
         seen = slice(quantile.shape[1])
         leaves = departure(self.problem, arrival, self.luck.wait[:, seen])
         leaves[:, 0] = self.states["time"]  # with no warning, the table does not show it
-        flaw = np.where(np.isfinite(quantile), self.luck.flaw[:, seen], np.inf)
+        flaw = np.broadcast_to(self.luck.flaw[:, seen], arrival.shape).copy()
         flaw[:, 0] = -1.0
         at = self.order + np.arange(0, quantile.size, quantile.shape[1])[:, None]
         return arrival.take(at), leaves.take(at), flaw.take(at)
