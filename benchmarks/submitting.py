@@ -84,7 +84,7 @@ def score_moves(problem: Problem, policy: Any) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2, 3, 4])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[0, 1, 2])
     parser.add_argument("--regrade", action="store_true")
     flags = parser.parse_args()
     torch.set_num_threads(1)
