@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
+from sdsp_agents import grade
 from sdsp_baselines import RegretInfo, baselines, evaluate, from_observations, simulate, simulate_in, solve
 from sdsp_gym import InputError, Problem, SDSPEnv, SDSPVectorEnv, sample_paths
 from sdsp_gym.episodes import tables_in
@@ -171,3 +172,54 @@ def test_memory_is_bounded_at_the_largest_width():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 170e6
+
+
+class OneByOne(gym.Wrapper):
+    """Shows 0 for each new arrival, and then 1 for the decision. Only there does the action count."""
+
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Box(0, 1, (1,), np.float32)
+
+    def reset(self, **arguments):
+        self.shown = 0
+        self.seen = self.env.reset(**arguments)[0][1::5].sum()
+        return self.event(), {}
+
+    def step(self, action):
+        if self.shown <= self.seen:
+            return self.event(), 0.0, False, False, {}
+        observation, reward, ended, _, _ = self.env.step(action)
+        self.shown -= 1
+        self.seen = observation[1::5].sum()
+        return self.event(), reward, ended, False, {}
+
+    def event(self):
+        self.shown += 1
+        return np.float32([self.shown > self.seen])
+
+
+class Counter:
+    def predict(self, observations, state=None, episode_start=None):
+        count = np.where(episode_start, 0, 0 if state is None else state) + 1 - observations[:, 0]
+        return count >= 10, count
+
+
+@pytest.mark.slow(3)
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("copies", [1, 100])
+def test_an_agent_that_takes_many_steps_for_each_decision_is_graded_by_play(copies):
+    problem = Problem(n=20)
+    envs = gym.vector.SyncVectorEnv([lambda: OneByOne(SDSPEnv(observation="raw"))] * copies)
+    found = simulate_in(envs if copies > 1 else envs.envs[0], Counter(), 1500)
+    assert found.regret == pytest.approx(evaluate(problem, lambda t, k: k >= 10).regret, abs=3 * found.regret_stderr)
+    assert found.regret_stderr < 1e-4
+    assert found.value == pytest.approx(0.5395, abs=3 * found.stderr)
+
+
+@pytest.mark.slow(3)
+def test_its_report_has_the_verdicts_of_any_played_agent():
+    graded = grade(Problem(n=20), Counter(), env=OneByOne(SDSPEnv(observation="raw")), episodes=1000)
+    assert (graded.structure.method, graded.result["observation"]) == ("played", "raw")
+    assert graded.structure.bivariate.verdict == "not applicable"
+    assert "steps into" in " ".join(str(graded).split())
