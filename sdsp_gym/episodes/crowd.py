@@ -26,7 +26,7 @@ FLAW_UNIT = 2.0**32  # flaws are rounded to whole numbers of these parts
 
 @dataclass(frozen=True)
 class Crowd:
-    """The candidates of some episodes, in order of arrival. Entries past an episode's last candidate mean nothing.
+    """The candidates of some episodes, in order of arrival. Entries past the last one ever seen mean nothing.
 
     It can stand among the columns of some decisions: `crowd[at]` picks decisions, and copies no candidates.
 
@@ -82,7 +82,9 @@ class Filler:
 
     def __init__(self, episodes: Episodes) -> None:
         self.episodes = episodes
-        self.places = min(max(int(episodes.totals.max()), 1), episodes.problem.number.most)
+        # Those who come after the last decision are never shown. An episode with nobody was drawn with one.
+        self._totals = episodes.count[episodes.last].clip(1, episodes.problem.number.most)
+        self.places = int(self._totals.max())
         self._size = max(CELLS // self.places, 1)
         self._by_episode = np.argsort(episodes.records.episode, kind="stable")
         self._record_starts = np.r_[0, np.cumsum(np.bincount(episodes.records.episode))]
@@ -120,7 +122,7 @@ class Filler:
         rows = slice(self._starts[first], self._starts[stop])
         rng = np.random.Generator(np.random.SFC64(records.quantile.take(own[:4]).view(np.uint64)))
 
-        total = episodes.totals[first:stop].clip(1, self.places)  # an episode with nobody was drawn with one
+        total = self._totals[first:stop]
         places = int(total.max())
         episode = records.episode.take(own).astype(np.int64) - first
         place = np.minimum(records.place.take(own), places)
@@ -140,18 +142,11 @@ class Filler:
 
 
 def _quantiles(rng: np.random.Generator, total: Array, records: Cuts, decisions: Cuts) -> Array:
-    """Step 1, with the shape (episodes, places). Past an episode's total they are 1."""
+    """Step 1, with the shape (episodes, places)."""
     places = total.max()
-    every = np.arange(total.size)
-    ones = np.ones(total.size)
+    ends = Cuts(np.arange(total.size), np.full(total.size, places), np.ones(total.size))
     # A record lies between two cuts at his own level. Cuts with as many below them keep the order of this list.
-    parts = [
-        records,
-        decisions,
-        records._replace(below=records.below - 1),
-        Cuts(every, total, ones),
-        Cuts(every, np.full(total.size, places), ones),
-    ]
+    parts = [records, decisions, records._replace(below=records.below - 1), ends]
     episode, below, level = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(episode * (places + 1) + below, kind="stable")
     level = level.take(order)
@@ -166,12 +161,12 @@ def _quantiles(rng: np.random.Generator, total: Array, records: Cuts, decisions:
 
 
 def _arrivals(problem: Problem, quantile: Array, total: Array) -> Array:
-    """SciPy's quantile functions are slow, so none is spent on those who do not come."""
-    comes: Any = slice(None)
+    """SciPy's quantile functions are slow, so none is spent on those who are never seen."""
+    is_shown: Any = slice(None)
     if not isinstance(problem.arrival, Piecewise):
-        comes = (np.arange(quantile.shape[1]) < total[:, None]).ravel()
+        is_shown = (np.arange(quantile.shape[1]) < total[:, None]).ravel()
     arrival = quantile.ravel()
-    arrival[comes] = problem.arrival.ppf(arrival[comes])
+    arrival[is_shown] = problem.arrival.ppf(arrival[is_shown])
     return arrival.clip(0, 1, out=arrival).reshape(quantile.shape)
 
 
@@ -180,7 +175,7 @@ def _flaws(rng: np.random.Generator, total: Array, at_record: Array) -> Array:
     places = total.max()
     episode = at_record // places
     stop = np.append(at_record[1:], total.size * places)  # where the next record is, or the next episode
-    best_of = np.minimum(stop - episode * places, total.take(episode))
+    best_of = stop - episode * places  # too many for the best of all, whose flaw changes no rank
     worse_than_next = rng.standard_exponential(at_record.size) / best_of
     worse_than_next += 2 / FLAW_UNIT  # so that rounding ties no records
     # Summed from the end of the piece. What later episodes add is the same for all of an episode's candidates.

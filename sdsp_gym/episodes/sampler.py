@@ -67,7 +67,6 @@ class Episodes:
     """
 
     problem: Problem
-    totals: Array  # int64 (episodes,): how many candidates come
     time: Array  # float64 (decisions,)
     count: Array  # int64 (decisions,): candidates seen; 0 only in an episode with no candidate
     last: Array  # bool (decisions,): no decision follows in this episode
@@ -124,7 +123,7 @@ def draw(problem: Problem, rng: np.random.Generator, episodes: int, *, someone: 
     last[stops[firsts.last] - 1] = True
     starts = (stops - lengths).take(firsts.starts)
     record = np.repeat(firsts.record, lengths)
-    return Episodes(problem, firsts.totals, time, count, last, starts, firsts.records, record, age)
+    return Episodes(problem, time, count, last, starts, firsts.records, record, age)
 
 
 def draw_firsts(
@@ -173,11 +172,11 @@ def draw_firsts(
     starts = np.concatenate(([0], ends[:-1] + 1))
     records = Records(episode, place, quantile, arrival, leaves)
     if problem.warning:
-        return Episodes(problem, totals, time, count, last, starts, records, record), None
+        return Episodes(problem, time, count, last, starts, records, record), None
     reviews = count_reviews(problem, time, wait.take(record), ends, leaves[-episodes:] >= 1)
     limit = (before + gap).take(record).astype(np.int64)
     stays = Stays(time, reviews, limit, seen.take(record), next_quantile.take(record))
-    return Episodes(problem, totals, time, count, last, starts, records, record, np.zeros(time.size)), stays
+    return Episodes(problem, time, count, last, starts, records, record, np.zeros(time.size)), stays
 
 
 def _records(rng: np.random.Generator, totals: Array) -> tuple[Array, Array, Array, Array, Array]:

@@ -13,7 +13,7 @@ from sdsp_gym.episodes import draw, features, observe, tables_in
 from sdsp_gym.episodes.observations import observe_in_pages
 
 RULES = literal.CASES | literal.VARIANTS
-LEVEL = 1e-5  # for each of some 2,500 seeded comparisons
+LEVEL = 1e-5  # for each of some 4,000 seeded comparisons
 
 
 def drawn(problem, episodes, seed):

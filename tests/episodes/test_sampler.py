@@ -9,7 +9,7 @@ from scipy import special, stats
 
 import literal
 from cases import problems
-from sdsp_gym import Problem
+from sdsp_gym import Problem, sample_paths
 from sdsp_gym.episodes.sampler import draw
 from sdsp_gym.episodes.variates import binomial, gamma
 
@@ -140,3 +140,19 @@ def test_binomial_draws(trials, chance):
     drawn = binomial(rng, np.tile([trials, 3], size), np.tile([chance, 0.2], size))[::2]
     assert same_law(drawn[:, None], rng.binomial(trials, chance, size)[:, None]) > LEVEL
     assert drawn.mean() == pytest.approx(trials * chance, abs=4 * np.sqrt(trials * chance * (1 - chance) / size))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "counts", "rows"),
+    [
+        ("SDSP-v0", 173768, 43619),
+        ("SDSP-Poisson-v0", 96919, 39550),
+        ("SDSP-NoWarning-v0", 94614, 200992),
+        ("SDSP-Hires-v0", 233345, 43619),
+    ],
+)
+def test_a_seed_gives_the_episodes_that_it_gave_in_release_0_3(env_id, counts, rows):
+    envs = gym.make_vec(env_id, 1100)
+    envs.reset(seed=0)
+    assert sum(envs.step(np.arange(1100) % 2)[4]["count"].sum() for _ in range(20)) == counts
+    assert len(sample_paths(envs.problem, 20_000, seed=0).last) == rows
