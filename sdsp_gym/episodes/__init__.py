@@ -8,6 +8,7 @@ from sdsp_gym.episodes.observations import (
     FEATURES,
     HISTORY,
     Hiring,
+    check_mode,
     columns_in_words,
     decode,
     encode,

@@ -12,7 +12,7 @@ from gymnasium.spaces import Box
 from sdsp_gym.episodes.crowd import CELLS, MOST_PLACES, Filler
 from sdsp_gym.episodes.sampler import Episodes
 from sdsp_gym.episodes.table import ROW, table_names, table_rows, write_tables
-from sdsp_gym.problem import Array, Problem, extra_states
+from sdsp_gym.problem import Array, Problem, extra_states, one_of
 
 FEATURES = {
     "state": ("time", "count"),
@@ -29,6 +29,13 @@ def features(problem: Problem, mode: str) -> tuple[str, ...]:
     """The names of a mode's columns in this problem. "time" and "count" are always that one number."""
     names = _numbers(problem, mode)
     return names + table_names(table_rows(problem)) if mode == "raw" else names
+
+
+def check_mode(problem: Problem, mode: Any) -> str:
+    """That it is a mode, and one in which this problem can be shown."""
+    mode = one_of("observation", mode, FEATURES)
+    features(problem, mode)
+    return str(mode)
 
 
 def columns_in_words(problem: Problem, mode: str) -> str:

@@ -98,3 +98,10 @@ def test_the_command_grades_a_saved_model(sdsp, tmp_path):
     status, _, errors = sdsp("grade", "model.zip")
     assert status != 0
     assert "width follows the number of candidates" in " ".join(errors.split())
+
+
+def test_a_sweep_with_too_large_a_problem_is_refused_before_any_run(sdsp, tmp_path):
+    status, _, errors = sdsp("sweep", "--env", "SDSP-v0", "SDSP-Large-v0", "--observation", "raw", "--out", "swept")
+    assert status != 0
+    assert "up to 512" in errors
+    assert not (tmp_path / "swept").exists()

@@ -32,7 +32,7 @@ from sdsp_agents.learners.overrides import (
 )
 from sdsp_agents.learners.settings import A2C, DQN, FITTED, PPO, STOCK
 from sdsp_agents.task import MAX_STEPS, Task
-from sdsp_gym.episodes import FEATURES
+from sdsp_gym.episodes import check_mode
 from sdsp_gym.problem import InputError, Problem, check_problem, check_seed, one_of
 
 Settings = dict[str, Any]
@@ -114,7 +114,7 @@ def new_job(
     """Checks everything before any work starts."""
     check_problem(problem).to_dict()
     algo = one_of("algorithm", algo, ALGORITHMS)
-    observation = one_of("observation", observation, FEATURES)
+    observation = check_mode(problem, observation)
     kind = ALGORITHMS[algo]
     if sb3_defaults and algo not in SB3_DEFAULTS:
         raise InputError(

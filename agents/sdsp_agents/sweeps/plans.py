@@ -13,8 +13,8 @@ from sdsp_agents.learners import Job, SentCode, Who, new_job
 from sdsp_agents.reports import grouped
 from sdsp_agents.sweeps.naming import Algorithm, Looped, Ours
 from sdsp_agents.task import MAX_STEPS
-from sdsp_gym.episodes import FEATURES
-from sdsp_gym.problem import InputError, Problem, check_seed, env_id, one_of, whole
+from sdsp_gym.episodes import check_mode
+from sdsp_gym.problem import InputError, Problem, check_seed, env_id, whole
 
 MAX_RUNS = 10_000
 TRAINERS_STEPS = 8_000_000  # the budget of a user's trainer in a sweep, unless one is given
@@ -42,7 +42,7 @@ def grid(
             changed = overrides | algo.settings
             job = new_job(problem, algo.name, mode, seed, sb3_defaults=sb3_defaults, overrides=changed, family=family)
         else:
-            one_of("observation", mode, FEATURES)
+            check_mode(problem, mode)
             budget = {"steps": whole("steps", overrides.get("steps", TRAINERS_STEPS), 1, MAX_STEPS)}
             who: Who = "own loop" if isinstance(algo, Looped) else SentCode(algo.digest)
             job = Job(problem, algo.name, mode, check_seed(seed), False, budget, budget, family, who, knows_model)
