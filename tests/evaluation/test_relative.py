@@ -83,6 +83,11 @@ def test_it_asks_about_few_states_beyond_the_scan():
     assert states_asked(0.01) < states_asked(0.0) / 4
 
 
+@pytest.mark.parametrize("rule", [lambda t, k: t > 0.337, lambda t, k: k >= 3])
+def test_a_threshold_gets_the_usual_grade(rule):
+    assert value_of(Player(PLAIN, rule), share=0.01) == value_of(Player(PLAIN, rule))
+
+
 def test_with_warning_nothing_changes():
     problem = Problem(n=6, wait="exponential(rate=4)")
     rule = RULES["blind to the wait"]

@@ -36,7 +36,7 @@ class RelativeEvaluator(Evaluator):
         return found or super().within(tolerance)
 
     def _by_means(self, tolerance: float) -> Evaluation | None:
-        """None if that is not good enough."""
+        """None if that is not good enough, or would save nothing."""
         problem, counts = self.player.problem, self.recursion.counts
         scan = self._scan = self._scan or Scan(self.player, counts, tolerance)
         *_, has_all_jumps = scan.jumps
@@ -46,6 +46,8 @@ class RelativeEvaluator(Evaluator):
         grids = grids_for(problem, cuts=shape.cuts)
         if grids.refined(1).period > grids.base.period + FEW_PHASES:
             grids = grids_for(problem)
+        elif shape.complete and shape.bends is None and "waited" not in self.player.needs:
+            return None  # the usual grade is as quick, and gives a threshold the very regret that scores 0
         best = optimum(problem, tolerance / 4)
 
         @cache
