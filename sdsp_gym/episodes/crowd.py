@@ -41,7 +41,7 @@ class Crowd:
 
     @classmethod
     def of(cls, arrival: Array, leaves: Array, flaw: Array) -> Crowd:
-        """With one decision for each episode. Of two equal flaws, the earlier is the better."""
+        """With one decision for each episode. No flaw is negative, and of two equal ones the earlier is better."""
         episodes, places = flaw.shape
         standing = (flaw * FLAW_UNIT).astype(np.int64)
         standing *= MOST_PLACES

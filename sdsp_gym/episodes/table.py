@@ -17,10 +17,10 @@ UNSEEN = 2**62  # worse than any standing
 def table_rows(problem: Problem) -> int:
     rows = problem.number.most
     if rows > MOST_PLACES:
-        smaller = "n" if problem.n else "poisson, up to 314" if problem.poisson else "upper bound for candidates"
+        smaller = "upper bound for candidates" if problem.candidates else "n, or a Poisson mean up to 314"
         raise InputError(
             f"observation='raw' has a row for each candidate who may come, up to {MOST_PLACES}, and this problem needs "
-            f"{rows:,}. Choose a smaller {smaller}, or observation='history', which takes any size."
+            f"{rows:,}. Choose a smaller {smaller}. Or use observation='history', which takes any size."
         )
     return rows
 
@@ -83,5 +83,5 @@ def are_tables(tables: Array, time: Array) -> Array:
     is_fine = (seen == is_seen) & np.isin(has_left, (0, 1)) & (has_left <= seen)
     is_fine &= (arrival <= latest * seen) & (departure <= latest * has_left)
     is_fine &= (arrival == np.maximum.accumulate(arrival, axis=-1)) | ~is_seen
-    is_fine &= np.isclose(-np.sort(-inverse_rank), is_seen / places)
+    is_fine &= np.isclose(-np.sort(-inverse_rank), is_seen / places) & (inverse_rank <= seen)
     return np.asarray(is_fine.all(axis=-1))

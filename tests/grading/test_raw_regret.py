@@ -86,11 +86,16 @@ def test_no_mode_is_guessed_where_two_are_as_wide(problem):
         simulate(problem, Spaced(problem), 100)
     assert simulate(problem, Spaced(problem), 100, observation="raw").regret == pytest.approx(1)
 
-    shown = sample_paths(problem, 5, "raw", seed=0).observations
+
+@pytest.mark.parametrize("rules", [{"n": 1}, {"n": 1, "hires": 2}, {"candidates": [0, 1], "wait": [0, 1], "hires": 3}])
+@pytest.mark.parametrize("mode", ["history", "raw"])
+def test_there_a_rule_reads_the_mode_off_the_numbers(rules, mode):
+    problem = Problem(**rules)
     optimum = solve(problem).policy
-    with pytest.raises(InputError, match=r"observing\('raw'\)"):
-        optimum.predict(shown)
-    assert optimum.observing("raw").predict(shown)[0].all()
+    shown = sample_paths(problem, 30, mode, seed=0).observations
+    expected = optimum.observing(mode).predict(shown)[0].tolist()
+    assert [optimum.predict(one)[0] for one in shown] == expected
+    assert 1 in expected
 
 
 def test_a_model_whose_last_observation_is_no_table_is_refused():

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import literal
-from raw_tables import ARRIVAL, HAS_LEFT, INVERSE_RANK, SEEN, joint_statistics, same_law
+from raw_tables import ARRIVAL, DEPARTURE, HAS_LEFT, INVERSE_RANK, SEEN, joint_statistics, same_law
 from sdsp_baselines import check_structure, from_observations, solve
 from sdsp_baselines.audit import audited
 from sdsp_baselines.grading import plane, survey
 from sdsp_baselines.grading.raw import Redrawn, plane_histories
 from sdsp_gym import Problem
-from sdsp_gym.episodes import encode, features, tables_in
+from sdsp_gym.episodes import are_tables, encode, features, tables_in
 from sdsp_gym.problem import preset_problem
 
 PROBLEM = Problem(n=20)
@@ -170,6 +170,7 @@ def test_it_is_shown_only_tables_that_can_occur(rules):
     shown = []
     check_structure(problem, from_observations(lambda x: shown.append(x) or x[:, 0] > 0.5, "raw"), episodes=100)
     shown = np.concatenate(shown).astype(float)
+    assert are_tables(tables_in(problem, shown), shown[:, 0]).all()
     shown = shown[np.random.default_rng(0).choice(len(shown), 60_000)]
     shown = shown[tables_in(problem, shown)[:, 0, SEEN] == 1]
     columns = dict(zip(features(problem, "raw"), shown.T, strict=True))
@@ -235,3 +236,13 @@ def test_of_too_many_states_the_likeliest_are_asked(monkeypatch):
         seen = survey(player)
     assert (len(seen.views), seen.asked.sum()) == (1, 13_000)
     assert seen.plane.weight[seen.asked].sum() > 0.999
+
+
+def test_every_history_of_the_plane_makes_a_table():
+    problem = preset_problem("SDSP-Hires-v0")
+    histories = plane_histories.PlaneHistories(plane(problem))
+    for number in range(histories.number):
+        observations = encode(problem, "raw", histories.of(number, histories.at[::61]).facts)
+        tables = tables_in(problem, observations)
+        assert are_tables(tables, observations[:, 0]).all()
+        assert (of_the_best(tables, DEPARTURE) == observations[:, 0]).all()

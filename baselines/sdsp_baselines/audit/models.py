@@ -87,6 +87,8 @@ def fitting_mode(problem: Problem, space: Any, mode: str | None) -> str:
     if space is None:
         return mode or "state"
     fits = modes_with(problem, space.shape)
+    if len(fits) > 1 and "raw" in fits and np.max(getattr(space, "high", 1)) > 1:  # as no table is
+        fits.remove("raw")
     if not fits:
         raise InputError(
             f"The model observes shape {space.shape}, which fits no observation mode of this problem: its state is "

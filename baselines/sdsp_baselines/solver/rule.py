@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sdsp_gym.episodes import FEATURES, decode, modes_with, variables
+from sdsp_gym.episodes import FEATURES, are_tables, decode, modes_with, tables_in, variables
 from sdsp_gym.problem import SAME_TIME, Array, InputError, Problem, brief, nearest, one_of
 
 
@@ -49,7 +49,7 @@ class Rule:
         return f"<policy: {self.name}>"
 
     def observing(self, observation: str) -> Rule:
-        """This rule for an environment with that `observation` mode. It is needed only where two modes are as wide."""
+        """This rule for an environment with that `observation` mode. Only "time" and "count" need it."""
         shown = variables(self._problem, one_of("observation", observation, FEATURES))
         for need in self._needs:
             if need not in shown:
@@ -84,12 +84,10 @@ class Rule:
             return self._observation
         if not modes:
             raise InputError(f"No observation mode has shape {observations.shape}. Pass the environment's own.")
+        if len(modes) > 1 and "raw" in modes:  # with one candidate, where the history never has the form of a table
+            is_raw = are_tables(tables_in(self._problem, observations), observations[..., 0]).all()
+            return "raw" if is_raw else modes[0]
         if len(modes) > 1 and self._needs:
-            if width > 1:
-                raise InputError(
-                    f"These {width} numbers could be observation={modes[0]!r} or {modes[1]!r}. Say which: "
-                    f"policy.observing({modes[1]!r}).predict(...)."
-                )
             shown = self._needs[0]
             self.observing(shown)  # raises if one number is not enough for this rule
             raise InputError(

@@ -31,19 +31,19 @@ class Luck(NamedTuple):
 
     share: Array  # F(arrival) / F(t)
     wait: Array
-    flaw: Array  # the less, the better; above -1
+    flaw: Array  # above 0. The less, the better, and the best has 0
 
     @classmethod
     def random(cls, problem: Problem, rng: np.random.Generator, histories: int, candidates: int) -> Luck:
         shape = (histories, candidates)
         wait = problem.wait.sample(rng, histories * candidates).reshape(shape)
-        return cls(1 - rng.random(shape), wait, rng.random(shape))
+        return cls(1 - rng.random(shape), wait, 1 + rng.random(shape))
 
     @classmethod
     def typical(cls, problem: Problem, candidates: int) -> Luck:
         """At every count, arrivals, waits and ranks are spread evenly over their distributions."""
         share, wait, flaw = (0.5 + np.outer(STRIDES, np.arange(candidates))) % 1
-        return cls(share[None], problem.wait.ppf(wait)[None], flaw[None])
+        return cls(share[None], problem.wait.ppf(wait)[None], 1 + flaw[None])
 
     @classmethod
     def with_hires(cls, problem: Problem, candidates: int, hired: int) -> Luck:
@@ -52,7 +52,7 @@ class Luck(NamedTuple):
         early = np.arange(1, min(hired + 1, candidates))
         luck.share[0, early] = (early - 0.9) / (hired + 1)
         luck.wait[0, early] = problem.wait.ppf(np.array([0.01]))
-        luck.flaw[0, early] = -early / (hired + 1)
+        luck.flaw[0, early] = 1 - early / (hired + 1)
         return luck
 
 
@@ -138,6 +138,6 @@ class Histories:
         leaves = departure(self.problem, arrival, self.luck.wait[:, seen])
         leaves[:, 0] = self.states["time"]  # with no warning, the table does not show it
         flaw = np.broadcast_to(self.luck.flaw[:, seen], arrival.shape).copy()
-        flaw[:, 0] = -1.0
+        flaw[:, 0] = 0.0
         at = self.order + np.arange(0, quantile.size, quantile.shape[1])[:, None]
         return arrival.take(at), leaves.take(at), flaw.take(at)
