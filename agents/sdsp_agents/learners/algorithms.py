@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -31,8 +31,9 @@ from sdsp_agents.learners.overrides import (
     check_rollout,
 )
 from sdsp_agents.learners.settings import A2C, DQN, FITTED, PPO, STOCK
+from sdsp_agents.learners.wide import check_wide, fit_dqn, fit_fitted
 from sdsp_agents.task import MAX_STEPS, Task
-from sdsp_gym.episodes import check_mode
+from sdsp_gym.episodes import check_mode, features
 from sdsp_gym.problem import InputError, Problem, check_problem, check_seed, one_of
 
 Settings = dict[str, Any]
@@ -50,6 +51,7 @@ class Algorithm:
         check_together: refuses settings that clash.
         short: how its settings follow a small budget.
         short_if_drawn: what goes over those where the problem is drawn from a family.
+        fit_width: changes its settings in place for observation="raw" with so many columns.
         sb3_defaults: its settings under `--sb3-defaults`, if it is one of Stable-Baselines3's.
         saved_as: the Stable-Baselines3 class whose `load` opens its model.zip.
         uses_paths: it sees the payoff of actions that it did not take.
@@ -62,6 +64,7 @@ class Algorithm:
     check_together: Callable[[Settings], None] = lambda settings: None
     short: Short = field(default_factory=dict)
     short_if_drawn: Short = field(default_factory=dict)
+    fit_width: Callable[[Settings, int], None] = lambda settings, columns: None
     sb3_defaults: Settings | None = None
     saved_as: str = "DQN"
     uses_paths: bool = False
@@ -73,6 +76,7 @@ def _sb3(task: Task, setup: Setup) -> Learner:
     return SB3Learner(task, setup)
 
 
+_FITTED = Algorithm("Fitted", FittedLearner, FITTED, FITTED_CHECKS, check_kept, SHORT_FITTED, fit_width=fit_fitted)
 ALGORITHMS = {
     "ppo": Algorithm(
         "PPO", _sb3, PPO, PPO_CHECKS, partial(check_rollout, 2048), SHORT_PPO, sb3_defaults=STOCK, saved_as="PPO"
@@ -84,13 +88,14 @@ ALGORITHMS = {
         DQN_CHECKS,
         short=SHORT_DQN,
         short_if_drawn=DRAWN_DQN,
+        fit_width=fit_dqn,
         sb3_defaults=STOCK | {"activation": "relu"},
     ),
     "a2c": Algorithm(
         "A2C", _sb3, A2C, A2C_CHECKS, partial(check_rollout, 5), SHORT_A2C, sb3_defaults=STOCK, saved_as="A2C"
     ),
-    "fitted": Algorithm("Fitted", FittedLearner, FITTED, FITTED_CHECKS, check_kept, SHORT_FITTED, uses_paths=True),
-    "fqi": Algorithm("FQI", partial(FittedLearner, plays=True), FITTED, FITTED_CHECKS, check_kept, SHORT_FITTED),
+    "fitted": replace(_FITTED, uses_paths=True),
+    "fqi": replace(_FITTED, label="FQI", build=partial(FittedLearner, plays=True)),
 }
 # As `sdsp_agents.settings` shows them. Jobs are made from these, so a user's change to them counts.
 TUNED = {name: copy.deepcopy(kind.settings) for name, kind in ALGORITHMS.items()}
@@ -128,6 +133,10 @@ def new_job(
     if not sb3_defaults:
         short = {**kind.short, **kind.short_if_drawn} if family else kind.short
         fit_budget(settings, short, (settings | overrides)["steps"])
+    if observation == "raw":
+        columns = len(features(problem, observation))
+        kind.fit_width(settings, columns)
+        check_wide(settings | overrides, columns)
     settings |= overrides
     kind.check_together(settings)
     return Job(problem, algo, observation, check_seed(seed), bool(sb3_defaults), overrides, settings, family)

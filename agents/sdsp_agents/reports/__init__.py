@@ -13,7 +13,7 @@ from sdsp_agents.reports.drawing import (
     new_figure,
     own_style,
 )
-from sdsp_agents.reports.inputs import inputs_table
+from sdsp_agents.reports.inputs import inputs_in_words, inputs_table
 from sdsp_agents.reports.latex import latex_tables
 from sdsp_agents.reports.pages import page
 from sdsp_agents.reports.paper import PAPER_FILES, paper_files, paper_text

@@ -5,11 +5,18 @@ from __future__ import annotations
 from sdsp_agents.learners import Choice, Evidence
 from sdsp_agents.reports.text import Table
 
+MOST_NAMED = 8
+
+
+def inputs_in_words(inputs: list[str]) -> str:
+    """Those of a table are too many to name."""
+    return f"{len(inputs):,} columns" if len(inputs) > MOST_NAMED else ", ".join(inputs)
+
 
 def inputs_table(inputs: list[str], choice: Choice) -> tuple[str, Table | None]:
     """The choice in words, and a row for each test that led to it."""
     if choice.skipped:
-        return f"Inputs: all are used ({', '.join(inputs)}), since {choice.skipped}.", None
+        return f"Inputs: all are used ({inputs_in_words(inputs)}), since {choice.skipped}.", None
     tested = list(dict.fromkeys(name for found in choice.evidence for name in found.z))
     unused = [name for name in tested if name not in inputs]
     summary = f"Inputs chosen: {', '.join(inputs) or 'none, since no input matters'}."

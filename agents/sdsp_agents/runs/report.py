@@ -11,6 +11,7 @@ from sdsp_agents.reports import (
     as_png,
     draw_curves,
     draw_errors,
+    inputs_in_words,
     inputs_table,
     new_figure,
     own_style,
@@ -87,7 +88,7 @@ def _column(result: Result) -> dict[str, str]:
     return {
         "": algorithm_label(job.algo),  # its heading
         "Observation": job.observation,
-        "Inputs used": ", ".join(inputs) or "nothing",
+        "Inputs used": inputs_in_words(inputs) or "nothing",
         "Regret": regret_words(result.structure),
         **{question: answer for question, answer, _ in verdicts(result.structure)},
     }

@@ -11,9 +11,11 @@ import numpy as np
 from sdsp_agents.learners.fitted.evidence import Round, Tester, choose
 from sdsp_agents.learners.fitted.regression import Regression
 from sdsp_agents.learners.fitted.sources import Decisions, Source, joined
+from sdsp_agents.learners.wide import HELD
 from sdsp_gym.problem import Array
 
 BLOCK = 100_000  # decisions are drawn so many at a time
+BLOCK_NUMBERS = 2**22  # or fewer, where so many would hold more numbers than this
 BLOCKS = 8  # and in at least so many turns
 LEAST_OPENING = 3000
 TRIAL_UPDATES = 160  # of each short fit that serves to choose inputs
@@ -21,7 +23,7 @@ TRIAL_BATCH = 384
 
 
 class Fitting:
-    """One run of the method, which can be looked at or stopped after any update.
+    """One run of the method, which can be looked at or stopped after any update. `width` is the source's columns.
 
     Attributes:
         chooses: whether it chooses its inputs.
@@ -31,13 +33,19 @@ class Fitting:
     """
 
     def __init__(
-        self, source: Source, settings: dict[str, Any], rng: np.random.Generator, *, chooses: bool = True
+        self,
+        source: Source,
+        settings: dict[str, Any],
+        rng: np.random.Generator,
+        *,
+        chooses: bool = True,
+        width: int = 1,
     ) -> None:
         self.source = source
         self.settings = settings
         self.rng = rng
         self.chooses = chooses
-        self.block = max(min(BLOCK, settings["steps"] // BLOCKS), settings["batch_size"])
+        self.block = max(min(BLOCK, BLOCK_NUMBERS // width, settings["steps"] // BLOCKS), settings["batch_size"])
         self.opening = source.take(settings["choice_steps"] or max(self.block, LEAST_OPENING))
         self.rounds: list[Round] | None = None
         self.regression = Regression(self.opening, range(len(self.opening.inputs)), settings, rng)
@@ -76,8 +84,12 @@ class Fitting:
         return np.hstack([trial.residuals(batch) for batch in trial.prepare(fresh).batches(2048)])
 
     def _batches(self) -> Iterator[tuple[Decisions, float]]:
-        """The batches of every pass, each with the number of drawn decisions that it stands for."""
+        """The batches of every pass, each with the number of drawn decisions that it stands for.
+
+        Decisions that would not all fit in memory are taken in lots, and each lot has its passes before the next.
+        """
         kept: list[tuple[Decisions, float]] = []
+        held = 0
         block = self.opening
         steps = self.source.drawn
         while True:
@@ -88,10 +100,14 @@ class Fitting:
             yield from pairs
             if self.settings["passes"] > 1:
                 kept += pairs
+                held += block.inputs.size
+            if self.source.spent or held > HELD:
+                for _ in range(self.settings["passes"] - 1):
+                    yield from (kept[index] for index in self.rng.permutation(len(kept)))
+                kept.clear()
+                held = 0
             if self.source.spent:
-                break
+                return
             before = self.source.drawn
             block = self.source.take(self.block, self.regression.advice)
             steps = self.source.drawn - before
-        for _ in range(self.settings["passes"] - 1):
-            yield from (kept[index] for index in self.rng.permutation(len(kept)))

@@ -25,10 +25,12 @@ MANY = 5  # from so many columns on, keeping them all costs more than such a mis
 FEWEST_TO_TEST = 5000  # decisions, however many columns there are
 
 
-def _plan_choice(settings: dict[str, Any], columns: int, plays: bool) -> tuple[int, str | None]:
+def _plan_choice(settings: dict[str, Any], task: Task, plays: bool) -> tuple[int, str | None]:
     """The `choice_steps` that hold, and why no inputs are chosen, or None if they are."""
+    if task.observation == "raw":
+        return 0, "no choice is made among the columns of a table"
     fewest = FEWEST_IN_PLAY if plays else FEWEST_ON_PATHS
-    if columns >= MANY:
+    if task.observation_space.low.size >= MANY:
         fewest = FEWEST_TO_TEST
     if settings["steps"] < fewest:
         return 0, f"the budget is too small to choose inputs, which takes {fewest:,} steps"
@@ -47,9 +49,11 @@ class FittedLearner:
         self.logger: Any = None
         steps = setup.settings["steps"]
         rng = np.random.default_rng(task.seed)
-        source = Play(task.make_vec, steps, rng) if plays else WholePaths(task.paths, steps)
-        choice_steps, self.skipped = _plan_choice(setup.settings, task.observation_space.low.size, plays)
-        self.fitting = Fitting(source, setup.settings | {"choice_steps": choice_steps}, rng, chooses=not self.skipped)
+        width = task.observation_space.low.size
+        source = Play(task.make_vec, steps, rng, width) if plays else WholePaths(task.paths, steps)
+        choice_steps, self.skipped = _plan_choice(setup.settings, task, plays)
+        settings = setup.settings | {"choice_steps": choice_steps}
+        self.fitting = Fitting(source, settings, rng, chooses=not self.skipped, width=width)
 
     @property
     def steps_done(self) -> int:

@@ -21,6 +21,7 @@ from sdsp_agents.learners.network import Layer
 from sdsp_gym.problem import Array
 
 SAMPLE = 16384  # nodes from which the inputs' scale and the first layer are set
+WIDE = 8  # from so many columns on they are a table: flags, and numbers that are mostly padding
 WARM_UP = 20  # updates over which the learning rate rises
 AVERAGED = 0.55  # the closing share of training over which the weights are averaged
 LAST_RATE = 0.1  # the share of the learning rate that is left by then
@@ -41,7 +42,8 @@ class Regression:
     Attributes:
         columns: those that it takes, out of `width`.
         low, high: their ranges on `sample`.
-        centre, scale: it sees (column - centre) * scale, which on `sample` has mean 0 and variance 1.
+        centre, scale: it sees (column - centre) * scale, which on `sample` has mean 0 and variance 1. The columns of
+            a table share the scale of the one that varies most, or a row that is seldom filled would be blown up.
         unit: it sees rewards as shares of this, the largest in `sample`.
         size: the running mean of |Z|.
         sums, summed: the total of each layer over the updates that are averaged, and their number.
@@ -52,16 +54,20 @@ class Regression:
     ) -> None:
         self.columns = list(columns)
         self.width = len(sample.inputs)
+        self.is_wide = len(self.columns) >= WIDE
         self.settings = settings
         seen = sample.inputs[self.columns, :SAMPLE].astype(float)
         spread = seen.std(axis=1, keepdims=True)
+        if self.is_wide:
+            spread[:] = spread.max()
         self.centre = seen.mean(axis=1, keepdims=True).astype(np.float32)
         # Raw float32 inputs could not resolve what a larger scale would ask of them.
         self.scale = (1 / np.where(spread > 1e-4, spread, 1)).astype(np.float32)
         self.low, self.high = seen.min(axis=1), seen.max(axis=1)
         self.unit = float(np.abs(sample.payoff).max()) or 1.0
         self.link = Link(sample.hazard)
-        self.layers = new_layers((seen - self.centre) * self.scale, [*settings["net_arch"], 2], rng)
+        widths = [*settings["net_arch"], 2]
+        self.layers = new_layers((seen - self.centre) * self.scale, widths, rng, tailored=not self.is_wide)
         self.optimisers = optimisers(self.layers, settings["damping"])
         self.size = USUAL
         self.errors = Errors()
@@ -119,6 +125,8 @@ class Regression:
             z = forward(self.layers, self.settings["activation"], self._standardised(states))[0][1]
             return self._blend(z / 1.5, *(KEENNESS_IF_LINEAR if self.errors.knows_accepting else KEENNESS))
 
+        if self.is_wide:  # no grid could cover so many columns
+            return lambda observations: keenness(observations.T[self.columns])
         return tabulated(keenness, self.columns, self.low, self.high)
 
     def q_network(self) -> list[Layer]:

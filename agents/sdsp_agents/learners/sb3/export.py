@@ -11,6 +11,7 @@ from stable_baselines3 import DQN
 from stable_baselines3.common.base_class import BaseAlgorithm
 
 from sdsp_agents.learners.job import Learner
+from sdsp_agents.learners.wide import STOCK_BUFFER, buffer_within
 from sdsp_agents.task import Task
 
 LAYERS = {"tanh": torch.nn.Tanh, "relu": torch.nn.ReLU, "silu": torch.nn.SiLU}
@@ -41,6 +42,8 @@ def zipped(model: BaseAlgorithm, learner: Learner) -> bytes:
 def as_dqn(learner: Learner, task: Task, settings: dict[str, Any]) -> bytes:
     """For a learner that gives `dqn_weights`. Its exploration rate is 0, so `predict` is the graded policy."""
     policy = policy_arguments(settings) | {"optimizer_class": _IdleAdam}
-    model = DQN("MlpPolicy", task.make_sb3(), gamma=1.0, policy_kwargs=policy, seed=task.seed, device="cpu")
+    size = buffer_within(STOCK_BUFFER, task.observation_space.low.size)  # `DQN.load` allocates it too
+    env = task.make_sb3()
+    model = DQN("MlpPolicy", env, buffer_size=size, gamma=1.0, policy_kwargs=policy, seed=task.seed, device="cpu")
     model.policy_kwargs = policy_arguments(settings)  # so that it opens with a stock Adam
     return zipped(model, learner)

@@ -61,6 +61,9 @@ class Inputs:
 
     The range becomes as wide as the column's setting, such as `time_gain`. One that was not seen to vary is taken to
     be 0 to 1. A column with no setting is left as it is.
+
+    In a raw observation all that follows the time lies in 0 to 1, and means the same in every row of the table. So it
+    all gets one gain, and is centred on its mean, which keeps the padding near 0.
     """
 
     def __init__(self, seen: Array, observation: str, settings: dict[str, Any]) -> None:
@@ -68,7 +71,11 @@ class Inputs:
         self.names = FEATURES[observation]
         self.centre = np.zeros(seen.shape[1], np.float32)
         self.gain = np.ones(seen.shape[1], np.float32)
-        for column, name in zip_longest(range(seen.shape[1]), self.names):
+        self.ranged = 1 if observation == "raw" else seen.shape[1]  # the first columns, each scaled by its own range
+        if "history_gain" in settings:
+            self.centre[self.ranged :] = seen[:, self.ranged :].sum(axis=0) / max(len(seen), 1)
+            self.gain[self.ranged :] = settings["history_gain"]
+        for column, name in zip_longest(range(self.ranged), self.names):
             width = settings.get(f"{name}_gain" if name in ("time", "count") else "history_gain")
             if width is not None:
                 self.centre[column], span = _middle_and_span(seen[:, column])
@@ -94,7 +101,7 @@ class Inputs:
         """
         if self.names[0] != "time" or not self.seen.size:
             return
-        shares, times = arrival_curve(self.seen)
+        shares, times = arrival_curve(self.seen[:, : self.ranged])
         even = WINDOW * _middle_and_span(self.seen[:, 0])[1]  # the length of a window if arrivals were uniform
         rng = np.random.default_rng([seed, 1])
         for weight, bias in map(arrays_of, _first_layers(policy)):

@@ -68,12 +68,13 @@ def backward(layers: Sequence[Array], slopes: Sequence[Array], error: Array) -> 
     return errors[::-1]
 
 
-def new_layers(sample: Array, widths: Sequence[int], rng: np.random.Generator) -> list[Array]:
+def new_layers(sample: Array, widths: Sequence[int], rng: np.random.Generator, *, tailored: bool = True) -> list[Array]:
     """Starting weights that suit `sample`, which is (columns, points) of standardised inputs.
 
-    `widths` ends with the number of outputs, which all start near 0.
+    `widths` ends with the number of outputs, which all start near 0. Unless it is `tailored` to each column's
+    distribution, the first layer only has its units bend at random points of the sample.
     """
-    layers = [_first_layer(sample, widths[0], rng)]
+    layers = [_first_layer(sample, widths[0], rng, tailored)]
     size = np.maximum(layers[0][:, :-1] @ sample + layers[0][:, -1:], 0).std(axis=1)
     for before, after in pairwise(widths):
         layers.append(np.column_stack([rng.normal(0, 1.5 / np.sqrt(before), (after, before)), np.zeros(after)]))
@@ -82,11 +83,19 @@ def new_layers(sample: Array, widths: Sequence[int], rng: np.random.Generator) -
     return [layer.astype(np.float32) for layer in layers]
 
 
-def _first_layer(sample: Array, width: int, rng: np.random.Generator) -> Array:
-    """Units bend where the data lie, and sharply where they are dense. Gradients alone never find a narrow burst."""
+def _first_layer(sample: Array, width: int, rng: np.random.Generator, tailored: bool) -> Array:
+    """Units bend where the data lie."""
     columns, points = sample.shape
     weight = rng.normal(0, STEEPNESS / np.sqrt(max(columns, 1)), (width, columns))
     centre = sample.T[rng.integers(points, size=width)].astype(float)
+    if tailored:
+        _tailor(weight, centre, sample, rng)
+    return np.column_stack([weight, -(weight * centre).sum(axis=1)])
+
+
+def _tailor(weight: Array, centre: Array, sample: Array, rng: np.random.Generator) -> None:
+    """In place: units bend sharply where the data are dense. Gradients alone never find a narrow burst."""
+    width, columns = weight.shape
     each = width // (2 * max(columns, 1))
     for column, values in enumerate(np.sort(sample)):
         own = slice(column * each, (column + 1) * each)  # half of the units start on one column, at its quantiles
@@ -100,7 +109,6 @@ def _first_layer(sample: Array, width: int, rng: np.random.Generator) -> Array:
     for unit, (column, cliff) in enumerate(cliffs[: width // 4], 1):
         weight[-unit] = cliff * (np.arange(columns) == column)
         centre[-unit, column] = sample[column].max() - 1 / cliff
-    return np.column_stack([weight, -(weight * centre).sum(axis=1)])
 
 
 def _stretch(values: Array, at: Array) -> Array:

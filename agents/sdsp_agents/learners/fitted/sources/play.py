@@ -20,17 +20,19 @@ BLIND = 0.6  # that multiple, before there is a network to ask
 MOST_CHANCE = 0.7  # both actions stay in use everywhere
 COPIES = 0.7  # of the environment, times the square root of the budget
 MOST_COPIES = 4096
+MOST_NUMBERS = 2**17  # in the observations of one step; whole episodes of them are kept
 FIRST_EPISODES = 1.5  # for each copy: all start together, and it takes so many to see every part of an episode
 
 
 class Play:
-    """A `Source` that plays until `budget` steps are spent. `make` takes a number of copies.
+    """A `Source` that plays until `budget` steps are spent. `make` takes a number of copies, with `width` columns each.
 
     Action 0 rejects and 1 accepts. The copies reset as is Gymnasium's default, in the step after an episode's last.
     """
 
-    def __init__(self, make: Callable[[int], VectorEnv], budget: int, rng: np.random.Generator) -> None:
-        self.copies = min(math.ceil(COPIES * math.sqrt(budget)), int(SLACK * budget) + 1, MOST_COPIES)
+    def __init__(self, make: Callable[[int], VectorEnv], budget: int, rng: np.random.Generator, width: int = 1) -> None:
+        most = min(MOST_COPIES, MOST_NUMBERS // width)
+        self.copies = min(math.ceil(COPIES * math.sqrt(budget)), int(SLACK * budget) + 1, most)
         self.envs = make(self.copies)
         self.budget = budget
         self.rng = rng
