@@ -84,6 +84,7 @@ def learning_notes(field: Field, curves: Curves) -> Iterator[str]:
             yield f"{name} ran only some of these {field.suite.naming.many}, so its score is of others than the rest's."
 
 
+@own_style()
 def _new_panels(count: int) -> tuple[Any, list[Any]]:
     width, height = PANEL
     columns = min(count, COLUMNS)
