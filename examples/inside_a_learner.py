@@ -110,10 +110,12 @@ def draw_learning(runs, regret, title):
     for axes, (name, label) in zip(figure.subplots(1, 3), panels.items(), strict=True):
         for seed, rows in enumerate(runs):
             axes.plot([row["steps"] / 1000 for row in rows], [row[name] for row in rows], lw=1, label=f"seed {seed}")
-        axes.set(title=label, xlabel="thousands of decisions", yscale="log")
+        axes.set(title=label, xlabel="thousands of decisions")
         if name == "critic_bias":
-            axes.set(yscale="linear", ylim=(-0.08, 0.08))
+            axes.set_ylim(-0.08, 0.08)
             axes.axhline(0, color="black", lw=0.6)
+        else:
+            axes.set_yscale("log")
     axes.legend(frameon=False, fontsize="small")
     return figure
 

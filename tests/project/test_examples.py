@@ -39,6 +39,18 @@ def test_the_torch_example(capsys):
     assert float(example("torch_reinforce.py", capsys).split()[-1]) < 0.01
 
 
+@pytest.mark.slow(6)
+def test_the_look_inside_a_learner(tmp_path, monkeypatch, capsys, blank_pictures):
+    """An untrained policy's gradient is strong, so every estimate of it must point the true way."""
+    flags = ["--out", str(tmp_path), "--seeds", "2", "--steps", "8", "--sizes", "300", "400"]
+    monkeypatch.setattr(sys, "argv", ["inside_a_learner.py", *flags])
+    output = example("inside_a_learner.py", capsys)
+    cosines = re.findall(r"^\| 0 \| .* \| (\S+) ±", output, re.MULTILINE)
+    assert len(cosines) == 6  # three estimates, at the two stages that round to no training
+    assert min(map(float, cosines)) > 0.95
+    assert re.search(r"^\| DQN \| [-+]0\.\d+ ±", output, re.MULTILINE)
+
+
 @pytest.mark.slow(1)
 def test_the_animation_example(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["animation.py", str(tmp_path / "episode.gif")])

@@ -12,7 +12,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from sdsp_baselines import Probe, from_observations
-from sdsp_baselines.audit import audited, setting_of
+from sdsp_baselines.audit import audited, left_as_found, setting_of
 from sdsp_baselines.evaluation import NotBivariateError, q_values_of
 from sdsp_baselines.policies import Player, Snapshot, reachable
 from sdsp_baselines.probing import CriticErrors, Measurement, critic_errors
@@ -127,13 +127,13 @@ class RegretCallback(BaseCallback):
         if setting == self._setting:
             return
         problem, mode = self._setting = setting
-        with audited(problem, self.model) as player:
-            self._greedy = player
-        if player.played or player.has_memory:
-            raise InputError(
-                f"RegretCallback needs a model with no memory and no wrapper but VecNormalize, and "
-                f"{player.played or 'this one has memory'}. Grade it by play: simulate_in(model.get_env(), model)."
-            )
+        with left_as_found(self.model), audited(problem, self.model) as player:
+            if player.played or player.has_memory:
+                raise InputError(
+                    "RegretCallback needs a model with no memory and no wrapper but VecNormalize, and "
+                    f"{player.played or 'this one has memory'}. Grade it by play: simulate_in(model.get_env(), model)."
+                )
+        self._greedy = player
         self.remarks += [remark for remark in player.remarks if remark not in self.remarks]
         self._probe = Probe(problem, mode, self.episodes, self.seed)
         self._small_probe = Probe(problem, mode, max(self.episodes // 4, 2), self.seed)
