@@ -1,6 +1,6 @@
 """Look inside PPO and DQN as they learn: how wrong are their critics, and how good is a sampled policy gradient?
 
-It writes the pictures of docs/inside.md, and prints its tables. It takes about five minutes on one core.
+It writes the pictures of docs/inside.md, and prints its tables. It takes about ten minutes on one core.
 """
 
 import argparse
@@ -93,14 +93,15 @@ def gradient_cosines(model, batch_sizes, rng):
     truth = q_values(PROBLEM, from_observations(lambda rows: accept_chance(model, rows)), tolerance=1e-4)
     means = []
     for size in batch_sizes:
-        repeats = int(np.clip(batch_sizes[-1] / size, 4, 64))
+        repeats = int(np.clip(2 * batch_sizes[-1] / size, 4, 128))
         batches = [sampled_gradients(model, truth, size, rng) for _ in range(repeats)]
         means.append(np.mean([[cosine(gradient, exact) for gradient in batch] for batch in batches], axis=0))
     return np.array(means), cosine(check, exact)
 
 
 def cosine(one, other):
-    return float(torch.cosine_similarity(one, other, dim=0, eps=1e-30))
+    """In double precision: where a policy is nearly sure, its gradient is too small to square in float32."""
+    return float(torch.cosine_similarity(one.double(), other.double(), dim=0, eps=1e-100))
 
 
 def draw_learning(runs, regret, title):
@@ -115,8 +116,8 @@ def draw_learning(runs, regret, title):
             axes.set_ylim(-0.08, 0.08)
             axes.axhline(0, color="black", lw=0.6)
         else:
-            axes.set_yscale("log")
-    axes.legend(frameon=False, fontsize="small")
+            axes.set(yscale="log", ylim=(3e-3 if name == "critic_rmse" else 1e-6, 1))
+    figure.axes[1].legend(frameon=False, fontsize="small", ncols=2)
     return figure
 
 
