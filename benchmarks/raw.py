@@ -61,7 +61,7 @@ def plain_tables(problem: Problem, rng: np.random.Generator, episodes: int) -> n
     observations[:, 0] = now
     if not problem.warning:
         observations[:, 1] = now - arrival[episode, who]
-        has_left[np.arange(now.size), who] = False
+        has_left[np.arange(now.size), who] = now == 1
     tables = observations[:, first:].reshape(now.size, -1, 5)[:, : shape[1]]
     tables[..., 0] = seen
     tables[..., 1] = arrival[episode] * seen

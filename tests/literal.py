@@ -133,7 +133,7 @@ def tables(case, episodes, seed, rows):
     rank = np.where(seen, -quality, np.inf).argsort(axis=1).argsort(axis=1) + 1
     has_left = leaves <= found.time[:, None]
     if not case.arguments.get("warning", True):
-        has_left &= rank > 1
+        has_left &= (rank > 1) | (found.time[:, None] == 1)
     table = np.stack([seen, arrival, has_left, np.where(has_left, leaves, 0), 1 / rank], axis=2)
     table[~seen] = 0
     return found, np.pad(table[:, :rows], [(0, 0), (0, max(rows - table.shape[1], 0)), (0, 0)])

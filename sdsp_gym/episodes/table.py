@@ -63,7 +63,7 @@ def _tables(problem: Problem, crowd: Crowd, time: Array, count: Array) -> Array:
     departure = crowd.departure[crowd.episode, :rows]
     has_left = seen * (departure <= time[:, None] + SAME_TIME)
     if not problem.warning:  # the best so far can still be hired, and to show that he is leaving would be a warning
-        has_left.put(best_first[:, 0], 0.0)
+        has_left.put(best_first[time < 1, 0], 0.0)
 
     tables = np.empty((count.size, rows, len(ROW)), dtype=np.float32)
     tables[..., 0] = seen

@@ -66,12 +66,13 @@ def check_tables(problem):
     assert (np.diff(arrival) >= 0)[is_seen[:, 1:]].all()
     assert (-np.sort(-inverse_rank) == (is_seen / places).astype(np.float32)).all()
 
-    # The decision is about the best so far, who with warning is leaving now.
+    # The decision is about the best so far, who is leaving now if there is a warning or it is the end.
     rows = np.flatnonzero(block.count)
     his = tables[rows, block.records.place[block.record[rows]] - 1]
     assert (his[:, INVERSE_RANK] == 1).all()
-    assert (his[:, HAS_LEFT] == problem.warning).all()
-    assert (his[:, DEPARTURE] == time[rows, 0] * problem.warning).all()
+    is_leaving = problem.warning | (block.time[rows] == 1)
+    assert (his[:, HAS_LEFT] == is_leaving).all()
+    assert (his[:, DEPARTURE] == time[rows, 0] * is_leaving).all()
     np.testing.assert_allclose(time[rows, 0] - his[:, ARRIVAL], block.waited[rows], atol=2e-7)
 
     # From one decision to the next, only ranks and new departures change. All that is new came in between.
@@ -122,7 +123,7 @@ def test_with_no_warning_the_table_gives_none():
     """Half of the candidates leave at their first review, and can still be hired at it."""
     problem = Problem(n=5, wait=[0.1, 0.5], warning=False, review=0.1)
     block, tables = drawn(problem, 2000, 0)
-    at_review = tables[block.waited == 0.1]
+    at_review = tables[(block.waited == 0.1) & (block.time < 1)]
     assert not at_review[at_review[..., INVERSE_RANK] == 1][:, [HAS_LEFT, DEPARTURE]].any()
     assert at_review[..., HAS_LEFT].any()
 

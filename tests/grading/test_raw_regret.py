@@ -8,6 +8,7 @@ import pytest
 
 from sdsp_agents import grade
 from sdsp_baselines import RegretInfo, baselines, evaluate, from_observations, simulate, simulate_in, solve
+from sdsp_baselines.audit import mode_of
 from sdsp_gym import InputError, Problem, SDSPEnv, SDSPVectorEnv, sample_paths
 from sdsp_gym.episodes import tables_in
 
@@ -81,10 +82,15 @@ def test_the_width_tells_the_mode():
 
 
 @pytest.mark.parametrize("problem", [Problem(n=1), Problem(n=1, hires=2)], ids=str)
-def test_no_mode_is_guessed_where_two_are_as_wide(problem):
-    with pytest.raises(InputError, match="observation='history' or observation='raw'"):
-        simulate(problem, Spaced(problem), 100)
-    assert simulate(problem, Spaced(problem), 100, observation="raw").regret == pytest.approx(1)
+@pytest.mark.filterwarnings("error")
+def test_where_two_modes_are_as_wide_the_last_observation_tells(problem):
+    model = Spaced(problem)
+    with pytest.warns(UserWarning, match="This grade is of observation='history'"):
+        assert mode_of(problem, model, None, None) == "history"
+    assert simulate(problem, model, 100, observation="raw").regret == pytest.approx(1)
+    for mode in ("history", "raw"):
+        model._last_obs = sample_paths(problem, 5, mode, seed=0).observations
+        assert mode_of(problem, model, None, None) == mode
 
 
 @pytest.mark.parametrize("rules", [{"n": 1}, {"n": 1, "hires": 2}, {"candidates": [0, 1], "wait": [0, 1], "hires": 3}])

@@ -60,7 +60,7 @@ class Model:
 
     def use_statistics(self, named: str | None, problem: Problem, observation: str | None) -> None:
         """`named` is a VecNormalize file, "none" to use no file, or None to look for one beside the model."""
-        mode = fitting_mode(problem, self.observation_space, observation or self.sdsp_observation)
+        mode = fitting_mode(problem, self, observation or self.sdsp_observation)
         if named is None:
             file = self._find(was_normalised(problem, mode, self))
         else:

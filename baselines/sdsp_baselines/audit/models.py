@@ -31,7 +31,7 @@ def mode_of(problem: Problem, policy: Any, asked: str | None, env: Any) -> str:
     source, mode = trained_on(policy)
     if asked and mode and asked != mode and (source or not hasattr(policy, "observation_space")):
         raise InputError(f"The model takes observation={mode!r}, not {asked!r}. Leave `observation` out.")
-    mode = fitting_mode(source or problem, getattr(policy, "observation_space", None), asked or mode)
+    mode = fitting_mode(source or problem, policy, asked or mode)
     check_columns(source, mode, problem, mode)
     if not isinstance(policy, ObservationPolicy):
         _check_inputs(source or problem, policy, mode, normalisers(env))
@@ -83,7 +83,8 @@ def trained_on(policy: Any) -> tuple[Problem | None, str | None]:
     return stored_problem(parts) if parts else None, getattr(policy, "sdsp_observation", None)
 
 
-def fitting_mode(problem: Problem, space: Any, mode: str | None) -> str:
+def fitting_mode(problem: Problem, policy: Any, mode: str | None) -> str:
+    space = getattr(policy, "observation_space", None)
     if space is None:
         return mode or "state"
     fits = modes_with(problem, space.shape)
@@ -96,14 +97,23 @@ def fitting_mode(problem: Problem, space: Any, mode: str | None) -> str:
             f"be `waited` (no warning) or `left` (several hires), and with observation='raw' the width follows the "
             f"number of candidates. Was it trained behind a wrapper? {PLAY_IT}"
         )
+    if mode is None and fits == ["history", "raw"]:
+        return _history_or_raw(problem, policy)
     if mode is None and len(fits) > 1:
-        numbers = "one number" if space.shape == (1,) else f"{space.shape[0]} numbers, as two modes show here"
-        raise InputError(
-            f"The model observes {numbers}. Say which: observation={fits[0]!r} or observation={fits[1]!r}."
-        )
+        raise InputError("The model observes one number. Say which: observation='time' or observation='count'.")
     if mode is not None and mode not in fits:
         raise InputError(f"The model observes shape {space.shape}, not observation={mode!r}. Use {fits[0]!r}.")
     return mode or fits[0]
+
+
+def _history_or_raw(problem: Problem, policy: Any) -> str:
+    """With one candidate they are as wide, but the history never has the form of a table."""
+    for name in ("_last_original_obs", "_last_obs"):
+        last = getattr(policy, name, None)
+        if isinstance(last, np.ndarray):
+            return "raw" if _is_possible(problem, "raw", last) else "history"
+    warn("With one candidate two modes are as wide. This grade is of observation='history'; pass 'raw' if it is that.")
+    return "history"
 
 
 def _check_inputs(problem: Problem, policy: Any, mode: str, scaling: list[Any]) -> None:

@@ -181,22 +181,18 @@ class Evaluator:
 
 
 def _check_bivariate(player: Player) -> None:
+    needs = "An exact value needs a policy"
     remedy = "Use simulate(problem, policy), whose regret estimate has little variance."
     if player.played:
         remedy = (
             "simulate(problem, policy) and grade(problem, policy) play it instead, as simulate_in(env, agent) does."
         )
-        raise NotBivariateError(f"evaluate needs a policy with no memory and no wrapper, and {player.played}. {remedy}")
-    if player.mode == "raw":
-        raise NotBivariateError(
-            f"evaluate needs a policy of the state alone, and this one sees the raw history. {remedy}"
-        )
+        raise NotBivariateError(f"{needs} with no memory and no wrapper, and {player.played}. {remedy}")
     if history := sorted(set(player.needs) - set(features(player.problem, "state")) - {"left"}):
-        raise NotBivariateError(
-            f"evaluate needs a policy of the state alone, and this one sees the history: {', '.join(history)}. {remedy}"
-        )
+        seen = "the raw history" if player.mode == "raw" else f"the history: {', '.join(history)}"
+        raise NotBivariateError(f"{needs} of the state alone, and this one sees {seen}. {remedy}")
     if player.has_memory:
-        raise NotBivariateError(f"evaluate needs a policy with no memory, and this one has some. {remedy}")
+        raise NotBivariateError(f"{needs} with no memory, and this one has some. {remedy}")
     if player.is_random:
         raise NotBivariateError(
             f"The policy gave two answers for one state. {remedy} A random function should return its probabilities."

@@ -136,7 +136,7 @@ class Histories:
         quantile, arrival = self._arrivals
         seen = slice(quantile.shape[1])
         leaves = departure(self.problem, arrival, self.luck.wait[:, seen])
-        leaves[:, 0] = self.states["time"]  # with no warning, the table does not show it
+        leaves[:, 0] = self.states["time"]  # with no warning, the table shows it only at t = 1
         flaw = np.broadcast_to(self.luck.flaw[:, seen], arrival.shape).copy()
         flaw[:, 0] = 0.0
         at = self.order + np.arange(0, quantile.size, quantile.shape[1])[:, None]
