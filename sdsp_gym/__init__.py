@@ -4,9 +4,18 @@ from importlib.metadata import version
 
 from sdsp_gym.envs import SDSPEnv, SDSPVectorEnv, register
 from sdsp_gym.episodes import sample_paths
-from sdsp_gym.problem import InputError, Problem, draw_problem
+from sdsp_gym.problem import InputError, Problem, context_of, draw_problem, many_problems
 
-__all__ = ["InputError", "Problem", "SDSPEnv", "SDSPVectorEnv", "draw_problem", "sample_paths"]
+__all__ = [
+    "InputError",
+    "Problem",
+    "SDSPEnv",
+    "SDSPVectorEnv",
+    "context_of",
+    "draw_problem",
+    "many_problems",
+    "sample_paths",
+]
 __version__ = version("sdsp-gym")
 
 register()

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.spaces import Box
 
 from sdsp_gym.envs.old_pickles import upgraded
-from sdsp_gym.episodes import FEATURES, features
+from sdsp_gym.episodes import FEATURES, features, observation_space
 from sdsp_gym.problem import (
     FIELDS,
     Array,
@@ -91,13 +92,7 @@ class Configured(ProblemFields):
 
     def _configure(self, arguments: dict[str, Any]) -> None:
         """`arguments` are the constructor's, by name."""
-        known = [*FIELDS, "observation", "render_mode", "fixed_info_keys"]
-        for name in arguments["unknown"]:
-            # In Python's own words, which libraries that probe for keywords look for.
-            raise TypeError(
-                f"{type(self).__name__}.__init__() got an unexpected keyword argument {name!r}.{suggest(name, known)} "
-                f"The arguments are: {', '.join(known)}."
-            )
+        refuse_keywords(self, arguments["unknown"], (*FIELDS, "observation", "render_mode", "fixed_info_keys"))
         self.fixed_info_keys = truth("fixed_info_keys", arguments["fixed_info_keys"])
         self.preset = arguments["preset"]
         self._problem = preset_problem(self.preset, **{name: arguments[name] for name in FIELDS})
@@ -141,6 +136,13 @@ class Configured(ProblemFields):
         if self.spec is not None:
             self.spec = dataclasses.replace(self.spec, kwargs=self.spec.kwargs | vars(problem))
 
+    def _only_problem(self) -> Problem | None:
+        """For a grader. None where there are many."""
+        return self._problem
+
+    def _space_of(self, problem: Problem) -> Box:
+        return observation_space(problem, self.observation)
+
     def _prepare_for(self, problem: Problem) -> None:
         """Called before the problem takes the place of `_problem`."""
         raise NotImplementedError
@@ -153,8 +155,11 @@ class Configured(ProblemFields):
     def spec(self, spec: EnvSpec | None) -> None:
         # Gymnasium stores the caller's arguments as given: arrays, SciPy objects, NumPy numbers and enums included.
         if spec is not None:
-            spec = dataclasses.replace(spec, kwargs={key: self._plain(key, x) for key, x in spec.kwargs.items()})
+            spec = dataclasses.replace(spec, kwargs=self._plain_arguments(spec.kwargs))
         self._spec = spec
+
+    def _plain_arguments(self, arguments: dict[str, Any]) -> dict[str, Any]:
+        return {key: self._plain(key, value) for key, value in arguments.items()}
 
     def _plain(self, key: str, value: Any) -> Any:
         law = vars(self._problem).get(key)
@@ -166,6 +171,15 @@ class Configured(ProblemFields):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(upgraded(state))
+
+
+def refuse_keywords(env: Any, unknown: dict[str, Any], known: tuple[str, ...]) -> None:
+    for name in unknown:
+        # In Python's own words, which libraries that probe for keywords look for.
+        raise TypeError(
+            f"{type(env).__name__}.__init__() got an unexpected keyword argument {name!r}.{suggest(name, known)} "
+            f"The arguments are: {', '.join(known)}."
+        )
 
 
 def refuse_options(options: dict[str, Any] | None, known: tuple[str, ...] = ()) -> None:

@@ -12,7 +12,7 @@ from gymnasium.error import ResetNeeded
 from sdsp_gym.envs.arguments import RENDER_FPS, RENDER_MODES, Configured, check_action, refuse_options
 from sdsp_gym.envs.for_graders import Gradable
 from sdsp_gym.envs.rendering import Renderer
-from sdsp_gym.episodes import Reel, observation_space
+from sdsp_gym.episodes import Reel
 from sdsp_gym.problem import Array, Problem
 
 Info = dict[str, Any]
@@ -66,7 +66,7 @@ class SDSPEnv(Configured, Gradable, gym.Env[Array, Any]):
         self._configure(locals())
         # Gymnasium's vector environments write their autoreset mode into their first member's metadata.
         self.metadata = dict(self.metadata)
-        self.observation_space = observation_space(self._problem, observation)
+        self.observation_space = self._space_of(self._problem)
         self.action_space = gym.spaces.Discrete(2)
         self._renderer = Renderer()
         self._reel: Any = None  # a `Reel`, from the first reset on
@@ -81,7 +81,7 @@ class SDSPEnv(Configured, Gradable, gym.Env[Array, Any]):
         # No action changes who comes, so an episode's decisions are all drawn ahead. They are rows of the reel.
         reel = self._reel
         if reel is None or reel.rng is not self._np_random or reel.problem is not self._problem:
-            reel = self._reel = Reel(self._problem, self.observation, self.np_random)
+            reel = self._reel = self._new_reel()
         self._row = reel.next_episode()
         self._left = reel.hires
         self._hired: tuple[int, ...] = ()  # the rows at which it accepted
@@ -127,6 +127,9 @@ class SDSPEnv(Configured, Gradable, gym.Env[Array, Any]):
             self.render()
         return observation, 1.0 if won else 0.0, ended, False, info
 
+    def _new_reel(self) -> Reel:
+        return Reel(self._problem, self.observation, self.np_random)
+
     def _observe(self) -> tuple[Array, Info]:
         """The decision at hand, or after the end the last one."""
         reel = self._reel
@@ -145,14 +148,14 @@ class SDSPEnv(Configured, Gradable, gym.Env[Array, Any]):
         if self._reel is None:
             raise ResetNeeded("There is nothing to show yet. Call reset() before render().")
         scene = self._reel.scene(self._row, self._hired, ended=not self._running)
-        return self._renderer.render(self.render_mode, [(self._reel.problem, scene)])[0]
+        return self._renderer.render(self.render_mode, [scene])[0]
 
     def close(self) -> None:
         self._renderer.close()
 
     def _prepare_for(self, problem: Problem) -> None:
-        if self.observation_space == observation_space(self._problem, self.observation):  # else a subclass has its own
-            self.observation_space = observation_space(problem, self.observation)
+        if self.observation_space == self._space_of(self._problem):  # else a subclass has its own
+            self.observation_space = self._space_of(problem)
 
     def __copy__(self) -> SDSPEnv:
         """Even a shallow copy plays on by itself."""

@@ -14,11 +14,11 @@ from gymnasium.vector.utils import batch_space
 from sdsp_gym.envs.arguments import RENDER_FPS, RENDER_MODES, Configured, SetOnce, as_accepts, refuse_options
 from sdsp_gym.envs.for_graders import Gradable
 from sdsp_gym.envs.rendering import Renderer
-from sdsp_gym.episodes import MAX_ENVS, Batch, Handover, new_batch, observation_space
+from sdsp_gym.episodes import MAX_ENVS, Batch, Handover, new_batch
 from sdsp_gym.problem import Array, InputError, Problem, brief, one_of, whole
 
 Info = dict[str, Any]
-MASKS = {name: f"_{name}" for name in ("time", "count", "waited", "left", "is_success")}
+MASKS = {name: f"_{name}" for name in ("time", "count", "waited", "left", "problem", "is_success")}
 
 
 class SDSPVectorEnv(Configured, Gradable, VectorEnv):
@@ -82,12 +82,7 @@ class SDSPVectorEnv(Configured, Gradable, VectorEnv):
     ) -> tuple[Array, Info]:
         refuse_options(options, ("reset_mask",))
         mask = self._reset_mask(options)
-        if isinstance(seed, Sequence) and len(seed) == self.num_envs == 1:
-            seed = seed[0]  # one slot plays the single environment's episodes
-        if isinstance(seed, int | np.integer):
-            super().reset(seed=int(seed))
-        elif seed is not None:
-            self._seed_from_list(seed)
+        self._seed(seed)
         if self._source is not self.np_random:
             self._source = self.np_random
             self._batch.seed(self._source)
@@ -159,13 +154,13 @@ class SDSPVectorEnv(Configured, Gradable, VectorEnv):
         return new_batch(problem, self.observation, self.num_envs, scenes=self.render_mode is not None)
 
     def _set_observation_spaces(self, problem: Problem) -> None:
-        self.single_observation_space = observation_space(problem, self.observation)
+        self.single_observation_space = self._space_of(problem)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def _prepare_for(self, problem: Problem) -> None:
         batch = self._new_batch(problem)
         self._batch = batch if self._source is None else Handover(self._batch, batch, self._source)
-        if self.single_observation_space == observation_space(self._problem, self.observation):  # else a subclass's
+        if self.single_observation_space == self._space_of(self._problem):  # else a subclass's
             self._set_observation_spaces(problem)
 
     def _info(self, state: dict[str, Array], mask: Array | None = None) -> Info:
@@ -192,6 +187,14 @@ class SDSPVectorEnv(Configured, Gradable, VectorEnv):
         if self._source is None and not mask.all():
             raise ResetNeeded("The first reset must cover every environment. Call reset() without reset_mask first.")
         return mask
+
+    def _seed(self, seed: int | Sequence[int | None] | None) -> None:
+        if isinstance(seed, Sequence) and len(seed) == self.num_envs == 1:
+            seed = seed[0]  # one slot plays the single environment's episodes
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+        elif seed is not None:
+            self._seed_from_list(seed)
 
     def _seed_from_list(self, seeds: Any) -> None:
         if np.ndim(seeds) != 1 or len(seeds) != self.num_envs:

@@ -116,8 +116,11 @@ class Batch:
         self.cursor[slots] = starts
         if self._scenes is not None:
             for episode, slot in enumerate(slots.tolist(), self._used):
-                self._scenes[slot] = Scene(self._block, episode)
+                self._scenes[slot] = self._scene(episode)
         self._used += slots.size
+
+    def _scene(self, episode: int) -> Scene:
+        return Scene(self._block, episode)
 
     def _onward(self, accept: Array, going: Array) -> Array:
         """With no warning, how many rows each slot moves on."""

@@ -53,10 +53,10 @@ class Reel:
         for name, column in tape.items():
             setattr(self, name, column.tolist() if self.warning else column.data)
 
-    def scene(self, row: int, hired: tuple[int, ...], *, ended: bool) -> Scene:
+    def scene(self, row: int, hired: tuple[int, ...], *, ended: bool) -> tuple[Problem, Scene]:
         """Of the present episode, at this row and with hires at those."""
         start = self._starts[self.episode]
-        return Scene(self.block, self.episode, row - start, tuple(i - start for i in hired), ended)
+        return self.problem, Scene(self.block, self.episode, row - start, tuple(i - start for i in hired), ended)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the tape, which can be drawn again."""

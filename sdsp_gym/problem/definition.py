@@ -17,6 +17,11 @@ SIZES = ("n", "poisson", "candidates")  # a problem has exactly one of these
 MAX_HIRES = 10**6  # float32 still tells each `left / hires` from the next
 REVIEW = 0.05
 MIN_REVIEW = 1e-3
+MANY_ID = "SDSP-Many-v0"
+NEEDS_ONE = (
+    f"{MANY_ID} has many problems, and this needs one. examples/one_agent.py trains an agent on many, and grades it on "
+    "one at a time."
+)
 
 
 def _flag(meaning: str, metavar: str | None) -> dict[str, str | None]:
@@ -220,5 +225,11 @@ def with_parts(problem: Problem, **parts: Any) -> Problem:
 
 def check_problem(problem: Any) -> Problem:
     if not isinstance(problem, Problem):
+        if isinstance(problem, str) and problem.endswith(MANY_ID):
+            raise InputError(NEEDS_ONE)
+        if isinstance(problem, list | tuple) and problem and isinstance(problem[0], Problem):
+            raise InputError(
+                f"Expected one Problem; got {len(problem):,}. Loop over them, as examples/one_agent.py does."
+            )
         raise InputError(f"Expected a Problem, such as Problem(n=20) or env.unwrapped.problem; got {brief(problem)}.")
     return problem

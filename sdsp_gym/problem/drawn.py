@@ -40,7 +40,7 @@ def draw_problem(family: str, seed: int) -> Problem:
 
 @lru_cache(maxsize=256)
 def _drawn(family: str, seed: int) -> Problem:
-    dice = _Dice(f"{family} {seed}")
+    dice = Dice(f"{family} {seed}")
     counts = [dice.roll(6, 12) if family == "hires" else dice.roll(3, 7)]
     for _ in range(dice.roll(1, 2)):
         counts.append(dice.roll(2 * counts[-1], 7 * counts[-1] // 2))
@@ -72,7 +72,7 @@ def _drawn(family: str, seed: int) -> Problem:
     return Problem(**parts | rules.get(family, {}))
 
 
-class _Dice:
+class Dice:
     """Whole numbers from a chain of hashes. A roll includes both its ends."""
 
     def __init__(self, key: str) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import cache
 from typing import Any
 
-from sdsp_gym.problem.checks import one_of
-from sdsp_gym.problem.definition import Problem, with_parts
+from sdsp_gym.problem.checks import InputError, one_of
+from sdsp_gym.problem.definition import MANY_ID, NEEDS_ONE, Problem, with_parts
 
 PRESETS: dict[str, dict[str, Any]] = {
     "SDSP-v0": {"n": 20, "wait": "exponential(rate=5)"},
@@ -29,6 +29,8 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 def preset_problem(preset: str, **parts: Any) -> Problem:
     """An id's problem, with the parts that are not None replaced."""
+    if isinstance(preset, str) and preset.endswith(MANY_ID):
+        raise InputError(NEEDS_ONE)
     return with_parts(_registered(one_of("environment id", preset, PRESETS)), **parts)
 
 

@@ -32,6 +32,10 @@ class Number(ABC):
     in_problem: str
     in_picture: str
 
+    @property
+    @abstractmethod
+    def variance(self) -> float: ...
+
     @abstractmethod
     def masses(self) -> tuple[Array, Array]:
         """The possible counts up to `most` as sorted int64, and their chances. Memory may grow with `most`."""
@@ -48,6 +52,10 @@ class Known(Number):
         self.in_problem = f"n = {n}"
         self.in_picture = f"{n:,}"
 
+    @property
+    def variance(self) -> float:
+        return 0.0
+
     def masses(self) -> tuple[Array, Array]:
         return np.array([self.most], dtype=np.int64), np.ones(1)
 
@@ -62,6 +70,10 @@ class Poisson(Number):
         self.chance_of_none = math.exp(-mean)
         self.in_problem = f"Poisson mean {short(mean)}"
         self.in_picture = f"about {mean:,.6g}"
+
+    @property
+    def variance(self) -> float:
+        return self.mean
 
     def masses(self) -> tuple[Array, Array]:
         from scipy.special import gammaln
@@ -97,6 +109,12 @@ class Tabulated(Written, Number):
         self._tails = np.cumsum(self.chances[::-1])
         self.in_problem = "candidates " + shorten(text, 90, placeholder=f" ...) with mean {self.mean:.6g}")
         self.in_picture = f"? (mean {self.mean:,.6g})"
+
+    @property
+    def variance(self) -> float:
+        between = (self.starts + (self.lengths - 1) / 2 - self.mean) ** 2
+        within = (self.lengths.astype(float) ** 2 - 1) / 12
+        return float(self.chances @ (between + within))
 
     def masses(self) -> tuple[Array, Array]:
         # How many counts below each run are in no run.
