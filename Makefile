@@ -31,7 +31,7 @@ docs: .venv/.docs
 	@echo "The site is build/site/index.html"
 
 benchmarks: .venv/.train
-	for name in environment raw solver training learning scoring submitting probe; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in environment raw many solver training learning scoring submitting probe; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 study: .venv/.train
 	$(BIN)/python benchmarks/study.py $(ARGS)

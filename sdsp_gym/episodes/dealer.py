@@ -25,7 +25,7 @@ LARGEST_HAND = 2**16
 HANDS_IN_STOCK = 64  # over all the problems
 FIRST_STOCK = 64
 USUAL_NUMBERS = 160  # in an episode, by the bound below. Larger episodes come in smaller hands and stocks
-MOST_NUMBERS = 2**27  # in the episodes that are in play
+MOST_NUMBERS = 2**27  # in an episode for each slot, and in one for each problem
 OTHER_NUMBERS = 8  # in a row of the tape, besides its observation
 
 
@@ -57,17 +57,19 @@ class Dealer:
 
     def __init__(self, problems: ProblemSet, weights: Array, slots: int, only: int | None = None) -> None:
         numbers = problems.decisions * (problems.width + OTHER_NUMBERS)
-        if slots * numbers > MOST_NUMBERS:
-            raise InputError(
-                f"An episode of these problems holds up to about {numbers:,.0f} numbers, so they take up to "
-                f"{int(MOST_NUMBERS / numbers):,} copies; got {slots:,}. Use fewer copies, for more steps."
-            )
+        for name, count in (("copies", slots), ("problems", len(problems.problems))):
+            if count * numbers > MOST_NUMBERS:
+                raise InputError(
+                    f"An episode of these problems holds up to about {numbers:,.0f} numbers, so there is room for "
+                    f"{int(MOST_NUMBERS / numbers):,} {name}; got {count:,}. Use fewer."
+                )
         self.problems = problems
         self.only = only
         hand = min(max(HAND_PER_SLOT * slots, SMALLEST_HAND), LARGEST_HAND)
         self.largest = int(hand * min(USUAL_NUMBERS / numbers, 1))
         self._largest_stock = min(HANDS_IN_STOCK * self.largest // len(problems.problems), self.largest)
         self._chosen = np.empty(0, dtype=np.intp)
+        self._row: Any = None  # the type of a row of every stock
         self.weigh(weights)
         self._begin(0)
 
@@ -82,18 +84,15 @@ class Dealer:
 
     def deal(self, block: Block) -> tuple[Tape, Array, Hand]:
         """A tape of `block.size` episodes, and the row at which each starts. The tape has the column "problem"."""
-        if block.key != self._key:  # a new seed
+        if block.number == 1:  # the first after a seed
             self._begin(block.key)
         indices = self._indices(block)
         counts = np.bincount(indices)
         dealt = counts.nonzero()[0]
         counts = counts.take(dealt)
-        parts = list(map(self._take, dealt.tolist(), counts.tolist()))
+        tape = self._take(dealt, counts)
 
         # On the tape the episodes lie problem by problem. `rank` is where each of the hand's lies.
-        names = self._stocks[dealt.item(0)][0]
-        columns = zip(*parts, strict=True)
-        tape = {name: np.concatenate(column) for name, column in zip(names, columns, strict=True)}
         ends = tape["last"].nonzero()[0] + 1
         starts = np.concatenate(([0], ends[:-1]))
         rank = np.empty_like(starts)
@@ -104,14 +103,15 @@ class Dealer:
         tape["problem"] = np.repeat(dealt, rows)
         tape["observation"] = self._with_context(tape["observation"], dealt, rows)
         places = rank + np.repeat(self._used.take(dealt) - stops, counts).take(rank)
-        hand = Hand(indices, places, {index: self._blocks[index] for index in dealt.tolist()})
+        hand = Hand(indices, places, dict(self._blocks))
         return tape, starts.take(rank), hand
 
     def _begin(self, key: int) -> None:
         self._key = key
         self._blocks: dict[int, Block] = {}
-        self._stocks: dict[int, tuple[Tape, Array]] = {}  # each block's tape, and the rows that bound its episodes
-        self._used = np.zeros(len(self.problems.problems), dtype=np.intp)  # of each block's episodes
+        self._stocks: dict[int, tuple[Array, Array]] = {}
+        self._sizes = np.zeros(len(self.problems.problems), dtype=np.intp)  # of the blocks
+        self._used = np.zeros_like(self._sizes)  # how many of their episodes are gone
 
     def _indices(self, block: Block) -> Array:
         # 16-bit indices let NumPy use a radix sort.
@@ -128,30 +128,45 @@ class Dealer:
         self._chosen = self._chosen[:0]
         return indices.astype(kind)
 
-    def _take(self, index: int, count: int) -> list[Array]:
-        """The columns of that problem's next episodes. If its stock is too small, it is dropped for a new one."""
-        block = self._blocks.get(index) or Block(self._key + ((index + 1) << 64), 0, 0)
-        used = self._used.item(index)
-        if used + count > block.size:
-            needed = max(count, min(FIRST_STOCK, self._largest_stock))
-            block = self._blocks[index] = block.following(self._largest_stock, needed)
-            self._stocks.pop(index, None)
-            used = 0
-        if index not in self._stocks:
-            self._stocks[index] = self._stock(index, block)
-        tape, bounds = self._stocks[index]
-        self._used[index] = used + count
-        rows = slice(bounds.item(used), bounds.item(used + count))
-        return [column[rows] for column in tape.values()]
+    def _take(self, dealt: Array, counts: Array) -> Tape:
+        """The next `counts` episodes of the problems `dealt`. A stock that is too small is dropped for a new one."""
+        is_short = self._used[dealt] + counts > self._sizes[dealt]
+        for index, count in zip(dealt[is_short].tolist(), counts[is_short].tolist(), strict=True):
+            self._renew(index, count)
+        firsts = self._used[dealt]
+        self._used[dealt] += counts
+        parts = []
+        for index, first, stop in zip(dealt.tolist(), firsts.tolist(), self._used[dealt].tolist(), strict=True):
+            packed, bounds = self._stocks.get(index) or self._draw(index)
+            parts.append(packed[bounds.item(first) : bounds.item(stop)])
+        for index in dealt[self._used[dealt] == self._sizes[dealt]].tolist():  # such a one may be as large as a hand
+            del self._stocks[index]
+        rows = np.concatenate(parts).view(self._row)
+        return {name: rows[name].copy() for name in self._row.names}
 
-    def _stock(self, index: int, block: Block) -> tuple[Tape, Array]:
+    def _renew(self, index: int, needed: int) -> None:
+        block = self._blocks.get(index) or Block(self._key + ((index + 1) << 64), 0, 0)
+        block = block.following(self._largest_stock, max(needed, min(FIRST_STOCK, self._largest_stock)))
+        self._blocks[index] = block
+        self._sizes[index] = block.size
+        self._used[index] = 0
+        self._stocks.pop(index, None)
+
+    def _draw(self, index: int) -> tuple[Array, Array]:
+        """Its stock: the rows of its block's tape as bytes, so that one slice takes them, and each episode's bounds."""
         problem = self.problems.problems[index]
         mode = self.problems.mode
-        episodes = block.episodes(problem)
+        episodes = self._blocks[index].episodes(problem)
         tape = make_tape(problem, mode, episodes)
         if mode == "raw":
             tape["observation"] = observe(problem, mode, episodes)
-        return tape, np.append(episodes.starts, episodes.time.size)
+        if self._row is None:
+            self._row = np.dtype([(name, column.dtype, column.shape[1:]) for name, column in tape.items()])
+        rows = np.empty(episodes.time.size, dtype=self._row)
+        for name, column in tape.items():
+            rows[name] = column
+        self._stocks[index] = rows.view(np.uint8), np.append(episodes.starts, rows.size) * rows.itemsize
+        return self._stocks[index]
 
     def _with_context(self, observations: Array, dealt: Array, rows: Array) -> Array:
         """`rows` is how many of the observations each of the problems `dealt` has."""

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import islice
 from typing import Any, NamedTuple
 
-import cloudpickle
 import numpy as np
 from gymnasium.spaces import Box
 
@@ -30,6 +30,7 @@ from sdsp_gym.problem import (
 
 SHARED = ("warning", "review", "hires")
 BY_SIZE = ("count", "place", "records")  # the columns whose bounds depend on the problem
+IN_LAYOUT = 8  # problems
 MOST_IN_CONTEXTS = 2**25  # numbers, over all the problems
 
 
@@ -37,17 +38,25 @@ class Layout(NamedTuple):
     """What the columns of an observation mean. It is kept on the observation space, which a saved model holds.
 
     Attributes:
-        problem: one of the set's.
-        context: the numbers that follow its own observation.
+        problems: a few of the set's, by which to know the context function again.
+        contexts: (those problems, numbers), what follows each one's own observation.
     """
 
     mode: str
-    problem: Problem
-    context: tuple[float, ...]
+    problems: tuple[Problem, ...]
+    contexts: Array
 
-    def is_made_by(self, context: Context | None) -> bool:
-        given = context_for(self.problem, context)
-        return given.size == len(self.context) and np.allclose(given, self.context, rtol=1e-5, atol=0)
+    @property
+    def context_size(self) -> int:
+        return int(self.contexts.shape[1])
+
+    def first_difference(self, context: Context | None) -> Problem | None:
+        """A problem for which this function gives other numbers, if there is one."""
+        for problem, numbers in zip(self.problems, self.contexts, strict=True):
+            given = context_for(problem, context)
+            if given.shape != numbers.shape or not np.allclose(given, numbers, rtol=1e-5, atol=1e-9):
+                return problem
+        return None
 
 
 def layout_of(space: Any) -> Layout | None:
@@ -79,7 +88,8 @@ class ProblemSet:
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.mode, self.problems[0], tuple(self.contexts[0].tolist()))
+        some = slice(None, None, math.ceil(len(self.problems) / IN_LAYOUT))
+        return Layout(self.mode, self.problems[some], self.contexts[some].copy())
 
     def space(self) -> Box:
         """Its bounds hold for any problems, so that a model can be loaded with another set."""
@@ -104,19 +114,8 @@ class ProblemSet:
         larger.decisions = max(self.decisions, decisions_bound(problem))
         return larger
 
-    def __copy__(self) -> ProblemSet:
-        twin = object.__new__(ProblemSet)
-        vars(twin).update(vars(self))
-        return twin
-
     def __deepcopy__(self, memo: Any) -> ProblemSet:
         return self
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"context": cloudpickle.dumps(self.context)}  # which is often a lambda
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, context=cloudpickle.loads(state["context"]))
 
 
 @cache

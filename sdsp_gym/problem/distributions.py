@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Literal
 
 import cloudpickle
 import numpy as np
@@ -82,6 +82,16 @@ def snap_to(x: Array, points: Array) -> Array:
     return np.where(np.abs(closest - x) <= SAME_TIME, closest, x)
 
 
+def _passed(points: Array, x: Array, side: Literal["left", "right"]) -> Array:
+    """As `np.searchsorted`. For many x and few points it is quicker to compare each, with no branch to mispredict."""
+    if points.size > 8 or np.size(x) < 2048:
+        return np.searchsorted(points, x, side)
+    passed = np.zeros(np.shape(x), dtype=np.uint8)
+    for point in points:
+        passed += x >= point if side == "right" else x > point
+    return passed.astype(np.intp)
+
+
 class Piecewise(Distribution):
     """Uniform on each of some sorted intervals. An interval of no length is a point mass.
 
@@ -112,16 +122,17 @@ class Piecewise(Distribution):
     def cdf(self, x: Array) -> Array:
         if self.starts.size == 1 and not self.is_discrete:
             return np.clip((x - self.low) / (self.high - self.low), 0.0, 1.0)
-        i = np.maximum(np.searchsorted(self.starts, x, side="right") - 1, 0)
+        i = _passed(self.starts[1:], x, "right")
         share = np.maximum(x - self.starts[i], 0.0) / np.maximum(self.widths[i], SAME_TIME)
-        below, above = self.levels[i], self.levels[i + 1]
+        below, above = self.levels[i], self.levels[1:][i]
         return np.where(x >= self.ends[i], above, below + share * (above - below))
 
     def ppf(self, u: Array) -> Array:
         if self.starts.size == 1:
             return self.low + u * (self.high - self.low)
-        i = np.searchsorted(self.levels[1:-1], u)
-        share = (u - self.levels[i]) / np.maximum(self.levels[i + 1] - self.levels[i], 1e-300)
+        i = _passed(self.levels[1:-1], u, "left")
+        below, above = self.levels[i], self.levels[1:][i]
+        share = (u - below) / np.maximum(above - below, 1e-300)
         return self.starts[i] + share * self.widths[i]
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:

@@ -17,7 +17,8 @@ Context = Callable[[Problem], Any]
 
 MOST_PROBLEMS = 100_000
 QUARTILES = np.array([0.25, 0.5, 0.75])
-LARGEST_NUMBER = float(np.finfo(np.float32).max)
+# In an observation. No count divided by its size passes it, and a network can take it without overflow.
+LARGEST_NUMBER = 2.0**50
 
 
 def many_problems(count: int = 2048, seed: int = 0) -> list[Problem]:
@@ -45,7 +46,9 @@ def _drawn(dice: Dice) -> Problem:
 
     mean = round(100 ** (dice.roll(-1000, 0) / 1000), 4)
     is_uniform = dice.roll(0, 1)
-    wait = f"uniform(low={mean / 2:.5f}, high={3 * mean / 2:.5f})" if is_uniform else f"exponential(mean={mean})"
+    wait = (
+        f"uniform(low={mean / 2:.5f}, high={3 * mean / 2:.5f})" if is_uniform else f"exponential(rate={1 / mean:.4g})"
+    )
     return Problem(**number, arrival=f"piecewise(edges={edges}, weights=[1, 1, 1, 1])", wait=wait)
 
 
@@ -76,7 +79,7 @@ def as_context(numbers: Any, what: str) -> Array:
     except (TypeError, ValueError, RuntimeError):
         array = np.array(None)
     if array.ndim != 1 or array.dtype.kind not in "biuf" or not (np.abs(array.astype(float)) <= LARGEST_NUMBER).all():
-        raise InputError(f"{what} must be a flat list of finite numbers that fit float32; got {brief(numbers)}.")
+        raise InputError(f"{what} must be a flat list of finite numbers, each within 1e15 of 0; got {brief(numbers)}.")
     return array.astype(np.float32)
 
 

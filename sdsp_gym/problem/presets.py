@@ -29,7 +29,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 def preset_problem(preset: str, **parts: Any) -> Problem:
     """An id's problem, with the parts that are not None replaced."""
-    if isinstance(preset, str) and preset.endswith(MANY_ID):
+    if isinstance(preset, str) and preset == MANY_ID:
         raise InputError(NEEDS_ONE)
     return with_parts(_registered(one_of("environment id", preset, PRESETS)), **parts)
 

@@ -118,3 +118,10 @@ def test_the_ids_are_the_documented_problems():
 def test_a_mean_just_past_the_solvers_limit_is_not_rounded_onto_it():
     with pytest.raises(ValueError, match=r"up to 10,000 candidates, not 10,000\.5\."):
         solve(Problem(poisson=10000.5))
+
+
+def test_a_piecewise_law_answers_a_large_array_as_it_does_small_ones():
+    law = Problem(n=5, arrival="piecewise(edges=[0.1, 0.3, 0.3, 0.5, 0.8, 1], weights=[1, 2, 0, 1, 4])").arrival
+    points = np.r_[law.knots, law.levels, np.linspace(0, 1, 4001)]
+    for function in (law.cdf, law.ppf):
+        assert np.array_equal(function(points), np.concatenate(list(map(function, np.array_split(points, 10)))))

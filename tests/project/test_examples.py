@@ -71,6 +71,14 @@ def test_the_ppo_example_scores_in_its_own_loop(tmp_path, monkeypatch, capsys):
     assert (first["decisions"], last["regret"]) == ("0", run["regret"])
 
 
+@pytest.mark.slow(10)
+def test_the_one_agent_example(tmp_path, monkeypatch, capsys):
+    flags = ["--seed", "100", "--decisions", "300000", "--unseen", "2", "--save", str(tmp_path / "agent.pt")]
+    monkeypatch.setattr(sys, "argv", ["one_agent.py", *flags])
+    assert float(example("one_agent.py", capsys).split()[-1]) < 0.01  # the worst regret. A coin's is about 0.2
+    assert (tmp_path / "agent.pt").exists()
+
+
 def planned(problem, steps, seed):
     """The planner's policy, from a task that hides its problem."""
     task = sdsp_agents.Task(problem, steps=steps, seed=seed, _hides_problem=True)

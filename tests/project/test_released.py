@@ -64,7 +64,8 @@ def test_every_flag_stands():
 @pytest.mark.parametrize("env_id", RELEASED["specs"])
 def test_every_id_and_stored_spec_gives_the_same_episodes(env_id):
     spec = EnvSpec.from_json(RELEASED["specs"][env_id])
-    assert gym.make(spec).unwrapped.problem == gym.make(env_id).unwrapped.problem
+    name = "problems" if env_id == "SDSP-Many-v0" else "problem"
+    assert getattr(gym.make(spec).unwrapped, name) == getattr(gym.make(env_id).unwrapped, name)
     assert isinstance(gym.make_vec(spec, 2), SDSPVectorEnv)
     assert surface.episodes(env_id) == pytest.approx(RELEASED["episodes"][env_id], rel=1e-7)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from sdsp_agents.learners import Job
 from sdsp_agents.reports import without_figures
+from sdsp_agents.runs.grading import refuse_context
 from sdsp_agents.runs.result import CurvePoints, Result
 from sdsp_agents.task import ONLY_HERE, Meter
 from sdsp_baselines.audit import audited, left_as_found
@@ -31,7 +32,7 @@ Grading = Callable[[], AbstractContextManager[object]]  # all that is not traini
 class Checkpoints:
     """Those of one run, and how many `seconds` they have taken. Nothing of a grade flows back to the trainer."""
 
-    def __init__(self, job: Job, meter: Meter, grading: Grading) -> None:
+    def __init__(self, job: Job, meter: Meter, grading: Grading, *, hides_problem: bool = False) -> None:
         self.seconds = 0.0
         self._curve = CurvePoints.empty()
         self._remarks: dict[str, str] = {}  # the first of each kind
@@ -39,6 +40,7 @@ class Checkpoints:
         self._job = job
         self._meter = meter
         self._grading = grading
+        self._hides_problem = hides_problem
         self._calls = 0
         self._pid = os.getpid()
         self._lock = threading.RLock()
@@ -79,6 +81,8 @@ class Checkpoints:
         self._calls += 1
 
     def _grade(self, policy: Any, env: Any) -> None:
+        if self._hides_problem:
+            refuse_context(policy, env)
         used = self._meter.used
         # The trainer may have set NumPy or warnings to raise. What a warning would say is kept as a remark.
         with np.errstate(all="ignore"), warnings.catch_warnings(), showing_progress(False):

@@ -18,10 +18,10 @@ from sdsp_agents.runs.report import grade_html, grade_text, report_files
 from sdsp_agents.runs.result import Result
 from sdsp_agents.runs.result_file import result_to_dict
 from sdsp_agents.runs.storage import FILES, PICTURE, REPORT, RESULT, write_files
-from sdsp_baselines.audit import audited
+from sdsp_baselines.audit import audited, takes_context
 from sdsp_baselines.grading import EPISODES, Structure, Survey, baseline_values, judge, survey, value_of
 from sdsp_baselines.solver import has_boundary, reference, why_too_large
-from sdsp_gym.problem import Problem
+from sdsp_gym.problem import InputError, Problem
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +75,15 @@ def grade(
         if folder:
             write_files(folder, files | {RESULT: as_json(stored)})
     return Grade(result.structure, stored, result, files.get(PICTURE))
+
+
+def refuse_context(policy: Any, env: Any) -> None:
+    """Where a task hides its problem, the grader must not hand the agent any of it."""
+    if takes_context(policy, env):
+        raise InputError(
+            "This task hides its problem, and a context would show the agent some of it. Give an agent that takes the "
+            "task's observations alone."
+        )
 
 
 def assess(

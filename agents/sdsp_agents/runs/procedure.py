@@ -15,7 +15,7 @@ import numpy as np
 from sdsp_agents.learners import Job
 from sdsp_agents.runs.checkpoints import Checkpoints, Grading
 from sdsp_agents.runs.formats import as_json
-from sdsp_agents.runs.grading import assess
+from sdsp_agents.runs.grading import assess, refuse_context
 from sdsp_agents.runs.report import report_files
 from sdsp_agents.runs.result import CurvePoints, Effort, Training
 from sdsp_agents.runs.result_file import failure_to_dict, result_to_dict, trial_to_dict
@@ -83,6 +83,8 @@ def carry_out(
             checkpoints.close()
             return failure
 
+        if rules.hides_problem:
+            refuse_context(trained.policy, trained.env)
         with np.errstate(all="ignore"):  # the trainer may have set NumPy to raise
             result, seen = assess(
                 job.problem,
@@ -107,7 +109,7 @@ def carry_out(
     with (
         nullcontext(scratch) if scratch else TemporaryDirectory(prefix="sdsp-", ignore_cleanup_errors=True) as folder,
         closing(Meter(str(folder), budget)) as meter,
-        closing(Checkpoints(job, meter, grading)) as checkpoints,
+        closing(Checkpoints(job, meter, grading, hides_problem=rules.hides_problem)) as checkpoints,
     ):
         private |= {"_meter": meter, "_checkpoint": checkpoints.take, "_hides_problem": rules.hides_problem}
         task = Task(job.problem, steps=budget, seed=job.seed, observation=job.observation, **private)

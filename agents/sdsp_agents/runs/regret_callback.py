@@ -12,12 +12,12 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 
 from sdsp_baselines import Probe, from_observations
-from sdsp_baselines.audit import audited, left_as_found, setting_of
+from sdsp_baselines.audit import audited, left_as_found, many_in, setting_of
 from sdsp_baselines.evaluation import NotBivariateError, q_values_of
 from sdsp_baselines.policies import Player, Snapshot, reachable
 from sdsp_baselines.probing import CriticErrors, Measurement, critic_errors
 from sdsp_baselines.solver import showing_progress
-from sdsp_gym.problem import Array, InputError, Problem, check_seed, warn, whole
+from sdsp_gym.problem import NEEDS_ONE, Array, InputError, Problem, check_seed, warn, whole
 
 TOLERANCE = 1e-3  # of the true values. It is a cautious bound: on SDSP-v0 they are good to about 2e-5
 WATCHED = 2000  # decisions, whose rewards are all checked. Later ones are checked only at a measurement
@@ -122,6 +122,8 @@ class RegretCallback(BaseCallback):
     def _follow_problem(self) -> None:
         """A curriculum may have assigned another since the last measurement."""
         setting = setting_of(self.training_env)
+        if not setting and many_in(self.training_env):
+            raise InputError(f"RegretCallback measures the regret on the environment's problem. {NEEDS_ONE}")
         if not setting:
             raise InputError("RegretCallback needs a model whose environments are this package's, all of one problem.")
         if setting == self._setting:
@@ -140,6 +142,7 @@ class RegretCallback(BaseCallback):
         self._sampling = None
         if hasattr(self.model.policy, "get_distribution"):
             self._sampling = Player(problem, from_observations(self._sampling_chances), mode)
+            self._sampling.context = player.context
             self._sampling.normalisers = player.normalisers
 
     def _figures(self) -> dict[str, float]:

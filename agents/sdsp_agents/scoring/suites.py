@@ -10,7 +10,18 @@ from sdsp_agents.runs import PICTURE, PLAN, read_stored
 from sdsp_agents.scoring.score import COIN, Zero
 from sdsp_agents.scoring.suite import BY_FAMILY, BY_ID, Part, Suite, Topic
 from sdsp_baselines.evaluation import THRESHOLDS
-from sdsp_gym.problem import FAMILIES, PRESETS, InputError, Problem, brief, draw_problem, preset_problem, whole
+from sdsp_gym.problem import (
+    FAMILIES,
+    MANY_ID,
+    NEEDS_ONE,
+    PRESETS,
+    InputError,
+    Problem,
+    brief,
+    draw_problem,
+    preset_problem,
+    whole,
+)
 
 DEFAULT = 1
 
@@ -59,6 +70,8 @@ def chosen_part(folder: Path, version: Any, quick: bool, **axes: Any) -> Part:
     """From the arguments that `benchmark` and `tasks` share."""
     suite = SUITES[whole("suite", version, min(SUITES), max(SUITES))]
     suite_in(folder)  # which refuses a folder of a later release
+    if MANY_ID in str(axes.get("env")):  # one id or a list of them
+        raise InputError(NEEDS_ONE)
     own = suite.naming
     topics = axes.pop(own.argument)
     for other in SUITES.values():

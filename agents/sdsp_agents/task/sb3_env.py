@@ -12,10 +12,43 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from sdsp_gym.envs import ASSIGNABLE, ProblemFields, SDSPVectorEnv, as_accepts, refuse_options
-from sdsp_gym.problem import Array, InputError, Problem
+from sdsp_gym.envs import (
+    ASSIGNABLE,
+    SET_ARGUMENTS,
+    WATCHED,
+    ManyVectorEnv,
+    ProblemFields,
+    SDSPVectorEnv,
+    as_accepts,
+    chosen_problems,
+    collect_strays,
+    refuse_options,
+)
+from sdsp_gym.problem import MANY_ID, Array, InputError, Problem
 
 Info = dict[str, Any]
+
+
+class _OfMany:
+    """An attribute that `SDSP-Many-v0` keeps in the environment inside. With any other id the name is the user's."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, envs: Any, owner: type) -> Any:
+        if envs is None:
+            return self
+        if envs._is_many:
+            return getattr(envs._env, self.name)
+        if self.name not in vars(envs):
+            raise AttributeError(f"Only {MANY_ID} has {self.name!r}.")
+        return vars(envs)[self.name]
+
+    def __set__(self, envs: Any, value: Any) -> None:
+        if envs._is_many:
+            setattr(envs._env, self.name, value)
+        else:
+            vars(envs)[self.name] = value
 
 
 class SDSPVecEnv(ProblemFields, VecEnv):
@@ -24,10 +57,20 @@ class SDSPVecEnv(ProblemFields, VecEnv):
     A finished episode's info has `terminal_observation`, `is_success` and, as from SB3's `Monitor`, `episode`.
     """
 
+    problems = _OfMany()
+    weights = _OfMany()
+    context = _OfMany()
+    _is_many = False
+
     def __init__(self, env_id: str = "SDSP-v0", num_envs: int = 1, **kwargs: Any) -> None:
         if "autoreset_mode" in kwargs or "max_episode_steps" in kwargs:
             raise InputError("SDSPVecEnv always resets in the same step and never truncates. Leave that argument out.")
-        self._env = SDSPVectorEnv(num_envs, preset=env_id, **kwargs)
+        self._env: Any
+        if env_id == MANY_ID:
+            self._env = ManyVectorEnv(num_envs, **kwargs)
+            self._is_many = True
+        else:
+            self._env = SDSPVectorEnv(num_envs, preset=env_id, **kwargs)
         super().__init__(self._env.num_envs, self._env.single_observation_space, self._env.single_action_space)
         self.metadata["render_fps"] = self._env.metadata["render_fps"]
         self._accept = np.zeros(self.num_envs, dtype=bool)
@@ -48,15 +91,29 @@ class SDSPVecEnv(ProblemFields, VecEnv):
         seeds = self._seeds
         options = self._options
         self._reset_options()
-        for option in options:
-            refuse_options(option)
+        chosen = self._chosen(options)
         self._reset_seeds()
+        if self._is_many:
+            collect_strays(self, WATCHED)
         self._env.reset(seed=seeds)
+        if chosen:
+            self._env.reset(options=chosen)
         observations, state = self._env._batch.read()
         self.reset_infos = self._infos(state)
         self._lengths[:] = 0
         self._started = time.time()
         return observations
+
+    def _chosen(self, options: list[dict[str, Any]]) -> dict[str, Array]:
+        """The options of a reset in which the copies that have chosen a problem get it. Empty if none has."""
+        indices = np.full(self.num_envs, -1)
+        for slot, option in enumerate(options):
+            if not self._is_many:
+                refuse_options(option)
+            elif option:
+                indices[slot : slot + 1] = chosen_problems(option, len(self.problems), 1, ("problem",))
+        has_chosen = indices >= 0
+        return {"problem": indices * has_chosen, "reset_mask": has_chosen} if has_chosen.any() else {}
 
     def step_async(self, actions: Array) -> None:
         if self._started is None:
@@ -64,6 +121,8 @@ class SDSPVecEnv(ProblemFields, VecEnv):
         self._accept = as_accepts(actions, self.num_envs)
 
     def step_wait(self) -> tuple[Array, Array, Array, list[Info]]:
+        if self._is_many:
+            collect_strays(self, WATCHED)
         won, done = self._env._batch.advance(self._accept)
         ended = done.nonzero()[0]
         infos = self._describe(won, ended)
@@ -117,7 +176,7 @@ class SDSPVecEnv(ProblemFields, VecEnv):
         return [getattr(self._env, name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if hasattr(self._env, attr_name) and attr_name not in (*ASSIGNABLE, *self._added):
+        if hasattr(self._env, attr_name) and attr_name not in (*ASSIGNABLE, *SET_ARGUMENTS, *self._added):
             raise InputError(f"{attr_name!r} is fixed when the environment is made. Make a new SDSPVecEnv.")
         if len(set(self._get_indices(indices))) != self.num_envs:
             raise InputError("The copies share one set of attributes. Leave out `indices`.")

@@ -10,12 +10,22 @@ from sdsp_baselines.audit import masks
 from sdsp_baselines.audit.answers import Answers
 from sdsp_baselines.audit.env_copies import is_closed_remotely, normalisers, setting_of
 from sdsp_baselines.audit.examples import example_states
+from sdsp_baselines.audit.many import with_one_problem
 from sdsp_baselines.audit.memory import Memory
 from sdsp_baselines.audit.models import check_fit, env_of, mode_of
 from sdsp_baselines.audit.scales import check_scales
 from sdsp_baselines.audit.settled import check_settled
 from sdsp_baselines.audit.wrappers import Wrapping, watch_wrappers
-from sdsp_baselines.policies import ObservationPolicy, Player, Predictor, Snapshot, as_policy, evaluating, reachable
+from sdsp_baselines.policies import (
+    ObservationPolicy,
+    Player,
+    Predictor,
+    Snapshot,
+    as_policy,
+    evaluating,
+    for_problem,
+    reachable,
+)
 from sdsp_baselines.solver import Rule
 from sdsp_gym.episodes import FEATURES
 from sdsp_gym.problem import InputError, Problem, brief, check_problem, one_of
@@ -39,7 +49,7 @@ def audited(problem: Problem, policy: Any, mode: str | None = None, env: Any = N
         why: a reason to play it there, whatever the audit finds.
     """
     problem = check_problem(problem)
-    policy = as_policy(policy)
+    policy = for_problem(as_policy(policy), problem)
     mode = None if mode is None else one_of("observation", mode, FEATURES)
     if isinstance(policy, Rule) and env is None:  # ours, and a function of the state
         yield Player(problem, policy.observing(mode or "state"))
@@ -110,7 +120,8 @@ def _in_its_env(
     problem: Problem, policy: Any, mode: str | None, given: Any, why: str, snapshot: Snapshot
 ) -> tuple[Player, Any]:
     """The player of an object with `predict`, and some of what its environment shows."""
-    env = env_of(policy) if given is None else given
+    held = env_of(policy) if given is None else given
+    env, context = with_one_problem(held, problem, policy)
     wrapping = watch_wrappers(env, problem)
     ask = Predictor(policy)
     is_masked = wrapping.forbids and masks.takes_masks(ask, env, snapshot)
@@ -127,7 +138,8 @@ def _in_its_env(
     player = Player(problem, policy, mode if changes else mode_of(problem, policy, mode, env))
     player.ask = ask
     player.played = changes
-    player.normalisers = normalisers(env)
+    player.context = context
+    player.normalisers = normalisers(held)
     player.env = env if setting == (problem, player.mode) else None
     for remark in _left_out(ask, env, wrapping, is_played=bool(changes)):
         player.caution(remark)

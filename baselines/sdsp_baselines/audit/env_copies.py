@@ -13,7 +13,7 @@ from typing import Any
 import cloudpickle
 from gymnasium.vector import SyncVectorEnv, VectorEnv
 
-from sdsp_gym.envs import APPLY, SDSPEnv, SDSPVectorEnv
+from sdsp_gym.envs import APPLY, Many, SDSPEnv, SDSPVectorEnv
 from sdsp_gym.problem import Problem
 
 Duplicate = Callable[[Any, dict[int, Any]], Any]
@@ -63,10 +63,18 @@ def bases(env: Any) -> list[Any]:
     return [x for x in (*layers(env), *remote) if isinstance(x, SDSPEnv | SDSPVectorEnv)]
 
 
+def many_in(env: Any) -> list[Many]:
+    """Those of them that have a set of problems."""
+    return [base for base in bases(env) if isinstance(base, Many)]
+
+
 def setting_of(env: Any) -> tuple[Problem, str] | None:
     """The problem and the observation mode inside `env`, if it has one of each."""
-    found = {(base._problem, base.observation) for base in bases(env)}
-    return found.pop() if len(found) == 1 else None
+    found = {(base._only_problem(), base.observation) for base in bases(env)}
+    if len(found) != 1:
+        return None
+    problem, mode = found.pop()
+    return (problem, mode) if problem else None
 
 
 def is_closed_remotely(env: Any) -> bool:

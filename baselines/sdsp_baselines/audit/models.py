@@ -11,15 +11,33 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from sdsp_baselines.audit.env_copies import frozen_copy, layers, normalisers, setting_of
+from sdsp_baselines.audit.env_copies import frozen_copy, layers, many_in, normalisers, setting_of
 from sdsp_baselines.audit.examples import rounded
 from sdsp_baselines.policies import ObservationPolicy
-from sdsp_gym.episodes import are_tables, columns_in_words, decode, features, modes_with, observation_space, tables_in
-from sdsp_gym.problem import Array, InputError, Problem, stored_problem, warn
+from sdsp_gym.episodes import (
+    Layout,
+    are_tables,
+    columns_in_words,
+    decode,
+    features,
+    layout_of,
+    modes_with,
+    observation_space,
+    tables_in,
+)
+from sdsp_gym.problem import LARGEST_NUMBER, MANY_ID, Array, InputError, Problem, stored_problem, warn
 
 PLAY_IT = "Give it the wrapped environment to play in: grade(problem, model, env=env), or simulate_in(env, model)."
 GIVE_STATISTICS = (
     "Load it with them: model = PPO.load(path, env=VecNormalize.load('vecnormalize.pkl', make_vec_env('SDSP-v0')))."
+)
+SAY_CONTEXT = (
+    "Or say what it was: from_observations(lambda x: model.predict(x, deterministic=True)[0], context=...), with the "
+    "`observation` that it was trained on. examples/one_agent.py grades a network in that way."
+)
+LOST_CONTEXT = (
+    f"The model was trained on {MANY_ID} with a context, and has no open environment that shows it. Load it with one "
+    f"that is made and wrapped as in training: PPO.load(path, env=gym.make('{MANY_ID}', context=...)). {SAY_CONTEXT}"
 )
 
 
@@ -31,10 +49,12 @@ def mode_of(problem: Problem, policy: Any, asked: str | None, env: Any) -> str:
     source, mode = trained_on(policy)
     if asked and mode and asked != mode and (source or not hasattr(policy, "observation_space")):
         raise InputError(f"The model takes observation={mode!r}, not {asked!r}. Leave `observation` out.")
-    mode = fitting_mode(source or problem, policy, asked or mode)
+    layout = layout_for(policy)
+    # An environment of many problems has been found to show what it was trained to see.
+    mode = layout.mode if layout and many_in(env) else fitting_mode(source or problem, policy, asked or mode)
     check_columns(source, mode, problem, mode)
     if not isinstance(policy, ObservationPolicy):
-        _check_inputs(source or problem, policy, mode, normalisers(env))
+        _check_inputs(source or problem, policy, mode, normalisers(env), is_of_many=bool(layout))
     return mode
 
 
@@ -42,7 +62,9 @@ def check_fit(env: Any, agent: Any, problem: Problem, mode: str, *, is_changed: 
     """Whether it can be played in `env`, whose base has this problem and mode, and whose wrappers may change play."""
     theirs = getattr(agent, "observation_space", None)
     shown = env.single_observation_space if isinstance(env, VectorEnv) else env.observation_space
-    if theirs is not None and theirs != shown:
+    if layout_of(theirs) and not (is_changed or many_in(env)):  # the bounds of many problems are wider than one's
+        fitting_mode(problem, agent, mode)
+    elif theirs is not None and theirs != shown:
         raise InputError(f"The model observes {theirs}, but the environment shows {shown}. Give it the same wrappers.")
     scalers = [vars(layer).get("obs_rms") for layer in layers(frozen_copy(env)) if vars(layer).get("norm_obs", True)]
     if any(getattr(part, "count", 1) < 1 for part in scalers):
@@ -55,7 +77,8 @@ def check_fit(env: Any, agent: Any, problem: Problem, mode: str, *, is_changed: 
     if is_changed and declared != mode and shown.shape == observation_space(problem, mode).shape:
         raise InputError(f"The agent takes observation={declared!r}, not {mode!r}. Make the environment with that.")
     # Its last observations say nothing of VecNormalize if another wrapper changed them.
-    can_tell = (shown == observation_space(problem, mode) and env is not env_of(agent)) or normalisers(env_of(agent))
+    is_plain = shown == observation_space(problem, mode) or bool(layout_of(shown))
+    can_tell = (is_plain and env is not env_of(agent)) or normalisers(env_of(agent))
     if can_tell and not normalisers(env) and needs_statistics(problem, mode, agent):
         raise InputError("The model was trained under VecNormalize. Give the environment with VecNormalize.load(...).")
 
@@ -76,17 +99,40 @@ def env_of(policy: Any) -> Any:
 
 
 def trained_on(policy: Any) -> tuple[Problem | None, str | None]:
-    """The problem and the mode of the environment that it holds, or else those that it stored."""
+    """The problem and the mode of the environment that it holds, or else those that it stored.
+
+    Of many problems it gives one, whose columns they all share.
+    """
+    if layout := layout_for(policy):
+        return layout.problems[0], layout.mode
     if live := setting_of(env_of(policy)):
         return live
     parts = getattr(policy, "sdsp_problem", None)
     return stored_problem(parts) if parts else None, getattr(policy, "sdsp_observation", None)
 
 
+def layout_for(policy: Any) -> Layout | None:
+    """What it was trained to see, if that was of many problems. Its space tells, or else the environment it holds."""
+    own = layout_of(getattr(policy, "observation_space", None))
+    return own or next((base._dealer.problems.layout for base in many_in(env_of(policy))), None)
+
+
+def _ends_in_context(space: Any) -> bool:
+    """By its bounds, which outlast the layout where a wrapper makes the space anew."""
+    low = np.ravel(getattr(space, "low", 0))
+    return bool(low[0] == 0 and low[-1] == -LARGEST_NUMBER)
+
+
 def fitting_mode(problem: Problem, policy: Any, mode: str | None) -> str:
     space = getattr(policy, "observation_space", None)
     if space is None:
         return mode or "state"
+    if _ends_in_context(space):  # its width could pass for that of another mode
+        raise InputError(LOST_CONTEXT)
+    if layout := layout_of(space):
+        if mode not in (None, layout.mode):
+            raise InputError(f"The model takes observation={layout.mode!r}, not {mode!r}.")
+        return layout.mode
     fits = modes_with(problem, space.shape)
     if len(fits) > 1 and "raw" in fits and np.max(getattr(space, "high", 1)) > 1:  # as no table is
         fits.remove("raw")
@@ -116,15 +162,15 @@ def _history_or_raw(problem: Problem, policy: Any) -> str:
     return "history"
 
 
-def _check_inputs(problem: Problem, policy: Any, mode: str, scaling: list[Any]) -> None:
+def _check_inputs(problem: Problem, policy: Any, mode: str, scaling: list[Any], *, is_of_many: bool) -> None:
     space = getattr(policy, "observation_space", None)
     ours = observation_space(problem, mode)
     # The last observations as they were before any VecNormalize.
-    last = getattr(policy, "_last_original_obs" if scaling else "_last_obs", None)
+    last = _last(policy, "_last_original_obs" if scaling else "_last_obs")
     if not isinstance(last, np.ndarray) or last.shape[1:] != ours.shape:
         last = None
-    is_ours = last is not None and _is_possible(problem, mode, last) and _is_whole(problem, mode, last)
-    if space is not None and hasattr(space, "high") and not (is_ours or _has_our_bounds(problem, mode, space)):
+    is_ours = last is not None and _is_possible(problem, mode, last) and (is_of_many or _is_whole(problem, mode, last))
+    if hasattr(space, "high") and not (is_ours or is_of_many or _has_our_bounds(problem, mode, space)):
         raise InputError(
             f"The model observes {space}, but this problem shows {ours}. A wrapper that changed its observations, such "
             f"as NormalizeObservation or a frame stack, must be undone. {PLAY_IT} If it takes ours unchanged after "
@@ -162,8 +208,8 @@ def needs_statistics(problem: Problem, mode: str, model: Any) -> bool:
 
 def was_normalised(problem: Problem, mode: str, model: Any) -> bool | None:
     """Whether a Stable-Baselines3 model saw observations scaled by VecNormalize, or None if it holds no sign."""
-    shown = getattr(model, "_last_obs", None)
-    raw = getattr(model, "_last_original_obs", None)
+    shown = _last(model, "_last_obs")
+    raw = _last(model, "_last_original_obs")
     if not isinstance(raw, np.ndarray):
         return False
     # On-policy algorithms keep a raw observation only under VecNormalize, which may have scaled rewards alone.
@@ -178,6 +224,15 @@ def was_normalised(problem: Problem, mode: str, model: Any) -> bool | None:
     if _is_whole(problem, mode, raw) and mode != "time" and problem.size < 1e5:
         return not _is_whole(problem, mode, shown)
     return is_wrapped and len(shown) < 8
+
+
+def _last(model: Any, name: str) -> Any:
+    """Some last observations that it keeps, without any context."""
+    rows = getattr(model, name, None)
+    if not isinstance(rows, np.ndarray):
+        return None
+    layout = layout_for(model)
+    return rows[:, : -layout.context_size] if layout and layout.context_size else rows
 
 
 def _has_our_bounds(problem: Problem, mode: str, space: Any) -> bool:

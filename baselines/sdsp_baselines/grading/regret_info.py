@@ -7,8 +7,8 @@ from typing import Any, SupportsFloat, cast
 import gymnasium as gym
 
 from sdsp_baselines.solver import advantage, check_size, optimum
-from sdsp_gym.envs import SDSPEnv
-from sdsp_gym.problem import InputError
+from sdsp_gym.envs import Many, SDSPEnv
+from sdsp_gym.problem import NEEDS_ONE, InputError
 
 
 class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -28,6 +28,8 @@ class RegretInfo(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArg
                 "RegretInfo wraps one environment from gym.make('SDSP-v0'). For many, use "
                 "gym.make_vec('SDSP-v0', 8, vectorization_mode='sync', wrappers=[RegretInfo])."
             )
+        if isinstance(env.unwrapped, Many):
+            raise InputError(NEEDS_ONE)
         gym.utils.RecordConstructorArgs.__init__(self)
         gym.Wrapper.__init__(self, env)
         self._fixed_keys = env.get_wrapper_attr("fixed_info_keys")

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from sdsp_baselines.audit import audited, setting_of
+from sdsp_baselines.audit import audited, many_in, setting_of
 from sdsp_baselines.grading.own_env import Decisions, play_in
 from sdsp_baselines.policies import Player, Visits, pick
 from sdsp_baselines.solver import Limit, Solution, advantage, reference, warn_if_beaten
 from sdsp_gym.episodes import Episodes, block_size, decisions_bound, draw, facts
-from sdsp_gym.problem import Array, InputError, Problem, brief, check_seed, whole
+from sdsp_gym.problem import NEEDS_ONE, Array, InputError, Problem, brief, check_seed, whole
 
 BLOCK = 8192
 MAX_EPISODES = 10**9
@@ -72,6 +72,8 @@ def simulate_in(env: Any, agent: Any, episodes: int = 20_000, seed: int = 0) -> 
     episodes = whole("episodes", episodes, 2, MAX_EPISODES_IN)
     seed = check_seed(seed)
     setting = setting_of(env)
+    if not setting and many_in(env):
+        raise InputError(f"{NEEDS_ONE} To keep its wrappers, use sdsp_agents.grade(problem, agent, env=env).")
     if not setting:
         raise InputError(
             f"Expected an open environment of this package with one problem, under any wrappers; got {brief(env)}."

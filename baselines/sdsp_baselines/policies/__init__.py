@@ -1,6 +1,6 @@
 """How any agent is asked what it does."""
 
-from sdsp_baselines.policies.adapters import BatchError, ObservationPolicy, from_observations
+from sdsp_baselines.policies.adapters import BatchError, ObservationPolicy, for_problem, from_observations, has_context
 from sdsp_baselines.policies.asker import Asker, Contract, pick, rows_of
 from sdsp_baselines.policies.eval_mode import evaluating
 from sdsp_baselines.policies.functions import Function

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from functools import cached_property
@@ -10,13 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from sdsp_baselines.policies.contexts import GivenContext, with_context
 from sdsp_baselines.policies.eval_mode import evaluating
 from sdsp_baselines.policies.remedies import for_object, row_by_row
 from sdsp_baselines.policies.signatures import parameters_of, required, reset_of, state_parameter
 from sdsp_baselines.policies.snapshot import reachable
 from sdsp_baselines.policies.torch_modules import as_array, check_forward, is_torch, torch
 from sdsp_gym.episodes import FEATURES
-from sdsp_gym.problem import Array, InputError, brief, one_of, truth
+from sdsp_gym.problem import Array, InputError, Problem, brief, one_of, truth
 
 UNSAID: str = type("Unsaid", (str,), {})("state")  # the default mode, which gives way to an environment's own
 ARRAY, TENSOR, LIKE_WEIGHTS = range(3)  # the forms of a batch, in the order in which they are tried
@@ -30,8 +32,13 @@ class BatchError(InputError):
 class ObservationPolicy:
     """What `from_observations` returns. `predict` tosses a coin where the agent gives a chance; grading does not."""
 
-    def __init__(self, agent: Callable[[Any], Any], observation: str, sample: bool) -> None:
+    _context = GivenContext(None)  # for the pickles of releases that had none
+    _numbers = _context.numbers
+
+    def __init__(self, agent: Callable[[Any], Any], observation: str, sample: bool, context: Any = None) -> None:
         self.agent = agent
+        self._context = GivenContext(context)
+        self._numbers = self._context.numbers
         self.sdsp_observation = None if observation is UNSAID else observation
         self._sample = sample
         self._coin = np.random.default_rng(0)
@@ -61,7 +68,7 @@ class ObservationPolicy:
 
 
 def from_observations(
-    agent: Callable[[Any], Any], observation: str = UNSAID, *, sample: bool = False
+    agent: Callable[[Any], Any], observation: str = UNSAID, *, sample: bool = False, context: Any = None
 ) -> ObservationPolicy:
     """Make a policy of a torch module, or of a function of a float32 batch of the environment's own observations.
 
@@ -72,6 +79,8 @@ def from_observations(
     Args:
         observation: the mode that the agent was trained with.
         sample: of two outputs, grade their softmax, exactly. Otherwise the larger is taken.
+        context: for an agent of `SDSP-Many-v0`, what follows each observation. Give the environment's function, such
+            as `context_of`, or what it returns for the one problem that is graded.
     """
     if not callable(agent) or hasattr(agent, "predict"):
         remedy = "Grade it as it is." if hasattr(agent, "predict") else for_object(agent)
@@ -79,12 +88,27 @@ def from_observations(
     check_forward(agent)
     if "info" in required(agent)[1:]:
         raise InputError("from_observations passes no `info`. Grade the agent itself, to be shown a line that does.")
-    return ObservationPolicy(agent, one_of("observation", observation, FEATURES), truth("sample", sample))
+    return ObservationPolicy(agent, one_of("observation", observation, FEATURES), truth("sample", sample), context)
+
+
+def for_problem(policy: Any, problem: Problem) -> Any:
+    """The policy with this problem's context, if it takes one."""
+    if not has_context(policy):
+        return policy
+    twin = copy.copy(policy)
+    twin._numbers = policy._context.on(problem)
+    return twin
+
+
+def has_context(policy: Any) -> bool:
+    return isinstance(policy, ObservationPolicy) and (policy._numbers is None or policy._numbers.size > 0)
 
 
 def accept_chance(policy: ObservationPolicy, observations: Array, keywords: Mapping[str, Any]) -> tuple[Array, Any]:
     """For each row; and the state that the agent returned."""
-    answer = _answer(policy, observations, keywords)
+    if policy._numbers is None:
+        raise InputError("predict() does not know the problem. Give its numbers, as in context=context_of(problem).")
+    answer = _answer(policy, with_context(observations, policy._numbers), keywords)
     state = None
     if isinstance(answer, tuple) and len(answer) == 2 and policy._state_name:
         answer, state = answer
@@ -149,7 +173,7 @@ def _answer(policy: ObservationPolicy, observations: Array, keywords: Mapping[st
                 raise InputError(
                     f"The agent failed on a batch of observation={policy.sdsp_observation or 'state'!r}, with shape "
                     f"{observations.shape}: {error}. Give the problem and the observation mode that it was trained on, "
-                    f"and a function of batches. {IF_ONE_OBSERVATION}"
+                    f"any `context` that it had in SDSP-Many-v0, and a function of batches. {IF_ONE_OBSERVATION}"
                 ) from error
             form += 1
         else:

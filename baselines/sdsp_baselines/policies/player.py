@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sdsp_baselines.policies.asker import pick
+from sdsp_baselines.policies.contexts import with_context
 from sdsp_baselines.policies.functions import Function
 from sdsp_baselines.policies.predictors import Predictor
 from sdsp_baselines.solver import Rule
@@ -45,6 +46,7 @@ class Player:
         has_memory: its answers depend on the earlier decisions of an episode, and it keeps the rows of a batch apart.
         played: if it can be graded only by playing it as its user would, what showed that.
         env: the user's environment to play it in, if there is one.
+        context: the numbers that its environment of many problems puts after each observation.
         normalisers: the `VecNormalize` layers that its observations pass through.
         remarks: what the audit had to assume, or to leave out.
     """
@@ -57,6 +59,7 @@ class Player:
         self.has_memory = False
         self.played = ""
         self.env: Any = None
+        self.context = np.empty(0, dtype=np.float32)
         self.normalisers: list[Any] = []
         self.remarks: list[str] = []
         self.mode = mode or "state"
@@ -111,6 +114,8 @@ class Player:
         return self.normalised(encode(self.problem, self.mode, idle | dict(states)))
 
     def normalised(self, observations: Array) -> Array:
+        """The problem's own observations, as its environment would show them."""
+        observations = with_context(observations, self.context)
         for normaliser in self.normalisers:
             observations = normaliser.normalize_obs(observations)
         return observations
