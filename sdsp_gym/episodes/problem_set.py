@@ -37,6 +37,8 @@ MOST_IN_CONTEXTS = 2**25  # numbers, over all the problems
 class Layout(NamedTuple):
     """What the columns of an observation mean. It is kept on the observation space, which a saved model holds.
 
+    So that stored models keep opening, this class must keep its module and its fields.
+
     Attributes:
         problems: a few of the set's, by which to know the context function again.
         contexts: (those problems, numbers), what follows each one's own observation.

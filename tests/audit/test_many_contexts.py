@@ -187,3 +187,8 @@ def test_a_task_that_hides_its_problem_gives_no_context(tmp_path):
         with pytest.raises(InputError, match="hides its problem"):
             hand_in(policy)
     assert not told
+
+
+def test_a_model_with_a_context_is_shown_the_line_that_takes_one():
+    with pytest.raises(InputError, match=r"lambda x: model.predict"):
+        from_observations(BEST, context=context_of)

@@ -107,6 +107,8 @@ def test_q_values_takes_a_policy_in_any_form():
     for policy in (lambda t, k: k >= 12, from_observations(lambda rows: rows[:, 0] > 0.58)):
         assert probe.q_values(policy) == pytest.approx(probe.q_values(truth), abs=1e-5)
     assert probe.q_values(solve(DEFAULT).policy) == pytest.approx(probe.q_values(), abs=2e-5)
+    with pytest.raises(InputError, match="need the policy itself"):
+        probe.q_values(np.zeros(len(probe.observations)))
     with pytest.raises(InputError, match="These values are for"):
         probe.q_values(solve(Problem(n=3)))
     with pytest.raises(InputError, match="sees the history"):

@@ -82,6 +82,11 @@ def from_observations(
         context: for an agent of `SDSP-Many-v0`, what follows each observation. Give the environment's function, such
             as `context_of`, or what it returns for the one problem that is graded.
     """
+    if hasattr(agent, "predict") and context is not None:
+        raise InputError(
+            "A model that holds its environment gets its context from there, so grade it as it is. Else give a "
+            "function: from_observations(lambda x: model.predict(x, deterministic=True)[0], context=...)."
+        )
     if not callable(agent) or hasattr(agent, "predict"):
         remedy = "Grade it as it is." if hasattr(agent, "predict") else for_object(agent)
         raise InputError(f"from_observations takes a torch module or a function; got {brief(agent)}. {remedy}")

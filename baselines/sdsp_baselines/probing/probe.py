@@ -102,6 +102,11 @@ class Probe:
         """
         if policy is None:
             return self._values(optimum(self.problem, tolerance))
+        if hasattr(policy, "shape"):
+            raise InputError(
+                "Exact values need the policy itself, since they ask it about every state. From its chances on these "
+                "rows alone, measure(accept).returns estimates its value at each."
+            )
         if not isinstance(policy, QValues | Solution):
             needs_mode = hasattr(policy, "predict") and not isinstance(policy, Rule) and not trained_on(policy)[1]
             mode = self.observation if needs_mode else None
