@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test quick libraries lint docs benchmarks study rivals intervals families
+.PHONY: run test quick libraries lint docs benchmarks study raw-history rivals intervals families
 
 # The tests start many Pythons, and each would compile the packages again.
 test quick libraries: export PYTHONDONTWRITEBYTECODE =
@@ -35,6 +35,9 @@ benchmarks: .venv/.train
 
 study: .venv/.train
 	$(BIN)/python benchmarks/study.py $(ARGS)
+
+raw-history: .venv/.dev
+	$(BIN)/python benchmarks/raw_history.py $(ARGS)
 
 rivals: .venv/.train
 	$(BIN)/python benchmarks/rivals.py $(ARGS)

@@ -158,7 +158,11 @@ def write(runs: list[Row]) -> None:
     for name, text in tables.items():
         rewrite(RESULTS, name, text)
     rewrite(ROOT / "README.md", "the overview", overview(plain))
-    with RESULTS.with_name("study-runs.csv").open("w", encoding="utf-8", newline="") as file:
+    write_csv(RESULTS.with_name("study-runs.csv"), runs)
+
+
+def write_csv(path: Path, runs: list[Row]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list({key: None for run in runs for key in run}), lineterminator="\n")
         writer.writeheader()
         writer.writerows({key: f"{x:.8g}" if isinstance(x, float) else x for key, x in run.items()} for run in runs)

@@ -81,6 +81,7 @@ def test_the_numbers_in_the_text():
     check("docs/variants.md", "that wins #, against # with warning", 1 - 1 / math.e, best_threshold(1)[1])
     check("docs/theory.md", "the columns are swapped: # and #", *best_threshold(10))
     check("docs/theory.md", "not rounded: #", best_threshold(2)[0])
+    check("docs/results.md", "rule on the time alone loses #", exact_baseline(Problem(n=20), "time").regret)
     three = Problem(n=3, wait="fixed(0)")
     check("docs/theory.md", "2 - √3, with #", evaluate(three, baselines(three)["time"], tolerance=1e-6).value)
     check("docs/distributions.md", "`geom(p=0.1)` ends at #", Problem(candidates="geom(p=0.1)").number.most)
