@@ -16,11 +16,11 @@ class QuietVecEnv(VecEnv):
     """It plays the same episodes as `task.make_sb3`, whose dict for each decision would cost more than they do."""
 
     def __init__(self, task: Task, num_envs: int) -> None:
-        self.envs = task.make_vec(num_envs, autoreset_mode=AutoresetMode.DISABLED)
-        super().__init__(num_envs, self.envs.single_observation_space, self.envs.single_action_space)
+        self._env = task.make_vec(num_envs, autoreset_mode=AutoresetMode.DISABLED)
+        super().__init__(num_envs, self._env.single_observation_space, self._env.single_action_space)
 
     def reset(self) -> Array:
-        observations, _ = self.envs.reset(seed=self._seeds)
+        observations, _ = self._env.reset(seed=self._seeds)
         self._reset_seeds()
         return observations
 
@@ -28,16 +28,16 @@ class QuietVecEnv(VecEnv):
         self.actions = actions
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        observations, rewards, ended, _, _ = self.envs.step(self.actions)
+        observations, rewards, ended, _, _ = self._env.step(self.actions)
         if ended.any():
-            observations, _ = self.envs.reset(options={"reset_mask": ended})
+            observations, _ = self._env.reset(options={"reset_mask": ended})
         return observations, rewards.astype(np.float32), ended, [{}] * self.num_envs
 
     def close(self) -> None:
-        self.envs.close()
+        self._env.close()
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.envs, attr_name)] * self.num_envs
+        return [getattr(self._env, attr_name)] * self.num_envs
 
     def _not_needed(self, *arguments: Any, **keywords: Any) -> Any:
         raise NotImplementedError("Learning does not call this. Use task.make_sb3.")
