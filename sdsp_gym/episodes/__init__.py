@@ -2,10 +2,9 @@
 
 from sdsp_gym.episodes.batch import MAX_ENVS, Batch
 from sdsp_gym.episodes.crowd import Crowd
-from sdsp_gym.episodes.dealer import Dealer
 from sdsp_gym.episodes.handover import Handover
 from sdsp_gym.episodes.large_batch import new_batch
-from sdsp_gym.episodes.mixed import MixedBatch, MixedReel
+from sdsp_gym.episodes.many import Dealer, Layout, MixedBatch, MixedReel, ProblemSet, layout_of
 from sdsp_gym.episodes.observations import (
     FEATURES,
     HISTORY,
@@ -23,7 +22,6 @@ from sdsp_gym.episodes.observations import (
     variables,
 )
 from sdsp_gym.episodes.paths import Paths, sample_paths
-from sdsp_gym.episodes.problem_set import Layout, ProblemSet, layout_of
 from sdsp_gym.episodes.reel import Reel
 from sdsp_gym.episodes.sampler import Episodes, block_size, decisions_bound, draw, outcome
 from sdsp_gym.episodes.scene import Scene, Stay, Timeline, timeline

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sdsp_gym.episodes.batch import Batch
-from sdsp_gym.episodes.dealer import Dealer
+from sdsp_gym.episodes.many.dealer import Dealer
 from sdsp_gym.episodes.observations import Hiring
 from sdsp_gym.episodes.reel import Reel
 from sdsp_gym.episodes.scene import Scene

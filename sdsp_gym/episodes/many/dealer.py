@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sdsp_gym.episodes.many.problem_set import ProblemSet
 from sdsp_gym.episodes.observations import observe
-from sdsp_gym.episodes.problem_set import ProblemSet
 from sdsp_gym.episodes.scene import Scene
 from sdsp_gym.episodes.stream import Block, Tape, make_tape
 from sdsp_gym.problem import Array, InputError
