@@ -82,3 +82,9 @@ def test_the_command_is_where_installed_scripts_look():
 @pytest.mark.parametrize("kind", [Problem, SDSPEnv, SDSPVectorEnv])
 def test_every_field_of_a_problem_is_an_argument(kind):
     assert FIELDS.keys() <= inspect.signature(kind).parameters.keys()
+
+
+def test_what_a_saved_model_of_many_problems_pickles_stays_in_place():
+    layout = gym.make("SDSP-Many-v0", problems=[Problem(n=3)]).observation_space.sdsp_layout
+    assert type(layout).__module__ == "sdsp_gym.episodes.many.problem_set"
+    assert (type(layout).__name__, layout._fields) == ("Layout", ("mode", "problems", "contexts"))
