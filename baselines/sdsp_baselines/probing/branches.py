@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sdsp_baselines.evaluation import ragged
-from sdsp_gym.episodes import Episodes
+from sdsp_baselines.grading import earlier_candidates
+from sdsp_gym.episodes import Episodes, outcome
 from sdsp_gym.problem import Array
 
 END = -1  # the row that follows the end of an episode
@@ -34,9 +35,7 @@ class Branches(NamedTuple):
 
 def hire_counts(episodes: Episodes, hires: int) -> Array:
     """How many different numbers of hires can be left at each decision."""
-    candidate = np.cumsum(np.diff(episodes.record, prepend=-1) != 0)
-    earlier = candidate - np.repeat(candidate[episodes.starts], episodes.lengths)
-    return np.minimum(earlier + 1, hires)
+    return np.minimum(earlier_candidates(episodes) + 1, hires)
 
 
 def branches_of(episodes: Episodes, hires: int, *, shows_previous: bool) -> Branches:
@@ -45,7 +44,7 @@ def branches_of(episodes: Episodes, hires: int, *, shows_previous: bool) -> Bran
     first_row = np.r_[0, np.cumsum(sizes)]  # of each decision
     step = decision - np.repeat(episodes.starts, episodes.lengths)[decision]
     last = episodes.last[decision]
-    accepting_ends = last | episodes.best[decision] | (hired + 1 == hires)
+    _, accepting_ends = outcome(np.ones_like(last), last, episodes.best[decision], hired + 1 == hires)
     found = Branches(
         decision,
         step,
